@@ -1,0 +1,56 @@
+#include <algorithm>
+
+#include "graph/graph.h"
+#include "graph/pph.h"
+
+namespace flcva {
+namespace {
+
+void check(bool condition, const char* invariant) {
+  require(condition, "the graph is invalid: ", invariant);
+}
+
+void check_shape(const GraphView& graph) {
+  const size_t nodes = graph.labels.size(), arcs = graph.arc_targets.size();
+  check(nodes >= 3 && nodes < INT32_MAX, "it needs a root, a sink and a letter");
+  check(graph.arc_offsets.size() == nodes + 1 && graph.arc_increments.size() == arcs &&
+            graph.arc_weights.size() == arcs,
+        "its arrays differ in length");
+  check(graph.arc_offsets[0] == 0 && graph.arc_offsets[1] == 0 &&
+            static_cast<size_t>(graph.arc_offsets.back()) == arcs,
+        "its arc offsets do not cover the arcs");
+  for (size_t node = kSink + 1; node < nodes; ++node) {
+    check(graph.arc_offsets[node] < graph.arc_offsets[node + 1], "a node has no arcs");
+  }
+}
+
+}  // namespace
+
+int32_t check_graph(const GraphView& graph, int64_t num_labels) {
+  check_shape(graph);
+  std::vector<int32_t> heights(graph.num_nodes());
+  std::vector<bool> entered(graph.num_nodes());
+  for (int32_t node = 0; node < graph.num_nodes(); ++node) {
+    const Label label = graph.labels[node];
+    const bool is_root = node == graph.root();
+    check(node == kSink || is_root ? label == kNoLabel : 0 <= label && label < num_labels,
+          "a label is not in the alphabet");
+    const int32_t end = graph.arc_offsets[node + 1];
+    for (int32_t arc = graph.arc_offsets[node]; arc < end; ++arc) {
+      const int32_t target = graph.arc_targets[arc];
+      const float weight = graph.arc_weights[arc];
+      check(0 <= target && target < node, "its nodes are not in reverse topological order");
+      check(target != kSink || (arc == end - 1 && !is_root), "an arc to the sink is misplaced");
+      check(std::isfinite(weight) && (weight <= 0 || is_root), "a weight is out of range");
+      heights[node] = std::max(heights[node], heights[target] + 1);
+      entered[target] = true;
+    }
+  }
+  check(std::ranges::count(entered, false) == 1, "a node cannot be reached");
+  check(heights.back() <= kMaxSpellingLength + 1, "a path is too long");
+  check(std::ranges::equal(pph_increments(graph), graph.arc_increments),
+        "its PPH increments are wrong");
+  return suffix_counts(graph).back();
+}
+
+}  // namespace flcva

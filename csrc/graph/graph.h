@@ -1,0 +1,65 @@
+// The paper's node automaton, as flat arrays.
+#pragma once
+
+#include <vector>
+
+#include "common.h"
+
+namespace flcva {
+
+template <class T>
+using Vector = std::vector<T>;
+
+// Each path from the root to the sink is one spelling, and each spelling has one path.
+//
+// Nodes are in reverse topological order: the sink is 0, the root is last, and every arc leads to a
+// lower index. A node's arcs are sorted by their targets' labels, with an arc to the sink last.
+template <template <class> class Array>
+struct BasicGraph {
+  Array<Label> labels;            // By node; kNoLabel for the sink and the root.
+  Array<int32_t> arc_offsets;     // Node x owns arcs [arc_offsets[x], arc_offsets[x + 1]).
+  Array<int32_t> arc_targets;     // By arc.
+  Array<int32_t> arc_increments;  // By arc. They add up, along a path, to its PPH.
+  Array<float> arc_weights;       // By arc. They add up to its weight. Only the root's may be > 0.
+
+  int32_t num_nodes() const { return static_cast<int32_t>(labels.size()); }
+  int32_t root() const { return num_nodes() - 1; }
+
+  operator BasicGraph<Span>() const {
+    return {labels, arc_offsets, arc_targets, arc_increments, arc_weights};
+  }
+};
+
+using Graph = BasicGraph<Vector>;
+using GraphView = BasicGraph<Span>;
+
+inline constexpr int32_t kSink = 0;
+
+// Sequences of labels, joined end to end.
+struct Spellings {
+  Span<Label> labels;
+  Span<int64_t> offsets;  // Spelling i is labels[offsets[i], offsets[i + 1]).
+
+  size_t size() const { return offsets.size() - 1; }
+  Span<Label> operator[](size_t i) const {
+    return labels.subspan(offsets[i], offsets[i + 1] - offsets[i]);
+  }
+};
+
+enum class GraphKind { kTrie, kDawg, kCompact };
+
+struct BuiltGraph {
+  Graph graph;
+  std::vector<int32_t> pphs;  // By spelling, in the order given.
+};
+
+// Spellings come in any order. Equal ones share a path, which gets the highest of their weights.
+BuiltGraph build_graph(const Spellings& spellings, Span<float> weights, GraphKind kind);
+
+// The same weighted spellings in fewer nodes, without determinism. Leaves the increments empty.
+Graph compact(const GraphView& graph);
+
+// Fails unless all of the above holds, with labels below `num_labels`. Returns the path count.
+int32_t check_graph(const GraphView& graph, int64_t num_labels);
+
+}  // namespace flcva

@@ -1,0 +1,1 @@
+"""Exact lexicon-constrained decoding for PyTorch."""
