@@ -1,0 +1,115 @@
+"""The envelope of every stored object: safetensors with a kind, a version and a checksum.
+
+The envelope is the same in every version. docs/formats.md describes it.
+"""
+
+import hashlib
+import json
+import os
+import uuid
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors
+import safetensors.numpy
+
+Arrays = dict[str, np.ndarray]
+Metadata = dict[str, Any]
+PathLike = str | os.PathLike[str]
+
+_KEY = "flcva_torch"  # The only key: safetensors writes several in a random order.
+_MARK = b"sha256:"
+_UNSIGNED = b"0" * 64
+
+
+def write(path: PathLike, kind: str, version: int, arrays: Arrays, metadata: Metadata) -> None:
+    """Replaces the file in one step, so that a failure leaves what was there."""
+    target = Path(path).resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"cannot save to {path}: there is no folder {target.parent}")
+    if target.exists() and not target.is_file():
+        raise ValueError(f"cannot save to {path}: it is a folder or a device. Give a file name.")
+    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        with draft.open("xb") as file:
+            file.write(dumps(kind, version, arrays, metadata))
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def read(path: PathLike, kind: str, newest_version: int) -> tuple[Arrays, Metadata]:
+    """The file is intact, but anyone may have written it: the caller checks what it holds."""
+    return loads(Path(path).read_bytes(), kind, newest_version, name=os.fspath(path))
+
+
+def dumps(kind: str, version: int, arrays: Arrays, metadata: Metadata) -> bytes:
+    checksum = (_MARK + _UNSIGNED).decode()
+    envelope = {"checksum": checksum, "kind": kind, "metadata": metadata, "version": version}
+    data = safetensors.numpy.save(
+        {name: np.ascontiguousarray(array) for name, array in arrays.items()},
+        {_KEY: json.dumps(envelope, sort_keys=True, separators=(",", ":"))},
+    )
+    return data.replace(_MARK + _UNSIGNED, _MARK + _checksum(data), 1)
+
+
+def loads(data: bytes, kind: str, newest_version: int, *, name: str) -> tuple[Arrays, Metadata]:
+    envelope = _envelope(data, kind, name)
+    intact = envelope.get("checksum") == (_MARK + _checksum(data)).decode()
+    if envelope["version"] > newest_version:
+        raise ValueError(
+            f"{name} is in a newer version of the format ({envelope['version']}; this release "
+            f"reads up to {newest_version}){'' if intact else ', or was altered'}. "
+            "Upgrade flcva_torch."
+        )
+    if not intact:
+        raise _altered(name, "its checksum does not match")
+    if envelope.get("kind") != kind:
+        raise ValueError(
+            f"{name} is the wrong kind of file: it holds {envelope.get('kind')!r}, not {kind!r}"
+        )
+    try:
+        return safetensors.numpy.load(data), envelope["metadata"]
+    except (safetensors.SafetensorError, KeyError, TypeError, ValueError) as error:
+        raise _altered(name, f"its arrays cannot be read ({error})") from None
+
+
+def is_stored(data: bytes) -> bool:
+    """Whether these are the first bytes of a file that `write` made."""
+    return f'"{_KEY}":'.encode() in data[8:64]
+
+
+def _checksum(data: bytes) -> bytes:
+    """The SHA-256 of all the bytes, with zeros in the checksum's own place."""
+    start = data.find(_MARK) + len(_MARK)
+    digest = hashlib.sha256(data[:start] + _UNSIGNED)
+    digest.update(memoryview(data)[start + len(_UNSIGNED) :])
+    return digest.hexdigest().encode()
+
+
+def _envelope(data: bytes, kind: str, name: str) -> Metadata:
+    header_end = 8 + int.from_bytes(data[:8], "little")
+    if len(data) < header_end < 2**32 and data[8:9] in (b"", b"{"):
+        raise ValueError(f"{name} is truncated: it ends after {len(data)} bytes, in its header")
+    try:
+        header = json.loads(data[8:header_end])
+        envelope = json.loads(header.pop("__metadata__")[_KEY])
+        size = header_end + max((array["data_offsets"][1] for array in header.values()), default=0)
+        readable = type(envelope["version"]) is int and isinstance(envelope["metadata"], dict)
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        readable = False
+    if not readable:
+        raise ValueError(
+            f"{name} is not a saved {kind}, or its header was altered. `load` reads only what "
+            "`save` wrote; text files have their own readers."
+        )
+    if len(data) < size:
+        raise ValueError(f"{name} is truncated: it has {len(data)} of its {size} bytes")
+    return envelope
+
+
+def _altered(name: str, evidence: str) -> ValueError:
+    return ValueError(f"{name} was altered after it was saved: {evidence}. Save it again.")

@@ -1,0 +1,280 @@
+"""Words compiled into the paper's node automaton."""
+
+import math
+import operator
+import os
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import torch
+
+from . import _storage
+from ._builder import (
+    GRAPH_KINDS,
+    MAX_SPELLINGS,
+    MAX_WEIGHT,
+    Builder,
+    Readings,
+    Skipped,
+    SpellFunction,
+    entries_of,
+)
+from ._lexicon_file import KIND, VERSION, Compiled, pack, unpack
+from ._spelling import MAX_LENGTH, Speller, Unspellable, speller_for, written
+from ._storage import PathLike
+from .alphabet import Alphabet
+
+
+class Lexicon:
+    """The words that a decoder may return, as an immutable graph over an alphabet.
+
+    Args:
+        words: Strings, or a mapping from a word to its spellings, each a list of tokens or
+            indices. Strings are folded to the alphabet's letter case if it has only one. The
+            words of a mapping are kept as given.
+        alphabet: The network's tokens.
+        graph: ``"trie"``, ``"dawg"`` (minimal deterministic) or ``"compact"``
+            (non-deterministic, with the fewest nodes).
+        weights: Log weights by word, added to the score. Words that merge keep the highest.
+        default_weight: For words that are not in ``weights``.
+        spell: A function from a word to its tokens or indices, such as ``tokenizer.tokenize``.
+        case_variants: Also accept each word Capitalised and in UPPER CASE, under the same id.
+        strict: Raise an error for words that cannot be spelled, instead of skipping them.
+
+    >>> lexicon = Lexicon(["ab", "ba", "bb", "bc", "bcd", "c"], Alphabet("-abcd"))
+    >>> lexicon.num_nodes, lexicon.pph("bcd"), lexicon.word_from_pph(4)
+    (9, 3, 'bc')
+    """
+
+    def __init__(
+        self,
+        words: Iterable[str] | Mapping[str, Iterable[Sequence[str | int]]],
+        alphabet: Alphabet,
+        *,
+        graph: str = "dawg",
+        weights: Mapping[str, float] | None = None,
+        default_weight: float = 0.0,
+        spell: SpellFunction | None = None,
+        case_variants: bool = False,
+        strict: bool = False,
+    ) -> None:
+        _check_arguments(words, alphabet, graph, weights, spell)
+        speller = speller_for(alphabet)
+        builder = Builder(speller, spell)
+        by_letters = spell is None and not isinstance(words, Mapping)
+        case_variants = bool(case_variants) and not (by_letters and speller.fold_case)
+        if isinstance(words, Mapping):
+            if spell or case_variants:
+                raise ValueError("spell and case_variants do not apply to words with spellings")
+            builder.add_entries(entries_of(words))
+        else:
+            builder.add_words(words)
+        _report_skipped(builder, strict)
+        if case_variants:
+            builder.add_case_variants()
+        word_weights = _word_weights(
+            builder.words, weights or {}, default_weight, speller if by_letters else None
+        )
+        tensors, readings = builder.compile(graph, word_weights)
+        text = "\n".join(builder.words).encode(errors="surrogatepass")
+        self._adopt(
+            Compiled(alphabet, graph, by_letters, case_variants, text, tensors, readings),
+            builder.skipped,
+        )
+
+    def _adopt(self, compiled: Compiled, skipped: Iterable[Skipped]) -> None:
+        self._compiled = compiled
+        self._graph: tuple[torch.Tensor, ...] = compiled.tensors
+        self._readings: Readings = compiled.readings
+        self._size = int(compiled.readings.word_ids.numpy()[-1]) + 1
+        self._skipped = tuple(skipped)
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Lexicon":
+        """Opens a file that `save` wrote. It runs no code from the file, and checks all of it."""
+        lexicon = cls.__new__(cls)
+        lexicon._adopt(unpack(*_storage.read(path, KIND, VERSION), name=os.fspath(path)), ())
+        return lexicon
+
+    def save(self, path: PathLike) -> None:
+        """Writes the compiled lexicon and its alphabet, without `skipped`, as safetensors."""
+        _storage.write(path, KIND, VERSION, *pack(self._compiled))
+
+    def __getstate__(self) -> dict[str, Any]:
+        data = _storage.dumps(KIND, VERSION, *pack(self._compiled))
+        return {"data": data, "skipped": [tuple(entry) for entry in self._skipped]}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        name = "the pickled lexicon"
+        compiled = unpack(*_storage.loads(state["data"], KIND, VERSION, name=name), name=name)
+        self._adopt(compiled, map(Skipped._make, state["skipped"]))
+
+    @property
+    def words(self) -> Sequence[str]:
+        """The words in the order first given, without duplicates. A word's index is its id."""
+        return self._words
+
+    @property
+    def alphabet(self) -> Alphabet:
+        return self._compiled.alphabet
+
+    @property
+    def graph(self) -> str:
+        """The kind of graph: ``"trie"``, ``"dawg"`` or ``"compact"``."""
+        return self._compiled.graph
+
+    @property
+    def skipped(self) -> Sequence[Skipped]:
+        """The entries that could not be spelled, each with `word`, `line` and `symbol`."""
+        return self._skipped
+
+    @property
+    def num_nodes(self) -> int:
+        """Counted as in the paper, with the root and the sink."""
+        return len(self._graph[0])
+
+    @property
+    def num_arcs(self) -> int:
+        return len(self._graph[2])
+
+    def pph(self, word: str) -> int:
+        """The Perfect Path History of the word's first spelling: the rank of its path."""
+        word_id = self._find(word)
+        if word_id is None:
+            raise KeyError(f"{word!r} is not in the lexicon")
+        row = self._readings.word_ids.numpy().searchsorted(np.int32(word_id))
+        return int(self._readings.pphs.numpy()[row])
+
+    def word_from_pph(self, pph: int) -> str:
+        """The word whose path has this PPH. Of homophones, the first."""
+        if not 0 <= operator.index(pph) < len(self._word_ids_by_pph):
+            raise IndexError(f"PPH {pph} is out of range for {len(self._word_ids_by_pph)} paths")
+        return self._words[self._word_ids_by_pph[pph]]
+
+    def __len__(self) -> int:
+        return self._size
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._words)
+
+    def __contains__(self, word: object) -> bool:
+        return isinstance(word, str) and self._find(word) is not None
+
+    def __repr__(self) -> str:
+        return (
+            f"Lexicon({len(self):,} words, graph={self.graph!r}, "
+            f"{self.num_nodes:,} nodes, {self.num_arcs:,} arcs)"
+        )
+
+    def _written(self, word_id: int, form: int) -> str:
+        return written(self._words[word_id], form)
+
+    def _find(self, word: str) -> int | None:
+        """The id of a word, after the folding that the listed words had."""
+        word_id = self._ids.get(word)
+        if word_id is None and self._compiled.by_letters:
+            return self._ids.get(self._speller.fold(word))
+        return word_id
+
+    def _spell_new(self, word: str) -> tuple[str, list[tuple[list[int], int]]]:
+        """The folded text of a word that is not listed, and its (columns, form) spellings."""
+        if not self._compiled.by_letters:
+            raise ValueError(
+                f"{word!r} is not in the lexicon, whose words are not spelled by their letters. "
+                "Pass a small Lexicon that gives the spellings of the new words."
+            )
+        text = self._speller.fold(word)
+        if not 0 < len(text) <= MAX_LENGTH:
+            raise ValueError(f"a word has 1 to {MAX_LENGTH:,} characters, not {len(text):,}")
+        forms: dict[tuple[int, ...], int] = {}
+        for form in range(3 if self._compiled.case_variants else 1):
+            try:
+                for spelling in self._speller.spell(written(text, form)):
+                    forms.setdefault(tuple(spelling), form)
+            except Unspellable as error:
+                if form == 0:
+                    raise ValueError(
+                        f"the alphabet cannot spell {word!r}: it has no {error.symbol!r}"
+                    ) from None
+        return text, [(list(spelling), form) for spelling, form in forms.items()]
+
+    # These take more memory than the graph, so they are made on first use.
+
+    @cached_property
+    def _words(self) -> tuple[str, ...]:
+        return tuple(self._compiled.text.decode(errors="surrogatepass").split("\n"))
+
+    @cached_property
+    def _ids(self) -> dict[str, int]:
+        return dict(zip(self._words, range(len(self)), strict=True))
+
+    @cached_property
+    def _word_ids_by_pph(self) -> np.ndarray:
+        _, first = np.unique(self._readings.pphs.numpy(), return_index=True)
+        return self._readings.word_ids.numpy()[first]
+
+    @cached_property
+    def _speller(self) -> Speller:
+        return speller_for(self.alphabet)
+
+
+def _check_arguments(words: Any, alphabet: Any, graph: Any, weights: Any, spell: Any) -> None:
+    if isinstance(words, str | bytes | os.PathLike):
+        raise TypeError("words must be a list or a mapping. To read a file, use Lexicon.from_file.")
+    if isinstance(words, Sized) and len(words) > MAX_SPELLINGS:
+        raise ValueError(f"there are {len(words):,} words; the limit is {MAX_SPELLINGS:,}")
+    if not isinstance(alphabet, Alphabet):
+        raise TypeError(f"alphabet must be an Alphabet, not a {type(alphabet).__name__}")
+    if graph not in GRAPH_KINDS:
+        raise ValueError(f"graph must be one of {GRAPH_KINDS}, not {graph!r}")
+    if not isinstance(weights, Mapping | None):
+        raise TypeError(f"weights must map words to log weights, not be a {type(weights).__name__}")
+    if spell is not None and not callable(spell):
+        raise TypeError(f"spell must be a function from a word to its tokens, not {spell!r}")
+
+
+def _report_skipped(builder: Builder, strict: bool) -> None:
+    if len(builder.skipped) > len(builder.words):
+        raise ValueError(f"{builder.problem()}. {builder.likely_cause()}")
+    if not builder.words:
+        raise ValueError("the lexicon is empty: it has 0 words")
+    if builder.skipped and strict:
+        raise ValueError(f"{builder.problem()}. Pass strict=False to skip them.")
+    if builder.skipped:
+        warnings.warn(f"{builder.problem()}. They are in lexicon.skipped.", stacklevel=3)
+
+
+def _word_weights(
+    words: list[str], weights: Mapping[str, float], default: float, speller: Speller | None
+) -> np.ndarray:
+    default = _checked_weight("default_weight", default)
+    if not weights:
+        return np.full(len(words), default, np.float32)
+    keys = list(weights)
+    if not all(isinstance(key, str) for key in keys):
+        raise TypeError("the keys of weights must be words")
+    merged: dict[str, float] = {}
+    for key, word in zip(keys, speller.fold_all(keys) if speller else keys, strict=True):
+        weight = _checked_weight(f"the weight of {key!r}", weights[key])
+        merged[word] = max(weight, merged.get(word, weight))
+    if merged.keys().isdisjoint(words):
+        warnings.warn(
+            f"no key of weights, such as {keys[0]!r}, is a word of the lexicon, "
+            f"such as {words[0]!r}",
+            stacklevel=3,
+        )
+    return np.array([merged.get(word, default) for word in words], np.float32)
+
+
+def _checked_weight(name: str, weight: Any) -> float:
+    if not hasattr(weight, "__float__"):
+        raise TypeError(f"{name} must be a number, not {weight!r}")
+    if not math.fabs(weight) <= MAX_WEIGHT:
+        raise ValueError(
+            f"{name} is {weight}, but must be finite (at most {MAX_WEIGHT} either way). "
+            "To forbid a word, leave it out."
+        )
+    return float(weight)
