@@ -1,0 +1,225 @@
+// The states are the empty history, every proper prefix of an n-gram, and every n-gram with a
+// back-off weight. Any other history behaves as its longest suffix among these. So an n-gram may
+// lack its suffix, and one that lacks its prefix gets an arc with the backed-off probability.
+#include <algorithm>
+#include <numeric>
+
+#include "interner.h"
+#include "lm/arpa.h"
+
+namespace flcva {
+namespace {
+
+using State = NGram::State;
+using Table = NGramTable<int32_t>;
+
+// Writers put -99 for a probability of zero, and some then add a little to it.
+constexpr float kZeroLogProb = -98 * kLn10;
+
+float as_float(int32_t bits) { return std::bit_cast<float>(bits); }
+int32_t as_bits(float value) { return std::bit_cast<int32_t>(value); }
+
+// The n-grams of one order.
+struct Level {
+  Span<int32_t> row(size_t index) const { return rows.subspan(index * width, width); }
+  float backoff(size_t index) const { return width > n + 1 ? as_float(row(index)[n + 1]) : 0; }
+
+  size_t n, width;
+  Span<int32_t> rows;
+  std::vector<State> histories;  // By row: the state of its first n - 1 words, or `kUnusable`.
+};
+
+constexpr State kUnusable = -1;
+
+// No sentence goes on after its end mark, or has a second begin mark.
+bool is_usable(Span<int32_t> words) {
+  for (size_t at = 1; at < words.size(); ++at) {
+    if (words[at - 1] == NGram::kEnd || words[at] == NGram::kBegin) return false;
+  }
+  return true;
+}
+
+// One reason for an arc: a row, or a longer state that it leads to. Sorting brings those for one
+// word together, the rows first and in the file's order.
+class Claim {
+ public:
+  Claim() = default;
+  static Claim of_row(int32_t word, uint32_t row) { return Claim(word, row); }
+  static Claim of_state(int32_t word, State state) { return Claim(word, kIsState | state); }
+
+  int32_t word() const { return key_ >> 32; }
+  bool is_state() const { return key_ & kIsState; }
+  int32_t index() const { return key_ & (kIsState - 1); }
+  bool operator<(Claim other) const { return key_ < other.key_; }
+
+ private:
+  static constexpr uint32_t kIsState = 1u << 31;
+  Claim(uint64_t word, uint32_t source) : key_(word << 32 | source) {}
+  uint64_t key_;
+};
+
+class Builder {
+ public:
+  Builder(Span<int32_t> rows, Span<int64_t> counts, int64_t num_words) : num_words_(num_words) {
+    require(1 <= counts.size() && counts.size() <= kMaxOrder, "the order is out of range");
+    for (const int64_t count : counts) {
+      const size_t n = levels_.size() + 1, width = row_size(n, counts.size());
+      require(0 <= count && count <= INT32_MAX && count * width <= rows.size(), "rows are missing");
+      levels_.push_back({n, width, rows.first(count * width), std::vector<State>(count)});
+      rows = rows.subspan(count * width);
+    }
+    find_states();
+    gather_claims();
+  }
+
+  int64_t table_size() const { return Table::size_for(states_.size(), num_arcs_); }
+  int64_t num_repeats() const { return num_repeats_; }
+
+  void write(std::span<int32_t> cells) const {
+    std::ranges::fill(cells, 0);
+    cells[Table::kOrder] = levels_.size();
+    cells[Table::kNumWords] = num_words_;
+    cells[Table::kNumStates] = states_.size();
+    cells[Table::kNumArcs] = num_arcs_;
+    const Table table(cells);
+    const NGram written(cells);
+    for (State state = 0; state < std::ssize(states_); ++state) write_arcs(state, table, written);
+    make_unknown_usable(table);
+  }
+
+ private:
+  struct History {
+    State prefix;
+    int32_t last_word;
+    int32_t length;
+  };
+
+  // Numbers the states by length, so that each comes after its prefixes and its suffixes.
+  void find_states() {
+    for (Level& level : levels_) {
+      for (size_t index = 0; index < level.histories.size(); ++index) {
+        const Span<int32_t> words = level.row(index).first(level.n);
+        for (const int32_t word : words) require(0 <= word && word < num_words_, "unknown word id");
+        level.histories[index] = is_usable(words) ? NGram::kRoot : kUnusable;
+      }
+    }
+    states_.push_back({});
+    for (size_t length = 1; length < levels_.size(); ++length) {
+      Interner known;
+      for (Level& level : std::span(levels_).subspan(length - 1)) {
+        for (size_t index = 0; index < level.histories.size(); ++index) {
+          State& history = level.histories[index];
+          const int32_t word = level.row(index)[length - 1];
+          if (history == kUnusable || word == NGram::kEnd) continue;
+          if (length < level.n) {
+            history = extend(history, word, known);
+          } else if (level.backoff(index) != 0) {
+            extend(history, word, known);
+          }
+        }
+      }
+    }
+  }
+
+  State extend(State prefix, int32_t word, Interner& known) {
+    const size_t state = known.intern(mix(mix(0, prefix), word), states_.size(), [&](State other) {
+      return states_[other].prefix == prefix && states_[other].last_word == word;
+    });
+    if (state == states_.size()) {
+      require(state < INT32_MAX - 1, "the model has too many histories");
+      states_.push_back({prefix, word, states_[prefix].length + 1});
+    }
+    return state;
+  }
+
+  template <class Visit>
+  void for_each_claim(Visit visit) const {
+    for (const Level& level : levels_) {
+      for (size_t index = 0; index < level.histories.size(); ++index) {
+        if (level.histories[index] == kUnusable) continue;
+        visit(level.histories[index], Claim::of_row(level.row(index)[level.n - 1], index));
+      }
+    }
+    for (State state = 1; state < std::ssize(states_); ++state) {
+      visit(states_[state].prefix, Claim::of_state(states_[state].last_word, state));
+    }
+  }
+
+  // Groups the claims by state with a counting sort, then sorts each group and counts its arcs.
+  void gather_claims() {
+    claim_offsets_.resize(states_.size() + 2);
+    for_each_claim([&](State state, Claim) { ++claim_offsets_[state + 2]; });
+    std::partial_sum(claim_offsets_.begin(), claim_offsets_.end(), claim_offsets_.begin());
+    claims_.resize(claim_offsets_.back());
+    for_each_claim([&](State state, Claim claim) { claims_[claim_offsets_[state + 1]++] = claim; });
+    for (Level& level : levels_) level.histories = std::vector<State>();
+
+    for (State state = 0; state < std::ssize(states_); ++state) {
+      const size_t begin = claim_offsets_[state], end = claim_offsets_[state + 1];
+      std::sort(claims_.begin() + begin, claims_.begin() + end);
+      for (size_t at = begin; at < end; ++at) {
+        const bool is_first = at == begin || claims_[at].word() != claims_[at - 1].word();
+        num_arcs_ += is_first;
+        num_repeats_ += !is_first && !claims_[at].is_state();
+      }
+      require(state != NGram::kRoot || num_arcs_ == num_words_, "a word has no 1-gram");
+    }
+    require(num_arcs_ <= INT32_MAX, "the model has too many n-grams");
+  }
+
+  // All shorter states are complete in `written`, and so is the back-off of `state`.
+  void write_arcs(State state, const Table& table, const NGram& written) const {
+    const Level& level = levels_[states_[state].length];
+    const size_t end = claim_offsets_[state + 1];
+    int32_t arc = table.arc_offsets[state];
+    for (size_t at = claim_offsets_[state]; at < end; ++arc) {
+      const Claim first = claims_[at];
+      while (at < end && claims_[at].word() == first.word()) ++at;
+      const Claim last = claims_[at - 1];
+      const NGram::Step shorter = state == NGram::kRoot
+                                      ? NGram::Step{0, NGram::kRoot}
+                                      : written.step(written.backoff_state(state), first.word());
+      table.arc_words[arc] = first.word();
+      table.arc_log_probs[arc] = first.is_state()
+                                     ? as_bits(written.backoff_weight(state) + shorter.log_prob)
+                                     : level.row(first.index())[level.n];
+      table.arc_targets[arc] = last.is_state() ? last.index() : shorter.next;
+      if (last.is_state()) {
+        const float weight = first.is_state() ? 0 : level.backoff(first.index());
+        table.backoff_states[last.index()] = shorter.next;
+        table.backoff_weights[last.index()] = as_bits(weight);
+      }
+    }
+    table.arc_offsets[state + 1] = arc;
+  }
+
+  // A model that never predicts the unknown word would rule out every name and hotword.
+  void make_unknown_usable(const Table& table) const {
+    const float given = as_float(table.arc_log_probs[NGram::kUnknown]);
+    if (given > kZeroLogProb || std::ranges::count(table.arc_words, NGram::kUnknown) > 1) return;
+    float rarest = 0;
+    for (int32_t word = NGram::kFirstRealWord; word < num_words_; ++word) {
+      const float log_prob = as_float(table.arc_log_probs[word]);
+      if (log_prob > kZeroLogProb) rarest = std::min(rarest, log_prob);
+    }
+    table.arc_log_probs[NGram::kUnknown] = as_bits(rarest);
+    table.header[Table::kUnknownCorrection] = as_bits(given - rarest);
+  }
+
+  int64_t num_words_, num_arcs_ = 0, num_repeats_ = 0;
+  std::vector<Level> levels_;
+  std::vector<History> states_;
+  std::vector<Claim> claims_;
+  std::vector<size_t> claim_offsets_;  // By state.
+};
+
+}  // namespace
+
+int64_t build_ngram(Span<int32_t> rows, Span<int64_t> counts, int64_t num_words,
+                    const std::function<std::span<int32_t>(int64_t)>& allocate) {
+  const Builder builder(rows, counts, num_words);
+  builder.write(allocate(builder.table_size()));
+  return builder.num_repeats();
+}
+
+}  // namespace flcva

@@ -1,0 +1,132 @@
+// A back-off n-gram model as an automaton in one flat table.
+//
+// A state is a history that the model tells apart from its suffixes. It has an arc for each word
+// that the model lists after it, and backs off to its longest proper suffix that is a state.
+#pragma once
+
+#include <bit>
+#include <vector>
+
+#include "common.h"
+
+namespace flcva {
+
+inline constexpr int32_t kMaxOrder = 6;
+
+// Where the arrays lie in a table. `Cell` is int32_t, const or not. Floats are stored as their bits
+// and are natural logs.
+template <class Cell>
+struct NGramTable {
+  enum Header { kOrder, kNumWords, kNumStates, kNumArcs, kUnknownCorrection, kHeaderSize };
+
+  static int64_t size_for(int64_t states, int64_t arcs) {
+    return kHeaderSize + 3 * states + 1 + 3 * arcs;
+  }
+
+  explicit NGramTable(std::span<Cell> cells) {
+    require(cells.size() >= kHeaderSize, "the language model is invalid: it has no header");
+    const auto take = [&](size_t size) {
+      const std::span<Cell> taken = cells.first(size);
+      cells = cells.subspan(size);
+      return taken;
+    };
+    const int64_t states = cells[kNumStates], arcs = cells[kNumArcs];
+    require(states >= 1 && cells[kNumWords] > 3 && arcs >= cells[kNumWords] &&
+                std::ssize(cells) == size_for(states, arcs),
+            "the language model is invalid: its size does not fit its header");
+    header = take(kHeaderSize);
+    arc_offsets = take(states + 1);
+    backoff_states = take(states);
+    backoff_weights = take(states);
+    arc_words = take(arcs);
+    arc_log_probs = take(arcs);
+    arc_targets = take(arcs);
+  }
+
+  std::span<Cell> header;
+  std::span<Cell> arc_offsets;     // By state. The root has every word, so its arc `w` is word `w`.
+  std::span<Cell> backoff_states;  // By state. Below the state itself, except for the root.
+  std::span<Cell> backoff_weights;
+  std::span<Cell> arc_words;  // Rising within a state.
+  std::span<Cell> arc_log_probs;
+  std::span<Cell> arc_targets;
+};
+
+// A view of a table that `build_ngram` made or `check_ngram` passed.
+class NGram {
+ public:
+  using Table = NGramTable<const int32_t>;
+  using State = int32_t;
+  struct Step {
+    float log_prob;  // Finite.
+    State next;
+  };
+
+  static constexpr State kRoot = 0;  // The empty history.
+  static constexpr int32_t kUnknown = 0, kBegin = 1, kEnd = 2, kFirstRealWord = 3;
+  static constexpr int32_t kNoArc = -1;
+
+  explicit NGram(Span<int32_t> table) : table_(table) {}
+
+  State start() const { return table_.arc_targets[kBegin]; }
+  int32_t end_word() const { return kEnd; }
+  int32_t unknown_word() const { return kUnknown; }
+  int32_t num_words() const { return table_.header[Table::kNumWords]; }
+  int32_t num_states() const { return table_.header[Table::kNumStates]; }
+  int32_t order() const { return table_.header[Table::kOrder]; }
+
+  // Where the file gives the unknown word no probability, it has that of the rarest real word.
+  Step step(State state, int32_t word) const {
+    double backed_off = 0;
+    for (; state != kRoot; state = backoff_state(state)) {
+      if (const int32_t arc = find_arc(state, word); arc != kNoArc) return follow(arc, backed_off);
+      backed_off += backoff_weight(state);
+    }
+    return follow(word, backed_off);
+  }
+
+  // What to add to the unknown word's log probability from `step` to get the file's own.
+  float unknown_correction() const {
+    return std::bit_cast<float>(table_.header[Table::kUnknownCorrection]);
+  }
+
+  State backoff_state(State state) const { return table_.backoff_states[state]; }
+  float backoff_weight(State state) const {
+    return std::bit_cast<float>(table_.backoff_weights[state]);
+  }
+
+  // The arcs of a state end where those of the next begin.
+  int32_t first_arc(State state) const { return table_.arc_offsets[state]; }
+  int32_t arc_word(int32_t arc) const { return table_.arc_words[arc]; }
+  Step follow(int32_t arc, double backed_off = 0) const {
+    const float log_prob = std::bit_cast<float>(table_.arc_log_probs[arc]);
+    return {static_cast<float>(backed_off + log_prob), table_.arc_targets[arc]};
+  }
+
+  // A binary search whose comparisons, which no branch predictor could guess, become moves.
+  int32_t find_arc(State state, int32_t word) const {
+    int32_t arc = first_arc(state), count = first_arc(state + 1) - arc;
+    if (count == 0) return kNoArc;
+    while (count > 1) {
+      const int32_t half = count / 2;
+      arc = arc_word(arc + half) <= word ? arc + half : arc;
+      count -= half;
+    }
+    return arc_word(arc) == word ? arc : kNoArc;
+  }
+
+ private:
+  Table table_;
+};
+
+// Fails unless the table has every property that `NGram` and the bounds below rely on.
+void check_ngram(Span<int32_t> table);
+
+// For each word, the most that `step` gives it in any state, rounded up.
+std::vector<float> best_log_probs(const NGram& model);
+
+// A bound on how much the log probability of one continuation (any words but the sentence marks,
+// then the end mark) can differ between two states. Tight for orders 1 and 2.
+double history_margin(const NGram& model);
+
+}  // namespace flcva
