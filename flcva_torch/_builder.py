@@ -2,8 +2,8 @@
 
 import itertools
 import re
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -39,6 +39,13 @@ class Entry(NamedTuple):
     word: str
     tokens: Sequence[str | int]
     weight: float = 0.0
+
+
+@dataclass(frozen=True)
+class Entries:
+    """Words that come with their spellings."""
+
+    rows: Iterable[Entry]
 
 
 class Readings(NamedTuple):
@@ -93,9 +100,9 @@ class Builder:
                 owners = np.array([start + ids[text] for text in fresh], np.int32)
                 self._add(spelled.labels, spelled.lengths, owners[spelled.owners], form=form)
 
-    def add_entries(self, entries: Iterable[Entry]) -> None:
+    def add_entries(self, entries: Entries) -> None:
         ids: dict[str, int] = {}
-        for _, chunk in _chunks(entries):
+        for _, chunk in _chunks(entries.rows):
             labels: list[int] = []
             lengths, word_ids, weights = [], [], []
             for line, word, tokens, weight in chunk:
@@ -105,7 +112,7 @@ class Builder:
                     self.skipped.append(Skipped(word, line, error.symbol))
                     continue
                 except (TypeError, ValueError) as error:
-                    raise type(error)(f"{_shown(word)} (line {line}): {error}") from None
+                    raise type(error)(f"{shown(word)} (line {line}): {error}") from None
                 for spelling in spellings:
                     labels += spelling
                     lengths.append(len(spelling))
@@ -113,27 +120,6 @@ class Builder:
                     weights.append(weight)
             self._add(labels, lengths, word_ids, weights=weights)
         self.words = list(ids)
-
-    def problem(self) -> str:
-        """Describes the skipped entries, with the likely cause."""
-        examples = ", ".join(
-            f"{_shown(word)} (line {line}: {f'no {_shown(symbol)}' if symbol else 'no tokens'})"
-            for word, line, symbol in self.skipped[:5]
-        )
-        total = len(self.skipped) + len(self.words)
-        return f"the alphabet cannot spell {len(self.skipped):,} of {total:,} words: {examples}"
-
-    def likely_cause(self) -> str:
-        alphabet = self._speller.alphabet
-        symbol, count = Counter(entry.symbol for entry in self.skipped).most_common(1)[0]
-        found = f"{_shown(symbol)} stops {count:,} of them"
-        if alphabet.blank is not None and symbol.lower() == alphabet.tokens[alphabet.blank].lower():
-            return f"{found}, and it is the blank. Add a blank to the tokens, or set blank=."
-        if symbol.isspace() or symbol.isdigit() or symbol in ",;":
-            return f"{found}. Do the entries hold more than a word? See from_file's format=."
-        if len(symbol) == 1 and sum(len(text) > 1 for text in alphabet._texts) > len(alphabet) / 3:
-            return f"{found}. If the tokens are phonemes or subwords, give spellings or spell=."
-        return f"{found}. Are the words in another script, encoding or token set than the model's?"
 
     def compile(
         self, graph: str, word_weights: np.ndarray
@@ -174,13 +160,13 @@ class Builder:
         assert self._spell
         tokens = _as_list(self._spell(word))
         if tokens is None:
-            raise TypeError(f"spell({_shown(word)}) must return a list of tokens or indices")
+            raise TypeError(f"spell({shown(word)}) must return a list of tokens or indices")
         try:
             spellings = self._speller.resolve(tokens)
         except Unspellable:
             raise
         except (TypeError, ValueError) as error:
-            raise type(error)(f"spell({_shown(word)}): {error}") from None
+            raise type(error)(f"spell({shown(word)}): {error}") from None
         for column in spellings[0]:
             if _UNKNOWN_TOKEN.fullmatch(token := self._speller.alphabet.tokens[column]):
                 raise Unspellable(token)
@@ -213,11 +199,11 @@ def entries_of(spellings: Mapping[str, Any]) -> Iterator[Entry]:
         if not isinstance(word, str):
             raise TypeError(f"words must be strings, but word {line} is {word!r}")
         if not word.strip() or "\n" in word:
-            raise ValueError(f"word {line} is {_shown(word)}, but must be one line of text")
+            raise ValueError(f"word {line} is {shown(word)}, but must be one line of text")
         items = _as_list(value)
         if items is None:
             raise TypeError(
-                f"{_shown(word)} must map to a list of spellings, such as [['a', 'b']], "
+                f"{shown(word)} must map to a list of spellings, such as [['a', 'b']], "
                 f"not to {value!r}. Word weights go in weights=."
             )
         lists = [tokens for tokens in map(_as_list, items) if tokens is not None]
@@ -247,10 +233,10 @@ def _check_words(words: list[str], start: int) -> None:
             raise TypeError(f"words must be strings, but word {line} is {word!r}")
         if len(word.strip()) > MAX_LENGTH:
             raise ValueError(
-                f"{_shown(word)} (line {line}) has {len(word):,} characters; "
+                f"{shown(word)} (line {line}) has {len(word):,} characters; "
                 f"the limit is {MAX_LENGTH:,}. Is there one word on each line?"
             )
 
 
-def _shown(text: str) -> str:
+def shown(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")

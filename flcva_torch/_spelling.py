@@ -59,8 +59,12 @@ def spell_each(texts: Iterable[tuple[int, str]], spell: Callable[[str], list[Spe
                 owners.append(index)
         except Unspellable as error:
             failures[index] = error.symbol
-    arrays = (np.array(values, np.int32) for values in (labels, lengths, owners))
-    return Spelled(next(arrays), next(arrays), next(arrays), failures)
+    return Spelled(
+        np.array(labels, np.int32),
+        np.array(lengths, np.int32),
+        np.array(owners, np.int32),
+        failures,
+    )
 
 
 class Speller:
@@ -109,12 +113,19 @@ class Speller:
             text = text.replace(foreign, own)
         return text
 
+    def can_spell(self, text: str) -> bool:
+        """Whether the alphabet has every character of the text, once that is folded."""
+        return all(map(self._parts, set(self.fold(text))))
+
     def spell(self, word: str) -> list[Spelling]:
         """The ways to write a folded word, with the fewest tokens first."""
         try:
             return [self._trimmed([self._plain[character] for character in word])]
         except KeyError:
-            return [self._trimmed(way) for way in self._segment(self._in_characters(word))]
+            parts = [self._parts(character) for character in word]
+        if not all(parts):
+            raise Unspellable(word[parts.index("")])
+        return [self._trimmed(way) for way in self._segment(self._lead + "".join(parts))]
 
     def spell_all(self, words: list[str]) -> Spelled:
         """Spells non-empty folded words: those of plain characters at once, then the others."""
@@ -134,17 +145,12 @@ class Speller:
             rest.failures,
         )
 
-    def _in_characters(self, word: str) -> str:
-        """Takes apart the accented letters that the alphabet writes as letter and accent."""
-        characters = []
-        for character in word:
-            if character not in self.characters:
-                parts = unicodedata.normalize("NFD", character)
-                if not self.characters.issuperset(parts):
-                    raise Unspellable(character)
-                character = parts
-            characters.append(character)
-        return self._lead + "".join(characters)
+    def _parts(self, character: str) -> str:
+        """The character, or its letter and accents if the alphabet has only those, or nothing."""
+        if character in self.characters:
+            return character
+        parts = unicodedata.normalize("NFD", character)
+        return parts if self.characters.issuperset(parts) else ""
 
     def _segment(self, text: str) -> list[list[int]]:
         limit = MAX_SUBWORD_WAYS if self._lead else MAX_WAYS

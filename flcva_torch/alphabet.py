@@ -2,10 +2,15 @@
 
 import operator
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from types import EllipsisType
 from typing import Any
+
+from ._readers.alphabets import find_blank, find_separator, in_column_order, read_alphabet
+from ._readers.text import errors_naming
+from ._storage import PathLike
 
 _MAX_CLASSES = 1 << 20
 _SPECIAL = re.compile(r"</?[\w|][^<>\s]*>|\[\w[^\[\]\s]+\]")
@@ -44,6 +49,68 @@ class Alphabet:
         object.__setattr__(self, "tokens", tokens)
         object.__setattr__(self, "blank", blank)
         object.__setattr__(self, "separator", _column("separator", separator, tokens, taken=blank))
+
+    @classmethod
+    def from_file(
+        cls,
+        path: PathLike,
+        *,
+        blank: int | str | EllipsisType | None = ...,
+        separator: int | str | EllipsisType | None = ...,
+        format: str | None = None,
+        encoding: str | None = None,
+    ) -> "Alphabet":
+        """Reads one token a line, a ``symbol id`` table, a ``vocab.json`` or a plain string.
+
+        Args:
+            path: The file, gzipped or not.
+            blank: By default a token with a name such as ``<ctc>``, ``<blk>`` or ``<pad>``, or
+                else column 0.
+            separator: By default ``<space>``, a space or ``|``, if there is one.
+            format: ``"tokens"``, ``"symbols"``, ``"json"`` or ``"string"``. Detected by default.
+            encoding: Needed only if the file is not in a Unicode encoding.
+        """
+        with errors_naming(path):
+            return cls._with_defaults(read_alphabet(path, format, encoding), blank, separator)
+
+    @classmethod
+    def from_tokenizer(
+        cls,
+        tokenizer: Any,
+        *,
+        blank: int | str | EllipsisType | None = ...,
+        separator: int | str | EllipsisType | None = ...,
+    ) -> "Alphabet":
+        """Takes the vocabulary of a Hugging Face tokenizer or processor.
+
+        By default the blank is its pad token, and the separator its word delimiter.
+        """
+        tokenizer = getattr(tokenizer, "tokenizer", tokenizer)
+        if not hasattr(tokenizer, "get_vocab"):
+            raise TypeError(
+                f"a {type(tokenizer).__name__} has no get_vocab(). Pass a Hugging Face tokenizer, "
+                "or give the tokens to Alphabet as a list."
+            )
+        vocabulary = tokenizer.get_vocab()
+        tokens = in_column_order(vocabulary.items())
+
+        def column(attribute: str, otherwise: int | None) -> int | None:
+            token = getattr(tokenizer, attribute, None)
+            return vocabulary.get(str(token), otherwise) if token else otherwise
+
+        defaults = {
+            "tokens": tokens,
+            "blank": column("pad_token", find_blank(tokens)),
+            "separator": column("word_delimiter_token", find_separator(tokens)),
+        }
+        if defaults["blank"] is None and blank is ...:
+            raise ValueError("the tokenizer has no pad token. Say which is the blank with blank=.")
+        return cls._with_defaults(defaults, blank, separator)
+
+    @classmethod
+    def _with_defaults(cls, defaults: dict[str, Any], blank: Any, separator: Any) -> "Alphabet":
+        given = {"blank": blank, "separator": separator}
+        return cls(**defaults | {role: value for role, value in given.items() if value is not ...})
 
     def __len__(self) -> int:
         return len(self.tokens)
@@ -119,7 +186,7 @@ class Alphabet:
 
 def _checked_tokens(tokens: Iterable[str] | Mapping[str, int]) -> tuple[str, ...]:
     if isinstance(tokens, Mapping):
-        tokens = _in_column_order(list(tokens.items()))
+        tokens = in_column_order(tokens.items())
     elif isinstance(tokens, set | frozenset) or not isinstance(tokens, Iterable):
         raise TypeError(f"tokens must be strings in column order, not a {type(tokens).__name__}")
     tokens = tuple(tokens)
@@ -129,23 +196,6 @@ def _checked_tokens(tokens: Iterable[str] | Mapping[str, int]) -> tuple[str, ...
         if not isinstance(token, str):
             raise TypeError(f"tokens must be strings, but token {column} is {token!r}")
     return tuple(map(str, tokens))
-
-
-def _in_column_order(pairs: Sequence[tuple[str, int]]) -> list[str]:
-    """The tokens of (token, id) pairs, whose ids must be 0, 1, 2... in any order."""
-    by_id: dict[int, str] = {}
-    for token, column in pairs:
-        if not hasattr(column, "__index__"):
-            raise TypeError(f"tokens must map each token to its id, not {token!r} to {column!r}")
-        if by_id.setdefault(operator.index(column), token) != token:
-            raise ValueError(f"{by_id[column]!r} and {token!r} both have id {column}")
-    for column in range(len(by_id)):
-        if column not in by_id:
-            raise ValueError(
-                f"no token has id {column}, but the ids must count the network's columns from 0. "
-                "Is the blank missing?"
-            )
-    return [by_id[column] for column in range(len(by_id))]
 
 
 def _column(

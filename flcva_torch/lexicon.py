@@ -1,10 +1,10 @@
 """Words compiled into the paper's node automaton."""
 
-import math
 import operator
 import os
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -12,17 +12,12 @@ import numpy as np
 import torch
 
 from . import _storage
-from ._builder import (
-    GRAPH_KINDS,
-    MAX_SPELLINGS,
-    MAX_WEIGHT,
-    Builder,
-    Readings,
-    Skipped,
-    SpellFunction,
-    entries_of,
-)
+from ._builder import MAX_SPELLINGS, Entries, Readings, Skipped, SpellFunction, entries_of
+from ._compile import Options, compile_lexicon
+from ._dot import to_dot
 from ._lexicon_file import KIND, VERSION, Compiled, pack, unpack
+from ._readers.lexicons import read_lexicon
+from ._readers.text import errors_naming
 from ._spelling import MAX_LENGTH, Speller, Unspellable, speller_for, written
 from ._storage import PathLike
 from .alphabet import Alphabet
@@ -61,29 +56,57 @@ class Lexicon:
         case_variants: bool = False,
         strict: bool = False,
     ) -> None:
-        _check_arguments(words, alphabet, graph, weights, spell)
-        speller = speller_for(alphabet)
-        builder = Builder(speller, spell)
-        by_letters = spell is None and not isinstance(words, Mapping)
-        case_variants = bool(case_variants) and not (by_letters and speller.fold_case)
-        if isinstance(words, Mapping):
-            if spell or case_variants:
-                raise ValueError("spell and case_variants do not apply to words with spellings")
-            builder.add_entries(entries_of(words))
-        else:
-            builder.add_words(words)
-        _report_skipped(builder, strict)
-        if case_variants:
-            builder.add_case_variants()
-        word_weights = _word_weights(
-            builder.words, weights or {}, default_weight, speller if by_letters else None
-        )
-        tensors, readings = builder.compile(graph, word_weights)
-        text = "\n".join(builder.words).encode(errors="surrogatepass")
-        self._adopt(
-            Compiled(alphabet, graph, by_letters, case_variants, text, tensors, readings),
-            builder.skipped,
-        )
+        if isinstance(words, str | bytes | os.PathLike):
+            raise TypeError("words must be a list or a mapping. For a file, use Lexicon.from_file.")
+        if isinstance(words, Sized) and len(words) > MAX_SPELLINGS:
+            raise ValueError(f"there are {len(words):,} words; the limit is {MAX_SPELLINGS:,}")
+        options = Options(alphabet, graph, weights, default_weight, spell, case_variants, strict)
+        source = Entries(entries_of(words)) if isinstance(words, Mapping) else words
+        self._adopt(*compile_lexicon(source, options))
+
+    @classmethod
+    def from_file(
+        cls,
+        path: PathLike,
+        alphabet: Alphabet,
+        *,
+        format: str | None = None,
+        encoding: str | None = None,
+        graph: str = "dawg",
+        weights: Mapping[str, float] | bool | None = None,
+        default_weight: float = 0.0,
+        spell: SpellFunction | None = None,
+        case_variants: bool = False,
+        strict: bool = False,
+    ) -> "Lexicon":
+        """Reads a word list, a table of counts or a pronunciation dictionary, gzipped or not.
+
+        Args:
+            format: ``"words"``, ``"counts"``, ``"torchaudio"``, ``"kaldi"``, ``"lexiconp"`` or
+                ``"cmudict"``. Detected by default.
+            encoding: Detected by default, with the alphabet's help for legacy code pages.
+            weights: ``True`` takes them from the file: the log of each word's share of the
+                counts, or of each pronunciation's probability.
+
+        The other arguments are those of `Lexicon`.
+        """
+        given = None if isinstance(weights, bool) else weights
+        options = Options(alphabet, graph, given, default_weight, spell, case_variants, strict)
+        lexicon = cls.__new__(cls)
+        with errors_naming(path):
+            source = read_lexicon(
+                path,
+                speller_for(alphabet),
+                format=format,
+                encoding=encoding,
+                weigh=weights is True,
+                has_spell=spell is not None,
+            )
+            options = replace(options, weights=given or source.weights)
+            lexicon._adopt(*compile_lexicon(source.words, options))
+        for doubt in source.doubts:
+            warnings.warn(f"{path}: {doubt}", stacklevel=2)
+        return lexicon
 
     def _adopt(self, compiled: Compiled, skipped: Iterable[Skipped]) -> None:
         self._compiled = compiled
@@ -154,6 +177,14 @@ class Lexicon:
             raise IndexError(f"PPH {pph} is out of range for {len(self._word_ids_by_pph)} paths")
         return self._words[self._word_ids_by_pph[pph]]
 
+    def to_dot(self) -> str:
+        """Graphviz source that draws a small lexicon as the paper's Figure 2 does.
+
+        A node shows its token, its index above and the number of its suffixes below. An arc
+        shows its PPH increment, and its weight if it has one.
+        """
+        return to_dot(self._compiled, self._words)
+
     def __len__(self) -> int:
         return self._size
 
@@ -219,62 +250,3 @@ class Lexicon:
     @cached_property
     def _speller(self) -> Speller:
         return speller_for(self.alphabet)
-
-
-def _check_arguments(words: Any, alphabet: Any, graph: Any, weights: Any, spell: Any) -> None:
-    if isinstance(words, str | bytes | os.PathLike):
-        raise TypeError("words must be a list or a mapping. To read a file, use Lexicon.from_file.")
-    if isinstance(words, Sized) and len(words) > MAX_SPELLINGS:
-        raise ValueError(f"there are {len(words):,} words; the limit is {MAX_SPELLINGS:,}")
-    if not isinstance(alphabet, Alphabet):
-        raise TypeError(f"alphabet must be an Alphabet, not a {type(alphabet).__name__}")
-    if graph not in GRAPH_KINDS:
-        raise ValueError(f"graph must be one of {GRAPH_KINDS}, not {graph!r}")
-    if not isinstance(weights, Mapping | None):
-        raise TypeError(f"weights must map words to log weights, not be a {type(weights).__name__}")
-    if spell is not None and not callable(spell):
-        raise TypeError(f"spell must be a function from a word to its tokens, not {spell!r}")
-
-
-def _report_skipped(builder: Builder, strict: bool) -> None:
-    if len(builder.skipped) > len(builder.words):
-        raise ValueError(f"{builder.problem()}. {builder.likely_cause()}")
-    if not builder.words:
-        raise ValueError("the lexicon is empty: it has 0 words")
-    if builder.skipped and strict:
-        raise ValueError(f"{builder.problem()}. Pass strict=False to skip them.")
-    if builder.skipped:
-        warnings.warn(f"{builder.problem()}. They are in lexicon.skipped.", stacklevel=3)
-
-
-def _word_weights(
-    words: list[str], weights: Mapping[str, float], default: float, speller: Speller | None
-) -> np.ndarray:
-    default = _checked_weight("default_weight", default)
-    if not weights:
-        return np.full(len(words), default, np.float32)
-    keys = list(weights)
-    if not all(isinstance(key, str) for key in keys):
-        raise TypeError("the keys of weights must be words")
-    merged: dict[str, float] = {}
-    for key, word in zip(keys, speller.fold_all(keys) if speller else keys, strict=True):
-        weight = _checked_weight(f"the weight of {key!r}", weights[key])
-        merged[word] = max(weight, merged.get(word, weight))
-    if merged.keys().isdisjoint(words):
-        warnings.warn(
-            f"no key of weights, such as {keys[0]!r}, is a word of the lexicon, "
-            f"such as {words[0]!r}",
-            stacklevel=3,
-        )
-    return np.array([merged.get(word, default) for word in words], np.float32)
-
-
-def _checked_weight(name: str, weight: Any) -> float:
-    if not hasattr(weight, "__float__"):
-        raise TypeError(f"{name} must be a number, not {weight!r}")
-    if not math.fabs(weight) <= MAX_WEIGHT:
-        raise ValueError(
-            f"{name} is {weight}, but must be finite (at most {MAX_WEIGHT} either way). "
-            "To forbid a word, leave it out."
-        )
-    return float(weight)

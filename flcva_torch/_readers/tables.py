@@ -1,0 +1,165 @@
+"""Reads tables of words and counts, as scripts and spreadsheets write them."""
+
+import csv
+import math
+import re
+from collections import Counter
+from typing import NamedTuple
+
+from .text import lines_of
+
+WORD_HEADINGS = ("word", "words", "token", "term", "lemma", "entry", "text", "name")
+_COUNT_HEADINGS = ("count", "counts", "frequency", "freq", "occurrences", "probability", "prob")
+_NO_VALUE = ("", "na", "n/a", "nan", "null", "none", "inf", "infinity")
+_NUMBER = re.compile(r"[-+]?\.?\d[\d.,\s]*([eE][-+]?\d+)?")
+_HEADING = re.compile(r"[^\W\d]\D*")
+_TITLE_ROWS = 10
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def find_delimiter(sample: list[str]) -> str | None:
+    """What parts the cells of most lines: a tab, or a mark beside a number or a heading."""
+    for delimiter in ("\t", ";", ",", " "):
+        rows = [cells for line in sample if len(cells := _cells(line, delimiter)) > 1]
+        is_named = delimiter != " " and any(
+            cell.lower() in WORD_HEADINGS for cells in rows[:1] for cell in cells
+        )
+        if delimiter != "\t" and not is_named:
+            rows = [cells for cells in rows if any(map(is_number, cells))]
+        if 2 * len(rows) > len(sample):
+            return delimiter
+    return None
+
+
+def read_table(text: str, delimiter: str, weigh: bool) -> tuple[list[str], dict[str, float]]:
+    """The word on each line, or "", and if asked the log of each word's share of the counts."""
+    rows = [_Row(n, _cells(line, delimiter)) for n, line in enumerate(lines_of(text), 1)]
+    words = [""] * len(rows)
+    headings, rows = _split_header([row for row in rows if any(row.cells)])
+    if not rows:
+        return words, {}
+    word_column, count_columns = _find_columns(headings, rows)
+    if len(count_columns) == 1 and _ends_in_total(rows, word_column, count_columns[0]):
+        rows.pop()
+
+    width = len(headings) or Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+    for row in rows:
+        if any(row.cells[width:]):
+            raise ValueError(
+                f"line {row.line} has more than the table's {width} cells. "
+                f"Put quotes around a cell that holds {delimiter!r}."
+            )
+        if not row.cell(word_column):
+            raise ValueError(f"line {row.line} has no word in column {word_column + 1}")
+        count = row.cell(count_columns[0]) if count_columns else ""
+        if count.lower() not in _NO_VALUE and not is_number(count):
+            raise ValueError(f"line {row.line} has {count!r:.40} where a count should be")
+        words[row.line - 1] = row.cell(word_column)
+    if not weigh:
+        return words, {}
+    if len(count_columns) != 1:
+        raise ValueError(
+            f"weights=True needs one column of counts, but there are {len(count_columns)}. "
+            "Add a header row that names the columns 'word' and 'count'."
+        )
+    counts: dict[str, float] = {}
+    for row, number in zip(rows, _counts(rows, count_columns[0], delimiter), strict=True):
+        word = row.cell(word_column)
+        counts[word] = max(number, counts.get(word, 0))
+    log_total = math.log(math.fsum(counts.values()))
+    return words, {word: math.log(number) - log_total for word, number in counts.items()}
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        # The count is at one end, and the rest is the word.
+        last = line.strip().rsplit(None, 1)
+        return last if last and is_number(last[-1]) else line.strip().split(None, 1)
+    cells = line.split(delimiter)
+    if '"' in line:
+        try:
+            reader = csv.reader(
+                [line.rstrip(" ")], delimiter=delimiter, skipinitialspace=True, strict=True
+            )
+            cells = next(reader)
+        except csv.Error:
+            pass  # The quote is part of a word.
+    return [cell.strip() for cell in cells]
+
+
+def _split_header(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
+    """The headings in lower case, and the rows below them. Titles above them are dropped."""
+    top = rows[:_TITLE_ROWS]
+    has_numbers = [any(map(is_number, row.cells)) for row in top]
+    for index, row in enumerate(top):
+        headings = [cell.lower() for cell in row.cells]
+        names_words = not has_numbers[index] and not set(headings).isdisjoint(WORD_HEADINGS)
+        if names_words and (index == 0 or not set(headings).isdisjoint(_COUNT_HEADINGS)):
+            return headings, rows[index + 1 :]
+    if has_numbers[:2] == [False, True]:
+        # Headings in any language are text above numbers. A word that lacks its count is not.
+        over = (top[0].cell(column) for column, cell in enumerate(top[1].cells) if is_number(cell))
+        if all(_HEADING.fullmatch(cell) and cell.lower() not in _NO_VALUE for cell in over):
+            return [cell.lower() for cell in top[0].cells], rows[1:]
+    return [], rows
+
+
+def _find_columns(headings: list[str], rows: list[_Row]) -> tuple[int, list[int]]:
+    """The column of words, and those that may be the counts."""
+    sample = rows[:: len(rows) // 200 + 1]
+    cells = [(column, cell) for row in sample for column, cell in enumerate(row.cells) if cell]
+    numbers = Counter(column for column, cell in cells if is_number(cell))
+    texts = Counter(column for column, _ in cells) - numbers
+    numeric = sorted(column for column in numbers if numbers[column] >= texts[column])
+
+    named = [headings.index(name) for name in WORD_HEADINGS if name in headings]
+    word_column = (named or sorted(texts.keys() - set(numeric)) or numeric)[0]
+    named = [headings.index(name) for name in _COUNT_HEADINGS if name in headings]
+    return word_column, named[:1] or [column for column in numeric if column != word_column]
+
+
+def _ends_in_total(rows: list[_Row], word_column: int, count_column: int) -> bool:
+    if len(rows) < 3 or rows[-1].cell(word_column).lower() not in ("total", "sum"):
+        return False
+    try:
+        *counts, total = (float(row.cell(count_column)) for row in rows)
+    except ValueError:
+        return False
+    return math.isclose(sum(counts), total)
+
+
+def _counts(rows: list[_Row], column: int, delimiter: str) -> list[float]:
+    cells = ["".join(row.cell(column).split()) for row in rows]
+    for mark in ".,":
+        marked = [index for index, cell in enumerate(cells) if mark in cell]
+        grouped = re.compile(rf"[1-9]\d{{0,2}}([{mark}]\d{{3}})+(\.\d+)?")
+        if not all(grouped.fullmatch(cells[index]) for index in marked):
+            cells = [cell.replace(mark, ".") for cell in cells]
+        elif 0 < len(marked) < len(cells) and (mark == "." or delimiter == ";"):
+            raise ValueError(
+                f"line {rows[marked[0]].line} has the count {cells[marked[0]]!r}, in which "
+                f"{mark!r} may mark thousands or decimals. Write counts with no thousands marks."
+            )
+    counts = []
+    for row, cell in zip(rows, cells, strict=True):
+        try:
+            counts.append(float(cell.replace(",", "")))
+        except ValueError:
+            counts.append(math.nan)
+        if not 0 < counts[-1] < 1e100:
+            raise ValueError(
+                f"line {row.line} has the count {row.cell(column)!r:.40}, but counts must be "
+                "positive numbers. For log weights, pass weights= as a mapping."
+            )
+    return counts
