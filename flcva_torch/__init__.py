@@ -2,5 +2,6 @@
 
 from .alphabet import Alphabet
 from .lexicon import Lexicon
+from .ngram import NGram
 
-__all__ = ["Alphabet", "Lexicon"]
+__all__ = ["Alphabet", "Lexicon", "NGram"]

@@ -12,11 +12,13 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
+from flcva_torch import _storage
 from flcva_torch._ops import ops
 from flcva_torch._readers.arpa import MARKS, read_arpa
 
 _KIND = "ngram"
 _VERSION = 1
+_STORED_ARRAYS = {"table": (np.int32, 1), "words": (np.uint8, 1)}
 
 
 class NGram:
@@ -45,6 +47,21 @@ class NGram:
         model = cls.__new__(cls)
         model._adopt(*read_arpa(path))
         return model
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> NGram:
+        """Opens a file that :meth:`save` wrote.
+
+        Raises:
+            ValueError: The file is truncated, altered, of a newer version or not a saved model.
+        """
+        model = cls.__new__(cls)
+        model._unpack(_storage.read(path, _KIND, _VERSION)[0], os.fspath(path))
+        return model
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes the model, in one step, to a safetensors file that opens faster than ARPA."""
+        _storage.write(path, _KIND, _VERSION, self._pack(), {})
 
     @property
     def words(self) -> tuple[str, ...]:
@@ -77,32 +94,36 @@ class NGram:
         return f"NGram(order={self.order}, words={len(self.words):,})"
 
     def __deepcopy__(self, memo: dict[int, Any]) -> NGram:
-        return self
+        return self  # Immutable, so copies of a decoder can share it.
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"version": _VERSION, "table": self._table, "words": "\n".join(self._words)}
+        return {"data": _storage.dumps(_KIND, _VERSION, self._pack(), {})}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state.get("version") != _VERSION:
-            raise ValueError(
-                f"The pickled NGram has format version {state.get('version')}, and this release "
-                f"reads version {_VERSION}. Upgrade flcva_torch."
-            )
-        self._restore(state.get("table"), state.get("words"))
+        name = "the pickled language model"
+        self._unpack(_storage.loads(state["data"], _KIND, _VERSION, name=name)[0], name)
 
-    def _restore(self, table: object, text: object) -> None:
-        """Takes a table and the lines of its words from a source that is not trusted."""
-        if not (isinstance(table, torch.Tensor) and table.dtype == torch.int32 and table.ndim == 1):
-            raise ValueError("the language model is invalid: its table is not a row of int32")
-        words = tuple(text.split("\n")) if isinstance(text, str) else ()
-        if len({"", *MARKS, *words}) != 1 + len(MARKS) + len(words):
-            raise ValueError("the language model is invalid: a word is empty or repeated")
-        self._adopt(table.cpu().contiguous(), words)
+    def _pack(self) -> _storage.Arrays:
+        words = np.frombuffer("\n".join(self._words).encode(), np.uint8)
+        return {"table": self._table.numpy(), "words": words}
+
+    def _unpack(self, arrays: _storage.Arrays, name: str) -> None:
+        """Trusts nothing: a checksum shows that a file is intact, not that `save` wrote it."""
+        try:
+            if {key: (array.dtype, array.ndim) for key, array in arrays.items()} != _STORED_ARRAYS:
+                raise ValueError("it has the wrong arrays")
+            words = tuple(arrays["words"].tobytes().decode().split("\n"))
+            if len({"", *MARKS, *words}) != 1 + len(MARKS) + len(words):
+                raise ValueError("a word is empty or repeated")
+            table = np.require(arrays["table"], requirements=["ALIGNED", "WRITEABLE"])
+            self._adopt(torch.from_numpy(table), words)
+        except ValueError as error:
+            raise ValueError(f"{name} was altered: {error}. Make it again from ARPA.") from None
 
     def _adopt(self, table: torch.Tensor, words: tuple[str, ...]) -> None:
         order, num_ids = ops.check_ngram(table)
         if num_ids != len(MARKS) + len(words):
-            raise ValueError("the language model is invalid: its words do not fit its table")
+            raise ValueError("its words do not fit its table")
         self._table, self._words, self._order = table, words, order
 
     def _word_ids(self, words: Sequence[str]) -> NDArray[np.int32]:

@@ -39,23 +39,14 @@ bool is_usable(Span<int32_t> words) {
   return true;
 }
 
-// One reason for an arc: a row, or a longer state that it leads to. Sorting brings those for one
-// word together, the rows first and in the file's order.
-class Claim {
- public:
-  Claim() = default;
-  static Claim of_row(int32_t word, uint32_t row) { return Claim(word, row); }
-  static Claim of_state(int32_t word, State state) { return Claim(word, kIsState | state); }
-
-  int32_t word() const { return key_ >> 32; }
-  bool is_state() const { return key_ & kIsState; }
-  int32_t index() const { return key_ & (kIsState - 1); }
-  bool operator<(Claim other) const { return key_ < other.key_; }
-
- private:
+// One reason for an arc: a row, or a longer state that it leads to. Rows sort first.
+struct Claim {
   static constexpr uint32_t kIsState = 1u << 31;
-  Claim(uint64_t word, uint32_t source) : key_(word << 32 | source) {}
-  uint64_t key_;
+
+  bool is_state() const { return code & kIsState; }
+  int32_t index() const { return code & ~kIsState; }
+
+  uint32_t code;
 };
 
 class Builder {
@@ -137,15 +128,21 @@ class Builder {
     for (const Level& level : levels_) {
       for (size_t index = 0; index < level.histories.size(); ++index) {
         if (level.histories[index] == kUnusable) continue;
-        visit(level.histories[index], Claim::of_row(level.row(index)[level.n - 1], index));
+        visit(level.histories[index], Claim{static_cast<uint32_t>(index)});
       }
     }
     for (State state = 1; state < std::ssize(states_); ++state) {
-      visit(states_[state].prefix, Claim::of_state(states_[state].last_word, state));
+      visit(states_[state].prefix, Claim{Claim::kIsState | state});
     }
   }
 
-  // Groups the claims by state with a counting sort, then sorts each group and counts its arcs.
+  int32_t word_of(State state, Claim claim) const {
+    if (claim.is_state()) return states_[claim.index()].last_word;
+    const Level& level = levels_[states_[state].length];
+    return level.row(claim.index())[level.n - 1];
+  }
+
+  // Groups the claims by state with a counting sort, then each group by word, and counts the arcs.
   void gather_claims() {
     claim_offsets_.resize(states_.size() + 2);
     for_each_claim([&](State state, Claim) { ++claim_offsets_[state + 2]; });
@@ -154,13 +151,19 @@ class Builder {
     for_each_claim([&](State state, Claim claim) { claims_[claim_offsets_[state + 1]++] = claim; });
     for (Level& level : levels_) level.histories = std::vector<State>();
 
+    std::vector<uint64_t> keys;  // A word above a claim.
     for (State state = 0; state < std::ssize(states_); ++state) {
       const size_t begin = claim_offsets_[state], end = claim_offsets_[state + 1];
-      std::sort(claims_.begin() + begin, claims_.begin() + end);
+      keys.clear();
       for (size_t at = begin; at < end; ++at) {
-        const bool is_first = at == begin || claims_[at].word() != claims_[at - 1].word();
+        keys.push_back(static_cast<uint64_t>(word_of(state, claims_[at])) << 32 | claims_[at].code);
+      }
+      std::sort(keys.begin(), keys.end());
+      for (size_t at = 0; at < keys.size(); ++at) {
+        const Claim claim = claims_[begin + at] = {static_cast<uint32_t>(keys[at])};
+        const bool is_first = at == 0 || keys[at] >> 32 != keys[at - 1] >> 32;
         num_arcs_ += is_first;
-        num_repeats_ += !is_first && !claims_[at].is_state();
+        num_repeats_ += !is_first && !claim.is_state();
       }
       require(state != NGram::kRoot || num_arcs_ == num_words_, "a word has no 1-gram");
     }
@@ -174,12 +177,13 @@ class Builder {
     int32_t arc = table.arc_offsets[state];
     for (size_t at = claim_offsets_[state]; at < end; ++arc) {
       const Claim first = claims_[at];
-      while (at < end && claims_[at].word() == first.word()) ++at;
+      const int32_t word = word_of(state, first);
+      while (at < end && word_of(state, claims_[at]) == word) ++at;
       const Claim last = claims_[at - 1];
       const NGram::Step shorter = state == NGram::kRoot
                                       ? NGram::Step{0, NGram::kRoot}
-                                      : written.step(written.backoff_state(state), first.word());
-      table.arc_words[arc] = first.word();
+                                      : written.step(written.backoff_state(state), word);
+      table.arc_words[arc] = word;
       table.arc_log_probs[arc] = first.is_state()
                                      ? as_bits(written.backoff_weight(state) + shorter.log_prob)
                                      : level.row(first.index())[level.n];

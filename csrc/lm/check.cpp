@@ -9,7 +9,7 @@ using State = NGram::State;
 constexpr float kLargestLog = 2048;
 
 void check(bool condition, const char* invariant) {
-  require(condition, "the language model is invalid: ", invariant);
+  require(condition, "the n-gram table is invalid: ", invariant);
 }
 
 void check_log(float value) { check(std::abs(value) <= kLargestLog, "a weight is out of range"); }

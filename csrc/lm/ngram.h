@@ -24,7 +24,7 @@ struct NGramTable {
   }
 
   explicit NGramTable(std::span<Cell> cells) {
-    require(cells.size() >= kHeaderSize, "the language model is invalid: it has no header");
+    require(cells.size() >= kHeaderSize, "the n-gram table is invalid: it has no header");
     const auto take = [&](size_t size) {
       const std::span<Cell> taken = cells.first(size);
       cells = cells.subspan(size);
@@ -33,7 +33,7 @@ struct NGramTable {
     const int64_t states = cells[kNumStates], arcs = cells[kNumArcs];
     require(states >= 1 && cells[kNumWords] > 3 && arcs >= cells[kNumWords] &&
                 std::ssize(cells) == size_for(states, arcs),
-            "the language model is invalid: its size does not fit its header");
+            "the n-gram table is invalid: its size does not fit its header");
     header = take(kHeaderSize);
     arc_offsets = take(states + 1);
     backoff_states = take(states);

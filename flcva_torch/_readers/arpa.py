@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 
 from flcva_torch._ops import ops
 
@@ -31,14 +32,13 @@ _FIELD = re.compile(r"[^ \t]+")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 _USE_ARPA = "Use the ARPA file that it was built from"
-_COMPILE_LM = "Convert it with `compile-lm --text=yes`"
 _DECOMPRESS = "Decompress it, or use gzip"
 _OTHER_FORMATS = {
     rb"mmap lm ": f"a KenLM binary. {_USE_ARPA}",
     rb"SRILM_BINARY_NGRAM": f"an SRILM binary. {_USE_ARPA}",
     rb"Trie Language Model|.{4}Darpa Trigram LM": f"a Sphinx binary. {_USE_ARPA}",
     rb"Q?blmtI? ": f"an IRSTLM binary. {_USE_ARPA}",
-    rb"\s*iARPA\s": f"in IRSTLM's intermediate format. {_COMPILE_LM}",
+    rb"\s*iARPA\s": "in IRSTLM's intermediate format. Convert it with `compile-lm --text=yes`",
     rb"\s*qARPA\s": "in IRSTLM's quantised format. Use the model from before `quantize-lm`",
     rb'.{4}\0{4}\{"': "a safetensors file. Open a saved model with `NGram.load`",
     rb"BZh\d": f"compressed with bzip2. {_DECOMPRESS}",
@@ -67,7 +67,7 @@ def read_arpa(path: str | os.PathLike[str]) -> tuple[torch.Tensor, tuple[str, ..
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
             raise ValueError(f"{name} is a truncated or damaged gzip file: {error}") from None
     table, num_repeats = ops.build_ngram(
-        _tensor(rows, np.int32), _tensor(np.array(counts, np.int64), np.int64), len(words)
+        torch.from_numpy(rows), torch.from_numpy(np.array(counts, np.int64)), len(words)
     )
     if num_repeats:
         reader.doubts.append(f"{name} repeats {num_repeats} n-gram(s); the first of each is used")
@@ -76,12 +76,12 @@ def read_arpa(path: str | os.PathLike[str]) -> tuple[torch.Tensor, tuple[str, ..
     return table, words[len(MARKS) :]
 
 
-def _tensor(buffer: Any, dtype: type[np.generic]) -> torch.Tensor:
-    return torch.from_numpy(np.frombuffer(buffer, dtype))
+def _row_size(n: int, order: int) -> int:
+    return n + (2 if n < order else 1)
 
 
 def _encoded(text: str) -> torch.Tensor:
-    return _tensor(bytearray(text.encode(errors="surrogateescape")), np.uint8)
+    return torch.from_numpy(np.frombuffer(bytearray(text, "utf-8", "surrogateescape"), np.uint8))
 
 
 def _open_text(name: str, files: ExitStack) -> io.TextIOWrapper:
@@ -131,11 +131,13 @@ class _Reader:
         self._block_size = _BLOCK
         self._lines = self._read_lines()
         self._last_line = 1  # Of those that have been read.
+        self._unfinished_line: int | None = None  # The last of the file, if no newline ends it.
         self._heading: _Lines | None = None  # What ended the last section. None at the file's end.
         self._spellings = self._ids = _encoded("")
-        self._rows = bytearray()
+        self._rows = np.empty(0, np.int32)
+        self._num_cells = 0  # Of `_rows` that are filled.
 
-    def read(self) -> tuple[tuple[str, ...], bytearray, list[int]]:
+    def read(self) -> tuple[tuple[str, ...], NDArray[np.int32], list[int]]:
         """Returns all words by id, the rows that csrc/lm/arpa.h describes, and their counts."""
         if not any(run.is_heading and run.text.strip() == "\\data\\" for run in self._lines):
             self._fail(self._last_line, "found no `\\data\\` line, so this is not an ARPA file")
@@ -143,6 +145,7 @@ class _Reader:
         order = len(counts)
 
         first_line = self._expect("\\1-grams:")
+        self._reserve_rows(counts, first_line)
         unigrams = list(self._section())
         words, lacking = self._read_words(unigrams)
         self._read_ngrams(iter(unigrams), 1, counts)
@@ -161,30 +164,33 @@ class _Reader:
         self._expect("\\end\\")
         while self._file.read(_BLOCK):  # gzip's checksum is at the very end.
             pass
-        return words, self._rows, counts
+        return words, self._rows[: self._num_cells], counts
 
     def _fail(self, line: int, problem: str) -> NoReturn:
+        if line == self._unfinished_line:
+            problem = f"the file ends in this line, so it may be truncated: {problem}"
         raise ValueError(f"{self._name}, line {line}: {problem}.")
 
     def _read_lines(self) -> Iterator[_Lines]:
         number = 1
-        while block := self._read_block():
+        while block := self._read_block(number):
             for text, is_heading in _split_at_headings(block):
                 if text:
                     first, number = number, number + text.count("\n")
                     self._last_line = number - text.endswith("\n")
+                    if not text.endswith("\n"):
+                        self._unfinished_line = number
                     yield _Lines(first, text, is_heading)
 
-    def _read_block(self) -> str:
+    def _read_block(self, first_line: int) -> str:
         """Whole lines."""
         try:
             block = self._file.read(self._block_size)
             rest = self._file.readline(_MAX_LINE)
         except (EOFError, zlib.error) as error:
-            raise EOFError(f"it is unreadable after line {self._last_line} ({error})") from None
+            raise EOFError(f"it breaks off at or after line {first_line} ({error})") from None
         if len(rest) == _MAX_LINE:
-            before = self._last_line if self._last_line > 1 else 0
-            self._fail(before + block.count("\n") + 1, "the line is too long for an ARPA file")
+            self._fail(first_line + block.count("\n"), "the line is too long for an ARPA file")
         return block + rest
 
     def _section(self) -> Iterator[_Lines]:
@@ -215,28 +221,37 @@ class _Reader:
                     self._fail(number, f"the highest order that can be read is {_MAX_ORDER}")
                 if sum(counts) >= _MAX_NGRAMS:
                     self._fail(number, f"a model must have under {_MAX_NGRAMS:,} n-grams. Prune it")
-        if not counts:
-            self._fail(self._last_line, "no `ngram 1=N` line follows `\\data\\`")
+        if not counts and self._heading:
+            self._fail(self._heading.first, "no `ngram 1=N` line follows `\\data\\`")
         return counts
+
+    def _reserve_rows(self, counts: list[int], line: int) -> None:
+        """Growing would copy. A count that is too high costs little: its pages stay untouched."""
+        sizes = [_row_size(n, len(counts)) for n in range(1, len(counts) + 1)]
+        try:
+            self._rows = np.empty(np.dot(counts, sizes) + sizes[0], np.int32)  # <unk> may be added.
+        except MemoryError:
+            self._fail(line, f"{sum(counts):,} n-grams do not fit in memory. Prune the model")
 
     def _read_words(self, unigrams: list[_Lines]) -> tuple[tuple[str, ...], list[str]]:
         """Numbers the words. Returns them, and the marks among them that the file lacks."""
         spellings = [word for run in unigrams for word in _SECOND_FIELD.findall(run.text)]
         listed = len(spellings)
-        spellings = [*spellings, *MARKS]
+        spellings += MARKS
         joined = "\n".join(spellings)
         self._spellings = _encoded(joined)
         if _UNDECODED.search(joined):
             self._doubt_encoding(unigrams)
-            spellings = (
-                self._spellings.numpy().tobytes().decode(errors="backslashreplace").split("\n")
-            )
+            spellings = self._decode_spellings("backslashreplace")
         ids = {mark: index for index, mark in enumerate(MARKS)}
         numbers = [ids.setdefault(_MARK_SPELLINGS.get(word, word), len(ids)) for word in spellings]
         self._ids = torch.from_numpy(np.array(numbers, np.int32))
         # Each block indexes the spellings anew, which stays a small share of its work.
-        self._block_size = max(_BLOCK, 4 * len(joined))
+        self._block_size = max(_BLOCK, 2 * len(joined))
         return tuple(ids), [mark for mark in MARKS if ids[mark] not in numbers[:listed]]
+
+    def _decode_spellings(self, errors: str) -> list[str]:
+        return self._spellings.numpy().tobytes().decode(errors=errors).split("\n")
 
     def _doubt_encoding(self, unigrams: list[_Lines]) -> None:
         lines = [at for run in unigrams for at, line in run.filled() if _UNDECODED.search(line)]
@@ -256,15 +271,13 @@ class _Reader:
     def _parse(self, run: _Lines, n: int, order: int) -> int:
         """Adds the lines' rows, and returns their number."""
         rows, fault = ops.parse_ngrams(_encoded(run.text), n, order, self._spellings, self._ids)
-        num_rows = len(rows) // (n + 1 + (n < order))
+        num_rows = len(rows) // _row_size(n, order)
         if fault:
             number, line = next(islice(run.filled(), num_rows, None))
-            if number == self._last_line and not run.text.endswith("\n"):
-                self._fail(number, f"the file is truncated: it ends in {line[:80]!r}")
-            known = set(
-                self._spellings.numpy().tobytes().decode(errors="surrogateescape").split("\n")
-            )
+            known = set(self._decode_spellings("surrogateescape"))
             word = next((word for word in _FIELD.findall(line)[1:] if word not in known), "")
             self._fail(number, f"{_FAULTS[fault].format(n=n, word=word[:80])}: {line[:80]!r}")
-        self._rows += rows.numpy().data
+        start, self._num_cells = self._num_cells, self._num_cells + len(rows)
+        if self._num_cells <= len(self._rows):  # If not, the section's count will be refused.
+            self._rows[start : self._num_cells] = rows.numpy()
         return num_rows
