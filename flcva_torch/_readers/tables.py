@@ -157,9 +157,11 @@ def _counts(rows: list[_Row], column: int, delimiter: str) -> list[float]:
             counts.append(float(cell.replace(",", "")))
         except ValueError:
             counts.append(math.nan)
-        if not 0 < counts[-1] < 1e100:
+        if not (1e-100 < counts[-1] < 1e100 or counts[-1] == 0):
             raise ValueError(
                 f"line {row.line} has the count {row.cell(column)!r:.40}, but counts must be "
-                "positive numbers. For log weights, pass weights= as a mapping."
+                "numbers from 0 up. For log weights, pass weights= as a mapping."
             )
-    return counts
+    # A word that is listed but was never seen is rarer than the rarest, not impossible.
+    unseen = min(filter(None, counts), default=1) / 2
+    return [count or unseen for count in counts]
