@@ -52,9 +52,9 @@ def compile_lexicon(
         raise ValueError("spell and case_variants do not apply to words that have spellings")
     else:
         builder.add_entries(words)
-    _report_skipped(builder.skipped, len(builder.words), options)
-
     by_letters = options.spell is None and not isinstance(words, Entries)
+    _report_skipped(builder.skipped, len(builder.words), options, by_letters)
+
     case_variants = bool(options.case_variants) and not (by_letters and speller.fold_case)
     if case_variants:
         builder.add_case_variants()
@@ -70,7 +70,9 @@ def compile_lexicon(
     return compiled, builder.skipped
 
 
-def _report_skipped(skipped: list[Skipped], num_kept: int, options: Options) -> None:
+def _report_skipped(
+    skipped: list[Skipped], num_kept: int, options: Options, by_letters: bool
+) -> None:
     if not skipped and not num_kept:
         raise ValueError("the lexicon is empty: it has 0 words")
     if not skipped:
@@ -82,20 +84,20 @@ def _report_skipped(skipped: list[Skipped], num_kept: int, options: Options) -> 
     total = len(skipped) + num_kept
     problem = f"the alphabet cannot spell {len(skipped):,} of {total:,} words: {examples}"
     if len(skipped) > num_kept:
-        raise ValueError(f"{problem}. {_likely_cause(skipped, options.alphabet)}")
+        raise ValueError(f"{problem}. {_likely_cause(skipped, options.alphabet, by_letters)}")
     if options.strict:
         raise ValueError(f"{problem}. Pass strict=False to skip them.")
     warnings.warn(f"{problem}. They are left out, and listed in .skipped.", stacklevel=_CALLER)
 
 
-def _likely_cause(skipped: list[Skipped], alphabet: Alphabet) -> str:
+def _likely_cause(skipped: list[Skipped], alphabet: Alphabet, by_letters: bool) -> str:
     symbol, count = Counter(entry.symbol for entry in skipped).most_common(1)[0]
     if not symbol:
         return "Their spellings are empty, or only separators."
     found = f"{shown(symbol)} stops {count:,} of them"
     if alphabet.blank is not None and symbol.lower() == alphabet.tokens[alphabet.blank].lower():
         return f"{found}, and it is the blank. Add a blank to the tokens, or set blank=."
-    if len(symbol) > 1:
+    if not by_letters:
         return f"{found}. Were the spellings made for a model with other tokens?"
     if symbol in " ,;" or symbol.isdigit():
         return f"{found}. Do the entries hold more than a word? See format= of from_file."

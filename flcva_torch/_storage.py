@@ -5,7 +5,10 @@ The envelope is the same in every version. docs/formats.md describes it.
 
 import hashlib
 import json
+import math
+import operator
 import os
+import re
 import uuid
 from pathlib import Path
 from typing import Any
@@ -19,6 +22,8 @@ Metadata = dict[str, Any]
 PathLike = str | os.PathLike[str]
 
 _KEY = "flcva_torch"  # The only key: safetensors writes several in a random order.
+_OPENING = f'{{"__metadata__":{{"{_KEY}":'.encode()
+_PAST_THE_HEADER = re.compile(rb'"data_offsets":\[\d+,\d+\]\}\} *[^ ]')
 _MARK = b"sha256:"
 _UNSIGNED = b"0" * 64
 
@@ -59,6 +64,10 @@ def dumps(kind: str, version: int, arrays: Arrays, metadata: Metadata) -> bytes:
 def loads(data: bytes, kind: str, newest_version: int, *, name: str) -> tuple[Arrays, Metadata]:
     envelope = _envelope(data, kind, name)
     intact = envelope.get("checksum") == (_MARK + _checksum(data)).decode()
+    if intact and envelope.get("kind") != kind:
+        raise ValueError(
+            f"{name} is the wrong kind of file: it holds {envelope.get('kind')!r}, not {kind!r}"
+        )
     if envelope["version"] > newest_version:
         raise ValueError(
             f"{name} is in a newer version of the format ({envelope['version']}; this release "
@@ -67,10 +76,6 @@ def loads(data: bytes, kind: str, newest_version: int, *, name: str) -> tuple[Ar
         )
     if not intact:
         raise _altered(name, "its checksum does not match")
-    if envelope.get("kind") != kind:
-        raise ValueError(
-            f"{name} is the wrong kind of file: it holds {envelope.get('kind')!r}, not {kind!r}"
-        )
     try:
         return safetensors.numpy.load(data), envelope["metadata"]
     except (safetensors.SafetensorError, KeyError, TypeError, ValueError) as error:
@@ -79,7 +84,7 @@ def loads(data: bytes, kind: str, newest_version: int, *, name: str) -> tuple[Ar
 
 def is_stored(data: bytes) -> bool:
     """Whether these are the first bytes of a file that `write` made."""
-    return f'"{_KEY}":'.encode() in data[8:64]
+    return data.startswith(_OPENING, 8)
 
 
 def _checksum(data: bytes) -> bytes:
@@ -92,14 +97,15 @@ def _checksum(data: bytes) -> bytes:
 
 def _envelope(data: bytes, kind: str, name: str) -> Metadata:
     header_end = 8 + int.from_bytes(data[:8], "little")
-    if len(data) < header_end < 2**32 and data[8:9] in (b"", b"{"):
+    is_ours = _OPENING.startswith(data[8 : 8 + len(_OPENING)])
+    if len(data) < header_end and is_ours and not _PAST_THE_HEADER.search(data):
         raise ValueError(f"{name} is truncated: it ends after {len(data)} bytes, in its header")
     try:
         header = json.loads(data[8:header_end])
         envelope = json.loads(header.pop("__metadata__")[_KEY])
-        size = header_end + max((array["data_offsets"][1] for array in header.values()), default=0)
+        size = header_end + sum(map(_num_bytes, header.values()))
         readable = type(envelope["version"]) is int and isinstance(envelope["metadata"], dict)
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
         readable = False
     if not readable:
         raise ValueError(
@@ -109,6 +115,15 @@ def _envelope(data: bytes, kind: str, name: str) -> Metadata:
     if len(data) < size:
         raise ValueError(f"{name} is truncated: it has {len(data)} of its {size} bytes")
     return envelope
+
+
+def _num_bytes(array: Metadata) -> int:
+    """The header gives the size twice. If the two differ, it was altered."""
+    start, end = array["data_offsets"]
+    bits = int(re.sub(r"\D", "", array["dtype"]) or 8)
+    if 8 * (end - start) != bits * math.prod(map(operator.index, array["shape"])):
+        raise ValueError("the shape does not fit the offsets")
+    return int(end - start)
 
 
 def _altered(name: str, evidence: str) -> ValueError:

@@ -5,7 +5,7 @@ import gzip
 import re
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from .._storage import PathLike, is_stored
@@ -20,8 +20,9 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_USUAL_PAGE = "cp1252"
 _CODE_PAGES = (
-    *("cp1252", "iso8859-15", "cp1250", "iso8859-2", "cp1254", "cp1257", "cp1258"),
+    *(_USUAL_PAGE, "iso8859-15", "cp1250", "iso8859-2", "cp1254", "cp1257", "cp1258"),
     *("cp1251", "koi8-r", "cp866", "iso8859-5", "cp1253", "cp1255", "cp1256", "cp874"),
     *("mac-roman", "cp850", "cp852", "gb18030", "big5", "cp932", "euc-jp", "cp949"),
 )
@@ -138,26 +139,35 @@ def _decode_legacy(data: bytes, can_spell: Callable[[str], bool], problem: str) 
     best = [page for page in _CODE_PAGES if ranks[page] == max(ranks.values())]
     if "cp1251" in best and "koi8-r" in best:
         best = [page for page in best if page != _wrong_cyrillic_page(spelled)]
-    page, found = best[0], spelled[best[0]]
+    page, fits = best[0], len(spelled[best[0]])
 
     as_utf8 = b"".join(sample).decode(errors="replace")
-    if len(found) < len(sample) and as_utf8.count("\ufffd") * 2 <= len(_NOT_ASCII.findall(as_utf8)):
+    if fits < len(sample) and as_utf8.count("\ufffd") * 2 <= len(_NOT_ASCII.findall(as_utf8)):
         raise ValueError(f"{problem}, though other text in the file is. {_WAY_OUT}")
-    for rival in best:
-        for ours, theirs in zip(found, spelled[rival], strict=True):
+    # A few lines can fit any page by chance, so the rarer pages need more evidence.
+    if 2 * fits > len(sample):
+        _require_one_reading({page: spelled[page] for page in best}, problem)
+        is_sure = page == _USUAL_PAGE or fits > 1
+    else:
+        is_sure = page == _USUAL_PAGE and fits > 0
+        page = _USUAL_PAGE
+    example = sample[0].decode(page, "replace").strip()
+    doubt = f"{problem}, so it was read as {page}, which gives {example!r}. {_WAY_OUT}"
+    try:
+        return Text(data.decode(page), None if is_sure else doubt)
+    except UnicodeDecodeError:
+        raise ValueError(f"{problem}, and no code page fits the alphabet. {_WAY_OUT}") from None
+
+
+def _require_one_reading(readings: dict[str, list[str]], problem: str) -> None:
+    (page, lines), *rivals = readings.items()
+    for rival, other_lines in rivals:
+        for ours, theirs in zip(lines, other_lines, strict=True):
             if ours != theirs:
                 raise ValueError(
                     f"{problem}, and the encoding is ambiguous: {page} gives {ours.strip()!r} "
                     f"and {rival} gives {theirs.strip()!r}. {_WAY_OUT}"
                 )
-    # A few lines can fit any page by chance, so the rarer pages need more evidence.
-    is_usual = page == _CODE_PAGES[0]
-    if is_usual or 2 * len(found) > len(sample):
-        example = sample[0].decode(page, "replace").strip()
-        doubt = f"{problem}, so it was read as {page}, which gives {example!r}. {_WAY_OUT}"
-        with suppress(UnicodeDecodeError):
-            return Text(data.decode(page), None if len(found) >= (1 if is_usual else 2) else doubt)
-    raise ValueError(f"{problem}, and no code page fits the alphabet. {_WAY_OUT}")
 
 
 def _is_natural(line: str) -> bool:
