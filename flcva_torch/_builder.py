@@ -19,7 +19,7 @@ MAX_WEIGHT = 1e30
 
 SpellFunction = Callable[[str], Iterable[str | int]]
 
-_CHUNK = 1 << 15  # Words spelled at once. It bounds the memory of the intermediate arrays.
+_CHUNK = 1 << 12  # Words spelled at once. It bounds the memory of the intermediate arrays.
 _UNKNOWN_TOKEN = re.compile(r"<unk>|\[unk\]", re.IGNORECASE)
 _T = TypeVar("_T")
 

@@ -100,10 +100,11 @@ class Speller:
         return self._fold_characters(" ".join(word.split()))
 
     def fold_all(self, words: list[str]) -> list[str]:
-        text = "\n".join(words)
+        text = tidy = "\n".join(words)
         if _UNTIDY.search(text) or text.count("\n") != len(words) - 1:
-            text = "\n".join([" ".join(word.split()) for word in words])
-        return self._fold_characters(text).split("\n") if words else []
+            tidy = "\n".join([" ".join(word.split()) for word in words])
+        folded = self._fold_characters(tidy)
+        return words if folded == text else folded.split("\n")
 
     def _fold_characters(self, text: str) -> str:
         text = unicodedata.normalize("NFC", text)
