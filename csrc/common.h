@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cmath>
+#include <cstddef>
 #include <cstdint>
 #include <limits>
 #include <span>
@@ -50,9 +51,20 @@ void require(bool condition, const Parts&... parts) {
   }
 }
 
+template <class T>
+void raise(T& highest, std::type_identity_t<T> value) {
+  highest = value > highest ? value : highest;
+}
+
 // Mixes one more value into a hash. The high bits of the result are the good ones.
 inline uint64_t mix(uint64_t hash, uint64_t value) {
   return ((hash << 23 | hash >> 41) ^ value) * 0x9E3779B97F4A7C15;
 }
+
+inline constexpr auto hash_of = [](auto... values) {
+  uint64_t hash = 0;
+  ((hash = mix(hash, values)), ...);
+  return hash;
+};
 
 }  // namespace flcva

@@ -1,7 +1,24 @@
 """Exact lexicon-constrained decoding for PyTorch."""
 
+from ._alignment import TokenSpan
 from .alphabet import Alphabet
+from .decoder import LexiconDecoder
+from .decoding import Decoding
+from .hmm import HMM
+from .hypothesis import Hypothesis, Word
 from .lexicon import Lexicon
 from .ngram import NGram
+from .stream import Stream
 
-__all__ = ["Alphabet", "Lexicon", "NGram"]
+__all__ = [
+    "HMM",
+    "Alphabet",
+    "Decoding",
+    "Hypothesis",
+    "Lexicon",
+    "LexiconDecoder",
+    "NGram",
+    "Stream",
+    "TokenSpan",
+    "Word",
+]

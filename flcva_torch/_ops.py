@@ -2,8 +2,11 @@
 
 import ctypes
 import os
+import threading
+from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 import torch
 
@@ -30,8 +33,53 @@ def _load_library() -> ctypes.PyDLL:
     library.flcva_register.restype = ctypes.c_char_p
     if problem := library.flcva_register(ctypes.CDLL(torch._C.__file__)._handle):
         raise ImportError(f"flcva_torch cannot use torch {torch.__version__}: {problem.decode()}")
+    library.flcva_set_main_thread(ctypes.c_void_p(threading.main_thread().ident))
+    library.flcva_raise_interrupt.restype = None
+    library.flcva_limit_kernels.restype = ctypes.c_bool
     return library
 
 
 _library = _load_library()
 ops = torch.ops.flcva
+
+
+def limit_instruction_set(name: str) -> None:
+    """Makes the searches use nothing wider than this. The results do not change."""
+    if not _library.flcva_limit_kernels(name.encode()):
+        raise ValueError(
+            f"this processor cannot run the instruction set {name!r}. "
+            "The choices are avx512, avx2, baseline and scalar."
+        )
+
+
+if _forced := os.environ.get("FLCVA_ISA"):
+    limit_instruction_set(_forced)
+
+
+def interruptible(operator: Callable[..., Any], *arguments: Any) -> Any:
+    """Calls an operator. If a signal handler ended it, raises what the handler raised."""
+    try:
+        return operator(*arguments)
+    except RuntimeError as error:
+        failure = error
+    _library.flcva_raise_interrupt()
+    raise failure
+
+
+@torch.library.register_fake("flcva::decode_ids")
+def _(log_probs: torch.Tensor, *arguments: Any) -> tuple[torch.Tensor, ...]:
+    *_, nbest, sequence = arguments
+    items = log_probs.shape[0]
+    words = torch.library.get_ctx().new_dynamic_size(min=1) if sequence else 1
+    return (
+        log_probs.new_empty((items, nbest), dtype=torch.float32),
+        log_probs.new_empty((items, nbest, words), dtype=torch.int64),
+        log_probs.new_empty((items,), dtype=torch.bool),
+    )
+
+
+@torch.library.register_fake("flcva::log_posteriors")
+def _(log_probs: torch.Tensor, *arguments: Any) -> torch.Tensor:
+    *_, word_ids, _, num_words = arguments
+    words = word_ids.shape[1] if word_ids.ndim == 2 else num_words
+    return log_probs.new_empty((log_probs.shape[0], words), dtype=torch.float32)

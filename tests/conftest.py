@@ -1,6 +1,12 @@
+import os
 from pathlib import Path
 
 import pytest
+import torch
+
+from flcva_torch import _ops
+
+INSTRUCTION_SETS = ("scalar", "baseline", "avx2", "avx512")
 
 
 @pytest.fixture(scope="session")
@@ -10,3 +16,28 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the real data is not in ../shared/data")
     return folder
+
+
+@pytest.fixture(scope="session")
+def runs():
+    """How many random cases a property test tries. FLCVA_FUZZ_RUNS asks for a long run."""
+    return lambda usual: int(os.environ.get("FLCVA_FUZZ_RUNS", usual))
+
+
+@pytest.fixture(params=INSTRUCTION_SETS)
+def instruction_set(request):
+    try:
+        _ops.limit_instruction_set(request.param)
+    except ValueError as error:
+        pytest.skip(str(error))
+    yield request.param
+    for name in INSTRUCTION_SETS:  # Ends on the widest that this processor runs.
+        _ops._library.flcva_limit_kernels(name.encode())
+
+
+@pytest.fixture(params=[1, 3], ids="{}threads".format)
+def threads(request):
+    before = torch.get_num_threads()
+    torch.set_num_threads(request.param)
+    yield request.param
+    torch.set_num_threads(before)

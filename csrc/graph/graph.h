@@ -1,6 +1,7 @@
 // The paper's node automaton, as flat arrays.
 #pragma once
 
+#include <tuple>
 #include <vector>
 
 #include "common.h"

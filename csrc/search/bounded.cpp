@@ -1,0 +1,173 @@
+#include "search/bounded.h"
+
+#include <cstdlib>
+
+namespace flcva {
+double P(int i, double d) {
+  static double v[32];
+  static bool s[32];
+  if (!s[i]) {
+    auto e = getenv(("P" + std::to_string(i)).c_str());
+    v[i] = e ? atof(e) : d;
+    s[i] = true;
+  }
+  return v[i];
+}
+namespace {
+
+// Covers the rounding of bounds that are too far apart for floats to be exact.
+constexpr double kMargin = 1.0 / 1024;
+
+// Past this distance the sweep's floats may round, so it alone decides, whatever the batch.
+constexpr double kWidestExact = 128;
+
+constexpr double kPollWork = 1 << 16;
+
+bool same_words(const Hypothesis& a, const Hypothesis& b) {
+  const auto unknown = [](const Hypothesis& h) {
+    std::vector<Label> key;
+    auto label = h.labels.begin();
+    for (const Word& word : h.words) {
+      key.push_back(word.id);
+      if (word.id == kUnknownWord) key.insert(key.end(), label, label + word.num_labels);
+      key.push_back(kNoLabel);
+      label += word.num_labels;
+    }
+    return key;
+  };
+  return unknown(a) == unknown(b);
+}
+
+}  // namespace
+
+Answer BoundedSearch::run(const Task& task, int32_t item, const Effort& effort) {
+  frames_.open(item, host_);
+  effort_ = effort;
+  work_ = polled_at_ = 0;
+  cap_ = kInfinity;
+  starts_.assign(task.rules.sequence ? frames_.size() : 0, -kInfinity);
+  outlook_.compute(task, frames_.peaks(), nullptr);
+
+  Task single = task;
+  single.nbest = 1;
+  Answer answer = find_best(single);
+  if (task.nbest > 1 && !answer.hypotheses.empty()) {
+    if (answer.exact) answer = find_nbest(task, std::move(answer));
+    if (!answer.exact && effort.final) answer = complete_unproved(task, std::move(answer));
+  }
+  for (Hypothesis& hypothesis : answer.hypotheses) hypothesis.score += frames_.offset();
+  return answer;
+}
+
+Answer BoundedSearch::find_best(const Task& task) {
+  Answer best;
+  const bool lm = task.scoring.lm;
+  Pruning pruning{&outlook_, -kInfinity, std::min(lm ? P(10, 8) : P(0, 4), effort_.beam),
+                  size_t(P(1, 16))};
+  while (pass(task, pruning, !effort_.final || !best.hypotheses.empty())) {
+    const bool at_limit = pruning.beam == effort_.beam && pruning.max_tokens >= Frontier::kCapacity;
+    widest_ = pruning;
+    if (best.hypotheses.empty() ||
+        (!found_.empty() && found_[0].score >= best.hypotheses[0].score)) {
+      best = {found_, proves(task)};
+    }
+    if (best.exact || at_limit) break;
+    if (!best.hypotheses.empty()) {
+      tighten(task, best.hypotheses[0].score);
+      pruning.floor = best.hypotheses[0].score - 2 * kMargin;
+    }
+    pruning.beam = pruning.beam * P(2, 2) + P(3, 2);
+    pruning.max_tokens = std::min<size_t>(pruning.max_tokens * P(4, 8), Frontier::kCapacity);
+    if (pruning.beam > kWidestExact) {
+      if (!effort_.final) break;
+      pruning.beam = kInfinity;
+    }
+    pruning.beam = std::min(pruning.beam, effort_.beam);
+  }
+  return best;
+}
+
+Answer BoundedSearch::find_nbest(const Task& task, Answer best) {
+  const double top = best.hypotheses[0].score;
+  tighten(task, top);
+  best.exact = false;
+  for (double gap = P(5, 6); gap <= kWidestExact || effort_.final;) {
+    if (!pass(task, {&outlook_, top - gap - 2 * kMargin, effort_.beam}, true)) break;
+    if (found_.empty() || found_[0].score < top) break;
+    best = {found_, proves(task)};
+    if (best.exact || gap == kInfinity) break;
+    const double needed = std::ssize(found_) == task.nbest ? top - found_.back().score : kInfinity;
+    if (needed <= gap) break;  // It was the beam that stood in the way.
+    gap = std::max(gap + P(6, 3), top - frontier_.highest_cut());
+    if (gap > kWidestExact) gap = kInfinity;
+    if (needed < gap + P(7, 2)) gap = needed;
+  }
+  return best;
+}
+
+// Fills the list from passes of bounded cost.
+Answer BoundedSearch::complete_unproved(const Task& task, Answer known) {
+  const double top = known.hypotheses[0].score;
+  const size_t max_tokens = std::min<size_t>(widest_.max_tokens, 256) + 32 * task.nbest;
+  for (const double gap : {8.0, 24.0, kInfinity}) {
+    pass(task, {&outlook_, top - gap, std::min(widest_.beam + gap, effort_.beam), max_tokens},
+         false);
+    for (Hypothesis& hypothesis : found_) {
+      const auto twin = std::ranges::find_if(
+          known.hypotheses, [&](const Hypothesis& other) { return same_words(hypothesis, other); });
+      if (twin == known.hypotheses.end()) {
+        known.hypotheses.push_back(std::move(hypothesis));
+      } else if (hypothesis.score > twin->score) {
+        *twin = std::move(hypothesis);
+      }
+    }
+    if (std::ssize(known.hypotheses) >= task.nbest) break;
+  }
+  std::ranges::stable_sort(known.hypotheses, std::greater{}, &Hypothesis::score);
+  known.hypotheses.resize(std::min<size_t>(known.hypotheses.size(), task.nbest));
+  return known;
+}
+
+bool BoundedSearch::pass(const Task& task, const Pruning& pruning, bool budgeted) {
+  frontier_.begin(task, pruning);
+  for (int32_t frame = 0; frame < frames_.size(); ++frame) {
+    frontier_.step(frames_.row(frame), frames_.peaks()[frame]);
+    if (task.rules.sequence) record_starts(task, frame);
+    work_ += frontier_.size() + 1;
+    if (budgeted && work_ > effort_.budget) return false;
+    if (work_ > polled_at_ + kPollWork) {
+      polled_at_ = work_;
+      host_.poll();
+    }
+  }
+  found_ = frontier_.finish();
+  return true;
+}
+
+// Whether the last pass followed every path that could belong in the n-best.
+bool BoundedSearch::proves(const Task& task) const {
+  if (frontier_.highest_cut() == -kInfinity) return true;
+  if (std::ssize(found_) < task.nbest) return false;
+  const double top = found_.front().score, behind = top - found_.back().score;
+  return frontier_.highest_cut() < std::min(top, cap_) - behind - kMargin;
+}
+
+// A token counts only if no label is barred to it that another could go on to.
+void BoundedSearch::record_starts(const Task& task, int32_t frame) {
+  const FrameReader& reader = frames_.reader();
+  for (const Token& token : frontier_.starts()) {
+    const bool barred = task.rules.ctc() && token.unit != task.rules.blank &&
+                        (reader.has_role(token.unit, kFirst) ||
+                         (Frontier::is_word_end(token) && reader.has_role(token.unit, kGap)));
+    if (!barred) raise(starts_[frame], token.score);
+  }
+}
+
+void BoundedSearch::tighten(const Task& task, double best_score) {
+  if (!task.rules.sequence) return;
+  const Evidence evidence{best_score, starts_};
+  outlook_.compute(task, frames_.peaks(), &evidence);
+  cap_ = best_score;
+}
+
+}  // namespace flcva

@@ -1,0 +1,143 @@
+#include "search/decode.h"
+
+#include <atomic>
+#include <numeric>
+#include <utility>
+
+#include "search/bounded.h"
+#include "search/sweep.h"
+
+namespace flcva {
+double P(int i, double d);
+namespace {
+
+// Below this many input values, waking a second thread costs more than it saves.
+constexpr int64_t kValuesPerThread = 4096;
+
+class Scheduler {
+ public:
+  Scheduler(const Batch& batch, Host& host)
+      : batch_(batch),
+        lengths_(batch.emissions.lengths),
+        host_(host),
+        answers_(lengths_.size()),
+        can_sweep_(!batch.task.scoring.lm && batch.beam == kInfinity) {}
+
+  std::vector<Answer> run() && {
+    if (!batch_.sweep || !can_sweep_) search_bounded();
+    if (can_sweep_) sweep_unproved();
+    add_transition_bias();
+    return std::move(answers_);
+  }
+
+ private:
+  Task task_of(int32_t item) const {
+    Task task = batch_.task;
+    if (batch_.extras.empty()) return task;
+    const Network& extra = batch_.extras[batch_.extras.size() == 1 ? 0 : item];
+    if (!extra.junctions.empty()) task.extra = &extra;
+    return task;
+  }
+
+  // Longest first, so that threads end together and the lanes of a sweep do too.
+  void sort_by_length(std::vector<int32_t>& items) const {
+    std::ranges::sort(items, {}, [&](int32_t item) { return std::pair(-lengths_[item], item); });
+  }
+
+  void search_bounded() {
+    std::vector<int32_t> items(lengths_.size());
+    std::iota(items.begin(), items.end(), 0);
+    const int64_t values = std::accumulate(lengths_.begin(), lengths_.end(), int64_t{0}) *
+                           batch_.emissions.num_columns;
+    const auto threads =
+        std::min<int64_t>({host_.num_threads(), std::ssize(items), 1 + values / kValuesPerThread});
+    if (threads > 1) sort_by_length(items);
+    std::atomic<size_t> next = 0;
+    host_.run(threads, [&] {
+      BoundedSearch search(batch_.emissions, host_);
+      bool prepared = false;
+      for (size_t at; (at = next++) < items.size();) {
+        const int32_t item = items[at];
+        const Task task = task_of(item);
+        if (!std::exchange(prepared, true) || batch_.extras.size() > 1) search.prepare(task);
+        answers_[item] = search.run(task, item, effort_for(task, lengths_[item]));
+        unproved_ += !answers_[item].exact;
+        if (at % 16 == 15) host_.poll();
+      }
+    });
+  }
+
+  // The bounded search may spend a share of what the item would cost the sweep. That depends on
+  // how many items already wait to fill its lanes, but the result is the same either way.
+  Effort effort_for(const Task& task, int32_t length) const {
+    const double frames = length + 1;
+    if (!can_sweep_) {
+      return {batch_.sweep ? kInfinity : batch_.budget * frames + P(8, 4096), batch_.beam, true};
+    }
+    const double sharers = std::min(unproved_ + 1, max_lanes());
+    const double width = task.width();
+    const double slots = batch_.program.num_slots();
+    const double loop =
+        task.rules.unknown_starts.size() + (task.extra ? task.extra->arcs.size() : 0);
+    return {frames * width * (P(9, 0.03) * slots * std::sqrt(width) / sharers + loop + 16),
+            kInfinity, false};
+  }
+
+  int max_lanes() const {
+    const int64_t bytes = sweep_bytes(batch_.program, batch_.task);
+    int lanes = widest_kernels().lanes;
+    while (lanes > 1 && bytes * lanes * host_.num_threads() > kMaxSweepBytes) lanes /= 2;
+    return lanes == 2 ? 1 : lanes;
+  }
+
+  void sweep_unproved() {
+    std::vector<int32_t> unproved;
+    for (int32_t item = 0; item < std::ssize(answers_); ++item) {
+      if (!answers_[item].exact) unproved.push_back(item);
+    }
+    if (unproved.empty()) return;
+    sort_by_length(unproved);
+    std::vector<SweepItem> items;
+    for (const int32_t item : unproved) items.push_back({item, task_of(item), &answers_[item]});
+
+    const int64_t bytes = sweep_bytes(batch_.program, batch_.task);
+    require(bytes <= kMaxSweepBytes, "sweeping this lexicon for nbest=", batch_.task.nbest,
+            " needs ", bytes >> 20, " MB, and the limit is ", kMaxSweepBytes >> 20,
+            " MB. Use a smaller nbest.");
+    const int64_t count = std::ssize(items);
+    const int64_t threads =
+        std::min({int64_t{host_.num_threads()}, count, kMaxSweepBytes / (bytes + 1) + 1});
+    const int64_t group = std::min<int64_t>(max_lanes(), (count + threads - 1) / threads);
+    std::atomic<int64_t> next = 0;
+    host_.run(threads, [&] {
+      Sweep sweep(batch_.program, batch_.emissions, host_);
+      for (int64_t first; (first = next.fetch_add(group)) < count;) {
+        const int64_t size = std::min(group, count - first);
+        sweep.run(Span<SweepItem>(items).subspan(first, size), kernels_for(size));
+      }
+    });
+  }
+
+  void add_transition_bias() {
+    for (size_t item = 0; item < answers_.size(); ++item) {
+      const double bias = batch_.task.rules.transition_bias * std::max(lengths_[item] - 1, 0);
+      for (Hypothesis& hypothesis : answers_[item].hypotheses) hypothesis.score += bias;
+    }
+  }
+
+  const Batch& batch_;
+  const std::vector<int32_t>& lengths_;
+  Host& host_;
+  std::vector<Answer> answers_;
+  const bool can_sweep_;
+  std::atomic<int> unproved_ = 0;
+};
+
+}  // namespace
+
+std::vector<Answer> decode(const Batch& batch, Host& host) {
+  reject_probabilities(batch.emissions);
+  return Scheduler(batch, host).run();
+}
+
+}  // namespace flcva

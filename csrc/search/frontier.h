@@ -1,0 +1,114 @@
+// Token passing over only the states that hold a token: the recurrence of every search.
+//
+//              gaps, blank                        gaps, blank
+//                 +--+                               +--+
+//                 v  |     listed or unknown word    v  |
+//      start --> BEFORE ---------------------------> AFTER
+//                 ^                                    |
+//                 +------- a gap, in a sequence -------+
+//
+// Where words need no gap, they end in BEFORE. The sweep takes the main network's words out of this
+// picture, and leaves the rest here.
+#pragma once
+
+#include "search/outlook.h"
+#include "search/shortlist.h"
+#include "search/token_set.h"
+
+namespace flcva {
+
+// Which tokens to drop, by their prospect: their score plus their bound.
+struct Pruning {
+  const Outlook* outlook = nullptr;  // Without one, nothing is dropped.
+  double floor = -kInfinity;
+  double beam = kInfinity;  // Behind the frame's leader.
+  size_t max_tokens = SIZE_MAX;
+};
+
+class Frontier {
+ public:
+  // A frame with more tokens than this is left incomplete.
+  static constexpr size_t kCapacity = size_t{1} << 22;
+
+  void begin(const Task& task, const Pruning& pruning);
+  void step(const float* row, const Peaks& peaks);
+  // The best hypotheses, with scores relative to the rows.
+  std::vector<Hypothesis> finish();
+
+  size_t size() const { return live_.size(); }
+
+  // Every path whose prospects were all higher than this has been followed.
+  double highest_cut() const { return highest_cut_; }
+
+  // The tokens that could start a word in the last step, best first unless there is a model.
+  Span<Token> starts() const { return starts_; }
+  static bool is_word_end(const Token& token) { return token.junction == kEnded; }
+
+  // For the sweep, which passes the main network's tokens itself, and hands back those that are in
+  // a word's last state.
+  void leave_out_main() { parts_[kMain].network = nullptr; }
+  void add_word_end(Token token);
+  int32_t identity(const Token& token) const { return history_[token.link].context; }
+
+ private:
+  // Junctions that belong to no network.
+  enum Hub : int32_t { kBefore = -1, kAfter = -2, kUnknown = -3, kEnded = -4 };
+  enum { kMain, kExtra };
+
+  // A network, and where its junctions and PPHs lie among those of both.
+  struct Part {
+    const Network* network;
+    int32_t first_junction, first_pph;
+  };
+
+  struct Ending : Token {
+    int32_t word, form;
+    NGram::State lm_state;
+  };
+
+  void advance(const Token& token);
+  void advance_in_word(const Token& token);
+  bool advance_in_letter(const Token& token, float bound);
+  void leave(const Token& token);
+  void end_word(Token token, const Junction& junction);
+  void follow_arcs(const Token& from, const Part& part, const Junction& junction, float peak);
+  void look_ahead(Token& token, const Part& part, const Junction& junction) const;
+
+  void close_words(std::vector<Token>& linked);
+  void add_endings(const Token& token);
+  void route_word_ends();
+
+  void shortlist(std::vector<Token>& tokens);
+  void continue_gap(const Token& from, Hub waiting, Hub next);
+  void start_words(const Token& from);
+  void spell_unknown(Token from, Span<Label> labels, float peak, bool starts);
+
+  void prune();
+  float hub_bound(int32_t hub) const;
+  float value(int32_t unit) const { return row_[rules_.units[unit].column]; }
+  bool survives(double prospect);
+  void push(Token token, int32_t unit, double gain, float bound);
+
+  const Task* task_ = nullptr;
+  Rules rules_;
+  Part parts_[2];
+  Pruning pruning_;
+  int64_t width_ = 1;
+  bool has_lm_ = false;
+
+  History history_;
+  Shortlist shortlist_;
+  std::vector<LiveToken> live_;
+  TokenSet next_{history_};
+  // Tokens that leave their state in this step, by where they are bound.
+  std::vector<Token> word_ends_, before_, after_, unknown_, starts_;
+  std::vector<Ending> endings_;
+
+  int32_t frame_ = 0;  // Frames read so far.
+  const float* row_ = nullptr;
+  Peaks peaks_{};
+  const Prospect *now_ = nullptr, *ahead_ = nullptr;  // Before and after this step.
+  double cutoff_ = 0, highest_cut_ = 0;
+};
+
+}  // namespace flcva

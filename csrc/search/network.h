@@ -1,0 +1,109 @@
+// A lexicon laid out for the search.
+#pragma once
+
+#include <algorithm>
+
+#include "graph/graph.h"
+
+namespace flcva {
+
+// How many more letters a word can have, as two lanes of a `Prospect`: "at least" and "at most".
+struct Reach {
+  static constexpr int kLanes = 32;
+  static constexpr int kAtMostZero = 7;  // Lanes below it say "at least"; lane 0 says nothing.
+
+  static Reach between(int32_t fewest, int32_t most) {
+    return {static_cast<uint8_t>(std::min(fewest, kAtMostZero - 1)),
+            static_cast<uint8_t>(most < kLanes - kAtMostZero ? kAtMostZero + most : 0)};
+  }
+
+  uint8_t at_least, at_most;
+};
+
+// What follows a letter. Nodes with the same arcs share a junction, and so one blank state.
+struct Junction {
+  int32_t first_arc, end_arc;
+  int32_t suffix_count;
+  float final_weight;  // kImpossible unless a word ends here, with increment suffix_count - 1.
+  Reach reach;         // From a letter that leads here.
+  Reach blank_reach;   // From the blank after it.
+  Reach onward_reach;  // From the next letter.
+
+  bool is_final() const { return final_weight != kImpossible; }
+  bool has_arcs() const { return first_arc != end_arc; }
+};
+
+struct Arc {
+  Label label;
+  int32_t target;  // A junction.
+  int32_t increment;
+  float weight;
+  Reach reach;  // The target's.
+};
+
+// One word that a spelling stands for.
+struct Reading {
+  int32_t word;
+  int32_t form;     // Its letter case, which only Python interprets.
+  int32_t lm_word;  // Its id in the language model.
+  float weight;     // Relative to the path's weight, so at most 0.
+};
+
+template <template <class> class Array>
+struct BasicNetwork {
+  BasicGraph<Array> graph;
+  Array<Junction> junctions;  // The root's is last.
+  Array<Arc> arcs;
+  Array<Label> first_labels, inner_labels;
+
+  Array<int32_t> reading_offsets;  // By PPH.
+  Array<Reading> readings;         // Within a PPH: heaviest first, then by word.
+  Array<float> lm_ceilings;        // A segment tree over PPHs. Empty with no language model.
+
+  int32_t shortest = 0, longest = 0;  // Spellings, in labels.
+  int32_t most_spellings = 0;         // Of any one word.
+  float highest_weight = 0;
+
+  const Junction& root() const { return junctions.back(); }
+  int32_t num_paths() const { return root().suffix_count; }
+
+  Span<Reading> readings_of(int32_t pph) const {
+    return Span<Reading>(readings).subspan(reading_offsets[pph],
+                                           reading_offsets[pph + 1] - reading_offsets[pph]);
+  }
+
+  // The look-ahead: no word with a PPH in [first, first + count) is likelier in any context.
+  float lm_ceiling(int32_t first, int32_t count) const {
+    float ceiling = kImpossible;
+    for (int32_t low = num_paths() + first, high = low + count; low < high; low /= 2, high /= 2) {
+      if (low % 2) ceiling = std::max(ceiling, lm_ceilings[low++]);
+      if (high % 2) ceiling = std::max(ceiling, lm_ceilings[--high]);
+    }
+    return ceiling;
+  }
+
+  static auto fields(auto& self) {
+    return std::tie(self.graph.labels, self.graph.arc_offsets, self.graph.arc_targets,
+                    self.graph.arc_increments, self.graph.arc_weights, self.junctions, self.arcs,
+                    self.first_labels, self.inner_labels, self.reading_offsets, self.readings,
+                    self.lm_ceilings, self.shortest, self.longest, self.most_spellings,
+                    self.highest_weight);
+  }
+};
+
+using Network = BasicNetwork<Span>;
+
+// One row for each spelling of each word. The last two are empty with no language model.
+struct ReadingTable {
+  Span<int32_t> pphs, words, forms;
+  Span<float> weights;
+  Span<int32_t> lm_words;
+  Span<float> lm_ceilings;
+};
+
+// By node: its junction. Junctions are numbered in reverse topological order; the sink has none.
+std::vector<int32_t> junctions_of_nodes(const GraphView& graph);
+
+BasicNetwork<Vector> build_network(const GraphView& graph, const ReadingTable& table);
+
+}  // namespace flcva

@@ -1,0 +1,44 @@
+// What a path may do, whatever the lexicon: the letters' topology and what stands between words.
+#pragma once
+
+#include "graph/graph.h"
+
+namespace flcva {
+
+// One state of one letter's model. Transitions are log scores, at most 0.
+struct Unit {
+  int32_t column;
+  float stay, advance, skip;
+};
+
+// CTC is the topology of one free state a letter, plus a blank that equal neighbours need.
+template <template <class> class Array>
+struct BasicRules {
+  Array<Unit> units;  // State s of label k is unit k * states + s.
+  int32_t states = 1;
+  int32_t num_columns = 0;
+  Label blank = kNoLabel;      // Absent in an HMM.
+  double transition_bias = 0;  // Taken from every transition to make it at most 0.
+
+  bool sequence = false;   // Any number of words, not exactly one.
+  bool needs_gap = false;  // Neighbouring words must have a gap label between them.
+  Array<Label> gaps;       // The separator and the free tokens.
+
+  // Both are empty unless unknown words are allowed.
+  Array<Label> unknown_starts, unknown_continuations;
+
+  bool ctc() const { return blank != kNoLabel; }
+  int32_t num_labels() const { return static_cast<int32_t>(units.size()) / states; }
+  int32_t first_unit(Label label) const { return label * states; }
+  int32_t last_unit(Label label) const { return label * states + states - 1; }
+
+  static auto fields(auto& self) {
+    return std::tie(self.units, self.states, self.num_columns, self.blank, self.transition_bias,
+                    self.sequence, self.needs_gap, self.gaps, self.unknown_starts,
+                    self.unknown_continuations);
+  }
+};
+
+using Rules = BasicRules<Span>;
+
+}  // namespace flcva

@@ -1,0 +1,66 @@
+// Compiled once for each instruction set, with FLCVA_ISA and FLCVA_LANES set by the build.
+#include "search/simd/kernels.h"
+
+#include "search/simd/lanes.h"
+#include "search/simd/sweep_frame.h"
+
+namespace flcva {
+namespace {
+
+constexpr float kInvalid = __builtin_inff();
+
+float highest_value(const float* frame, int32_t columns) {
+  const auto checked = [&](int32_t column) {
+    const auto values = load<Floats>(frame + column);
+    return values < kInvalid ? values : splat(kInvalid);
+  };
+  Floats even = checked(columns - kLanes), odd = even;
+  int32_t column = 0;
+  for (; column + 2 * kLanes < columns; column += 2 * kLanes) {
+    even = highest(even, checked(column));
+    odd = highest(odd, checked(column + kLanes));
+  }
+  return highest_lane(highest(highest(even, odd), checked(column)));
+}
+
+float normalise(const float* frame, const FrameLayout& layout, float* row, Peaks& peaks) {
+  float top = highest_value(frame, layout.num_columns);
+  if (top == kNothing) top = 0;
+  Floats best[kNumRoles];
+  for (Floats& lanes : best) lanes = splat(kNothing);
+  for (int32_t block = 0; block < layout.num_blocks; ++block) {
+    for (int32_t lane = 0; lane < kBlock; lane += kLanes) {
+      const int32_t column = layout.blocks[block] + lane;
+      // Floats from 128 to 256 are 2^-16 apart, so the detour rounds to the grid.
+      const Floats values = load<Floats>(frame + column) - top - 128.0f + 128.0f;
+      store(row + column, values);
+      const auto roles = load<Ints>(layout.roles + column);
+      for (int role = 0; role < kNumRoles; ++role) {
+        best[role] = (roles & 1 << role) != 0 ? highest(best[role], values) : best[role];
+      }
+    }
+  }
+  for (int role = 0; role < kNumRoles; ++role) peaks.of[role] = highest_lane(best[role]);
+  return top;
+}
+
+// Plain enough for the compiler to vectorise.
+void widen_float16(const uint16_t* __restrict bits, size_t count, float* __restrict values) {
+  for (size_t i = 0; i < count; ++i) {
+    const uint32_t magnitude = bits[i] & 0x7FFF, sign = uint32_t{bits[i]} >> 15 << 31;
+    const uint32_t normal = (magnitude << 13) + (magnitude >= 0x7C00 ? 0x70000000 : 0x38000000);
+    const float subnormal = static_cast<int32_t>(magnitude) * 0x1p-24f;
+    const uint32_t is_subnormal = magnitude < 0x400 ? ~0u : 0;
+    store(values + i,
+          sign | (load<uint32_t>(&subnormal) & is_subnormal) | (normal & ~is_subnormal));
+  }
+}
+
+}  // namespace
+
+#define FLCVA_DEFINE(isa) \
+  const Kernels isa##_kernels{#isa, kLanes, normalise, widen_float16, sweep_frame};
+#define FLCVA_EXPAND(macro, argument) macro(argument)
+FLCVA_EXPAND(FLCVA_DEFINE, FLCVA_ISA)
+
+}  // namespace flcva

@@ -1,0 +1,108 @@
+// Operators that turn a lexicon and a decoder's options into the blobs that the searches read.
+#include "graph/pph.h"
+#include "search/blob.h"
+#include "search/network.h"
+#include "search/program.h"
+#include "torch/library.h"
+
+namespace flcva {
+namespace {
+
+Tensor pack(const auto& value) { return Tensor::copy_of(BlobWriter::pack(value)); }
+
+// `transitions` is (labels, states, 3): stay, advance and skip. `columns` is (labels, states).
+Tensor compile_rules(const Tensor& columns, const Tensor& transitions, int64_t num_columns,
+                     int64_t blank, bool sequence, bool needs_gap, const Tensor& gaps,
+                     const Tensor& unknown_starts, const Tensor& unknown_continuations) {
+  const Span<int32_t> unit_columns = columns.flat<int32_t>();
+  const Span<double> moves = transitions.flat<double>();
+  require(
+      columns.sizes.size() == 2 && !unit_columns.empty() && moves.size() == 3 * unit_columns.size(),
+      "the topology is malformed");
+  BasicRules<Vector> rules;
+  rules.states = static_cast<int32_t>(columns.sizes[1]);
+  rules.num_columns = static_cast<int32_t>(num_columns);
+  rules.blank = static_cast<Label>(blank);
+  rules.sequence = sequence;
+  rules.needs_gap = needs_gap;
+  rules.transition_bias = std::ranges::max(moves);
+  for (size_t unit = 0; unit < unit_columns.size(); ++unit) {
+    require(0 <= unit_columns[unit] && unit_columns[unit] < num_columns,
+            "a column is out of range");
+    const auto move = [&](int kind) {
+      return static_cast<float>(on_grid(moves[3 * unit + kind] - rules.transition_bias));
+    };
+    rules.units.push_back({unit_columns[unit], move(0), move(1), move(2)});
+  }
+  const auto labels = [&](const Tensor& tensor) {
+    const Span<Label> given = tensor.flat<Label>();
+    for (const Label label : given) {
+      require(0 <= label && label < rules.num_labels() && label != blank,
+              "a label is out of range");
+    }
+    return Vector<Label>(given.begin(), given.end());
+  };
+  rules.gaps = labels(gaps);
+  rules.unknown_starts = labels(unknown_starts);
+  rules.unknown_continuations = labels(unknown_continuations);
+  return pack(rules);
+}
+
+Tensor compile_network(const Tensor& rules_blob, const Tensor& labels, const Tensor& arc_offsets,
+                       const Tensor& arc_targets, const Tensor& arc_increments,
+                       const Tensor& arc_weights, const Tensor& pphs, const Tensor& words,
+                       const Tensor& forms, const Tensor& weights, const Tensor& lm_words,
+                       const Tensor& lm_ceilings) {
+  const auto rules = unpack<Rules>(rules_blob.flat<uint8_t>());
+  const GraphView graph{labels.flat<Label>(), arc_offsets.flat<int32_t>(),
+                        arc_targets.flat<int32_t>(), arc_increments.flat<int32_t>(),
+                        arc_weights.flat<float>()};
+  check_graph(graph, rules.num_labels());
+  require(!rules.ctc() || std::ranges::count(graph.labels, rules.blank) == 0,
+          "a word is spelled with the blank");
+  return pack(build_network(
+      graph, {pphs.flat<int32_t>(), words.flat<int32_t>(), forms.flat<int32_t>(),
+              weights.flat<float>(), lm_words.flat<int32_t>(), lm_ceilings.flat<float>()}));
+}
+
+Tensor empty_network(const Tensor&) { return pack(BasicNetwork<Vector>{}); }
+
+Tensor compile_program(const Tensor& rules, const Tensor& network) {
+  return pack(build_program(unpack<Network>(network.flat<uint8_t>()).graph,
+                            unpack<Rules>(rules.flat<uint8_t>())));
+}
+
+// The labels of these paths, end to end, and the length of each.
+auto spell(const Tensor& network_blob, const Tensor& pphs) {
+  const auto network = unpack<Network>(network_blob.flat<uint8_t>());
+  std::vector<Label> labels;
+  std::vector<int64_t> lengths;
+  for (const int32_t pph : pphs.flat<int32_t>()) {
+    require(0 <= pph && pph < network.num_paths(), "a PPH is not in the graph");
+    const int64_t first = std::ssize(labels);
+    spell_pph(network.graph, pph, labels);
+    lengths.push_back(std::ssize(labels) - first);
+  }
+  return std::tuple(Tensor::copy_of(labels), Tensor::copy_of(lengths));
+}
+
+const Operator kRules(
+    "compile_rules(Tensor columns, Tensor transitions, int num_columns, int blank, bool sequence,"
+    " bool needs_gap, Tensor gaps, Tensor unknown_starts, Tensor unknown_continuations) -> Tensor",
+    boxed<compile_rules>);
+
+const Operator kNetwork(
+    "compile_network(Tensor rules, Tensor labels, Tensor arc_offsets, Tensor arc_targets,"
+    " Tensor arc_increments, Tensor arc_weights, Tensor pphs, Tensor words, Tensor forms,"
+    " Tensor weights, Tensor lm_words, Tensor lm_ceilings) -> Tensor",
+    boxed<compile_network>);
+
+const Operator kEmptyNetwork("empty_network(Tensor rules) -> Tensor", boxed<empty_network>);
+
+const Operator kProgram("compile_program(Tensor rules, Tensor network) -> Tensor",
+                        boxed<compile_program>);
+
+const Operator kSpell("spell(Tensor network, Tensor pphs) -> (Tensor, Tensor)", boxed<spell>);
+
+}  // namespace
+}  // namespace flcva

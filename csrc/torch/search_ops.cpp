@@ -1,0 +1,258 @@
+// Operators that read emissions.
+#include <atomic>
+#include <optional>
+
+#include "search/alignment.h"
+#include "search/blob.h"
+#include "search/decode.h"
+#include "search/posteriors.h"
+#include "torch/host.h"
+#include "torch/library.h"
+
+namespace flcva {
+namespace {
+
+Dtype dtype_of_emissions(int32_t dtype) {
+  if (dtype == abi.aoti_torch_dtype_float32()) return Dtype::kFloat32;
+  if (dtype == abi.aoti_torch_dtype_float16()) return Dtype::kFloat16;
+  if (dtype == abi.aoti_torch_dtype_bfloat16()) return Dtype::kBfloat16;
+  require(dtype == abi.aoti_torch_dtype_float64(), "log_probs must be a floating-point tensor");
+  return Dtype::kFloat64;
+}
+
+// With no lengths, every item has all the frames.
+Emissions emissions_of(const Tensor& log_probs, const Tensor& lengths, const Rules& rules) {
+  const Span<int64_t> sizes = log_probs.sizes, strides = log_probs.strides,
+                      given = lengths.flat<int64_t>();
+  require(sizes.size() == 3 && rules.num_columns <= sizes[2] &&
+              std::ranges::max(sizes) < INT32_MAX &&
+              (given.empty() || std::ssize(given) == sizes[0]),
+          "log_probs or lengths has the wrong shape");
+  Emissions emissions{log_probs.data,
+                      dtype_of_emissions(log_probs.dtype),
+                      strides[0],
+                      strides[1],
+                      strides[2],
+                      static_cast<int32_t>(sizes[2]),
+                      std::vector<int32_t>(sizes[0], sizes[1])};
+  for (size_t item = 0; item < given.size(); ++item) {
+    require(0 <= given[item] && given[item] <= sizes[1], "lengths[", item, "] is ", given[item],
+            " but log_probs has ", sizes[1], " frames. Lengths count the network's output frames.");
+    emissions.lengths[item] = static_cast<int32_t>(given[item]);
+  }
+  return emissions;
+}
+
+std::optional<NGram> model_of(const Tensor& tensor) {
+  const Span<int32_t> table = tensor.flat<int32_t>();
+  return table.empty() ? std::nullopt : std::optional(NGram(table));
+}
+
+// The layout of the `settings` tensor.
+struct Settings {
+  double sweep, beam, budget;
+  double word_score, unknown_word, unknown_token;
+  double lm_weight, lm_ceiling, lm_unknown_ceiling, lm_margin;
+  double num_words;
+};
+
+Settings settings_of(const Tensor& tensor) {
+  const Span<double> values = tensor.flat<double>();
+  require(values.size_bytes() == sizeof(Settings), "the settings are malformed");
+  Settings settings;
+  std::memcpy(&settings, values.data(), sizeof settings);
+  return settings;
+}
+
+// `network` is empty when the items have their own candidates, and `lm` when there is no model.
+std::vector<Answer> search(const Tensor& log_probs, const Tensor& lengths, const Tensor& rules_blob,
+                           const Tensor& network, const Tensor& program, const Tensor& extras_blob,
+                           const Tensor& lm_table, const Settings& settings, int64_t nbest,
+                           bool spell) {
+  const auto rules = unpack<Rules>(rules_blob.flat<uint8_t>());
+  const Emissions emissions = emissions_of(log_probs, lengths, rules);
+  std::optional<Network> main;
+  if (!network.flat<uint8_t>().empty()) main = unpack<Network>(network.flat<uint8_t>());
+  std::vector<Network> extras;
+  for (BlobReader reader(extras_blob.flat<uint8_t>()); !reader.done();)
+    extras.push_back(reader.next<Network>());
+  require(nbest >= 1 && (extras.size() <= 1 || extras.size() == emissions.lengths.size()),
+          "nbest or the number of word lists is wrong");
+  const std::optional<NGram> lm = model_of(lm_table);
+
+  const Scoring scoring{on_grid(settings.word_score),
+                        on_grid(settings.unknown_word),
+                        on_grid(settings.unknown_token),
+                        lm ? &*lm : nullptr,
+                        settings.lm_weight,
+                        settings.lm_ceiling,
+                        settings.lm_unknown_ceiling,
+                        settings.lm_margin};
+  const Task task{rules, scoring, main ? &*main : nullptr, nullptr, static_cast<int32_t>(nbest),
+                  spell};
+  TorchHost host;
+  return decode({task, extras, main && !lm ? unpack<Program>(program.flat<uint8_t>()) : Program{},
+                 emissions, settings.sweep != 0, settings.beam, settings.budget},
+                host);
+}
+
+std::pair<Tensor, Tensor> scores_and_exact(Span<Answer> answers, int64_t nbest) {
+  std::pair tensors(Tensor::empty<float>({std::ssize(answers), nbest}),
+                    Tensor::empty<bool>({std::ssize(answers)}));
+  const std::span<float> scores = tensors.first.flat<float>();
+  const std::span<bool> exact = tensors.second.flat<bool>();
+  std::ranges::fill(scores, kImpossible);
+  for (size_t item = 0; item < answers.size(); ++item) {
+    exact[item] = answers[item].exact;
+    std::ranges::transform(answers[item].hypotheses, &scores[item * nbest], &Hypothesis::score);
+  }
+  return tensors;
+}
+
+auto decode_ids(const Tensor& log_probs, const Tensor& lengths, const Tensor& rules,
+                const Tensor& network, const Tensor& program, const Tensor& extras,
+                const Tensor& lm, const Tensor& settings_tensor, int64_t nbest,
+                bool /* sequence, which only shapes need */) {
+  const Settings settings = settings_of(settings_tensor);
+  const std::vector<Answer> answers =
+      search(log_probs, lengths, rules, network, program, extras, lm, settings, nbest, false);
+  int64_t longest = 1;
+  for (const Answer& answer : answers) {
+    for (const Hypothesis& hypothesis : answer.hypotheses)
+      raise(longest, std::ssize(hypothesis.words));
+  }
+  Tensor word_ids = Tensor::empty<int64_t>({std::ssize(answers), nbest, longest});
+  const std::span<int64_t> ids = word_ids.flat<int64_t>();
+  std::ranges::fill(ids, -1);
+  for (size_t item = 0; item < answers.size(); ++item) {
+    size_t row = item * nbest;
+    for (const Hypothesis& hypothesis : answers[item].hypotheses) {
+      std::ranges::transform(hypothesis.words, &ids[row++ * longest], [&](const Word& word) {
+        return word.id < settings.num_words ? word.id : kUnknownWord;
+      });
+    }
+  }
+  auto [scores, exact] = scores_and_exact(answers, nbest);
+  return std::tuple(std::move(scores), std::move(word_ids), std::move(exact));
+}
+
+// Besides scores and proofs: for each item its number of hypotheses, then for each of those its
+// number of words; all the words' fields; and all their labels.
+auto decode_words(const Tensor& log_probs, const Tensor& lengths, const Tensor& rules,
+                  const Tensor& network, const Tensor& program, const Tensor& extras,
+                  const Tensor& lm, const Tensor& settings, int64_t nbest) {
+  const std::vector<Answer> answers = search(log_probs, lengths, rules, network, program, extras,
+                                             lm, settings_of(settings), nbest, true);
+  std::vector<int32_t> counts, words, labels;
+  for (const Answer& answer : answers) {
+    counts.push_back(static_cast<int32_t>(answer.hypotheses.size()));
+    for (const Hypothesis& hypothesis : answer.hypotheses) {
+      counts.push_back(static_cast<int32_t>(hypothesis.words.size()));
+      for (const Word& word : hypothesis.words)
+        words.insert(words.end(), {word.id, word.form, word.end, word.num_labels});
+      labels.insert(labels.end(), hypothesis.labels.begin(), hypothesis.labels.end());
+    }
+  }
+  auto [scores, exact] = scores_and_exact(answers, nbest);
+  return std::tuple(std::move(scores), std::move(exact), Tensor::copy_of(counts),
+                    Tensor::copy_of(words), Tensor::copy_of(labels));
+}
+
+// `word_ids` is (items, wanted) and may hold negative ids, or is a vector if all words are wanted.
+Tensor posteriors(const Tensor& log_probs, const Tensor& lengths, const Tensor& rules_blob,
+                  const Tensor& network_blob, const Tensor& lm_table, const Tensor& word_ids,
+                  double lm_weight, int64_t num_words) {
+  const auto rules = unpack<Rules>(rules_blob.flat<uint8_t>());
+  const auto network = unpack<Network>(network_blob.flat<uint8_t>());
+  const Emissions emissions = emissions_of(log_probs, lengths, rules);
+  reject_probabilities(emissions);
+  const std::optional<NGram> lm = model_of(lm_table);
+  const std::vector<float> priors =
+      word_priors(network, {.lm = lm ? &*lm : nullptr, .lm_weight = lm_weight});
+  const Span<int64_t> ids = word_ids.flat<int64_t>();
+  const bool all = word_ids.sizes.size() != 2;
+  const int64_t items = emissions.num_items(),
+                wanted = all ? std::ssize(priors) : word_ids.sizes[1];
+  require((all || word_ids.sizes[0] == items) && num_words == std::ssize(priors),
+          "word_ids has the wrong shape, or the number of words is wrong");
+  for (const int64_t id : ids) {
+    require(kUnknownWord <= id && id < std::ssize(priors), "word_ids has ", id,
+            " but the lexicon has ", priors.size(), " words");
+  }
+  Tensor result = Tensor::empty<float>({items, wanted});
+  const std::span<float> out = result.flat<float>();
+  TorchHost host;
+  std::atomic<int32_t> next = 0;
+  host.run(std::min<int64_t>(host.num_threads(), items), [&] {
+    Frames frames(emissions);
+    frames.reader().prepare_all();
+    for (int32_t item; (item = next++) < items;) {
+      frames.open(item, host);
+      const std::vector<double> words = log_posteriors(network, rules, priors, frames, host);
+      for (int64_t at = item * wanted; at < (item + 1) * wanted; ++at) {
+        const int64_t id = all ? at - item * wanted : ids[at];
+        out[at] = id < 0 ? kImpossible : static_cast<float>(words[id]);
+      }
+    }
+  });
+  return result;
+}
+
+// Takes one item, and one hypothesis as `decode_words` gives it. Returns the fields of its spans,
+// and its words' confidences if they are wanted.
+auto align_words(const Tensor& log_probs, const Tensor& lengths, const Tensor& rules_blob,
+                 const Tensor& words, const Tensor& labels, bool with_confidences) {
+  const auto rules = unpack<Rules>(rules_blob.flat<uint8_t>());
+  const Emissions emissions = emissions_of(log_probs, lengths, rules);
+  require(emissions.num_items() == 1, "only one item can be aligned");
+  Hypothesis hypothesis{};
+  for (Span<int32_t> fields = words.flat<int32_t>(); fields.size() >= 4;
+       fields = fields.subspan(4)) {
+    hypothesis.words.push_back({fields[0], fields[1], fields[2], fields[3]});
+  }
+  for (const Label label : labels.flat<Label>()) {
+    require(0 <= label && label < rules.num_labels(), "a label is out of range");
+    hypothesis.labels.push_back(label);
+  }
+  TorchHost host;
+  Frames frames(emissions);
+  frames.reader().prepare_all();
+  frames.open(0, host);
+  const std::vector<LabelSpan> spans = align(rules, hypothesis, frames);
+  std::vector<int32_t> fields;
+  for (const LabelSpan& span : spans)
+    fields.insert(fields.end(), {span.label, span.start, span.end, span.word});
+  return std::tuple(
+      Tensor::copy_of(fields),
+      Tensor::copy_of(with_confidences ? confidences(rules, spans, frames) : std::vector<float>{}));
+}
+
+const Operator kDecodeIds(
+    "decode_ids(Tensor log_probs, Tensor lengths, Tensor rules, Tensor network, Tensor program,"
+    " Tensor extras, Tensor lm, Tensor settings, int nbest, bool sequence) -> (Tensor, Tensor, "
+    "Tensor)",
+    boxed<decode_ids>);
+
+const Operator kDecodeWords(
+    "decode_words(Tensor log_probs, Tensor lengths, Tensor rules, Tensor network, Tensor program,"
+    " Tensor extras, Tensor lm, Tensor settings, int nbest) -> (Tensor, Tensor, Tensor, Tensor, "
+    "Tensor)",
+    boxed<decode_words>);
+
+const Operator kPosteriors(
+    "log_posteriors(Tensor log_probs, Tensor lengths, Tensor rules, Tensor network, Tensor lm,"
+    " Tensor word_ids, float lm_weight, int num_words) -> Tensor",
+    boxed<posteriors>);
+
+const Operator kAlign(
+    "align(Tensor log_probs, Tensor lengths, Tensor rules, Tensor words, Tensor labels,"
+    " bool with_confidences) -> (Tensor, Tensor)",
+    boxed<align_words>);
+
+}  // namespace
+
+extern "C" [[gnu::visibility("default")]] bool flcva_limit_kernels(const char* name) {
+  return limit_kernels(name);
+}
+
+}  // namespace flcva
