@@ -1,0 +1,178 @@
+"""What the lexicon, priors, hotwords and a language model do for word error."""
+
+import json
+import math
+import string
+from collections.abc import Iterator
+from typing import Any
+
+import torch
+from pyctcdecode import LanguageModel
+from sklearn.metrics import roc_auc_score
+
+from flcva_torch import Hypothesis, LexiconDecoder, NGram
+
+from .data import EmissionSet, Missing, Suite, quiet_lexicon
+from .errors import best_of, greedy_texts, texts_of, word_error, word_error_by_kind, words_right
+from .measure import (
+    at_least,
+    at_most,
+    cost_of,
+    duration,
+    median_seconds,
+    megabytes,
+    per_item,
+    percent,
+    table,
+)
+from .peers import kenlm_model, pyctcdecoder
+
+# With unknown words: the most word error, as a share of greedy's.
+UNKNOWN_TARGETS = {"speech_lines": 0.92, "handwriting_lines": 1.0}
+LM_TARGETS = {"speech_lines": 0.05}
+MARKS = set(string.punctuation + string.digits) - {"'"}
+
+
+def _error_of(decoder: LexiconDecoder, data: EmissionSet) -> float:
+    return word_error(data, texts_of(best_of(decoder, data)))
+
+
+def against_greedy(suite: Suite) -> None:
+    """Word error beside greedy's: closed, and with unknown words."""
+
+    def rows() -> Iterator[list[str]]:
+        for data in suite.sets:
+            greedy = word_error(data, greedy_texts(data))
+            closed = LexiconDecoder(data.lexicon, mode=data.mode)
+            unknown = closed.replace(allow_unknown=True)
+            marks = MARKS & set(data.alphabet._texts)
+            variants = quiet_lexicon(suite.word_list, data.alphabet, case_variants=True)
+            as_written = unknown.replace(lexicon=variants, free_tokens=sorted(marks))
+            share = UNKNOWN_TARGETS.get(data.name)
+            yield [
+                f"`{data.name}`",
+                percent(greedy),
+                percent(_error_of(closed, data)),
+                *at_most(_error_of(unknown, data), share and share * greedy, percent),
+                percent(_error_of(as_written, data)),
+            ]
+
+    header = ["Set", "Greedy", "Closed", "`allow_unknown`", "Target"]
+    table("Word error", [*header, "And `case_variants`, `free_tokens`"], rows())
+
+
+def confidence(suite: Suite) -> None:
+    """How well confidence tells right words from wrong ones."""
+
+    def rows() -> Iterator[list[Any]]:
+        for data in suite.sets:
+            for unknown in (False, True):
+                decoder = LexiconDecoder(data.lexicon, mode=data.mode, allow_unknown=unknown)
+                best = best_of(decoder, data)
+                right = list(words_right(data, texts_of(best)))
+                ours, means = [], []
+                for item, hypothesis in zip(data.items, best, strict=True):
+                    if hypothesis:
+                        ours += [word.confidence for word in hypothesis.words]
+                        means += _mean_frame_probabilities(hypothesis, item, data.alphabet.blank)
+                has_both = len(set(right)) == 2
+                areas = (
+                    f"{roc_auc_score(right, s):.3f}" if has_both else "" for s in (ours, means)
+                )
+                yield [f"`{data.name}`", unknown, len(right), right.count(False), *areas]
+
+    header = ["Set", "`allow_unknown`", "Words", "Wrong", "`confidence`", "Mean frame probability"]
+    table("Area under the ROC curve, right words against wrong", header, rows())
+
+
+def _mean_frame_probabilities(best: Hypothesis, item: torch.Tensor, blank: int) -> list[float]:
+    """For each word, over its frames, of the token or blank that is aligned to the frame."""
+    path = torch.full((len(item), 1), blank)
+    for token in best.tokens:
+        path[token.start : token.end] = token.id
+    probabilities = item.gather(1, path).exp()
+    return [probabilities[word.start : word.end].mean().item() for word in best.words]
+
+
+def priors(suite: Suite) -> None:
+    """Word error with weights from --counts."""
+    lines = suite.file("counts").read_text("utf-8").splitlines()
+    counts = {word.lower(): int(count) for word, count in map(str.split, lines)}
+    total = sum(counts.values())
+    # A word that was never counted gets half a count.
+    logs = {word: math.log((counts.get(word.lower()) or 0.5) / total) for word in suite.word_list}
+
+    def rows() -> Iterator[list[str]]:
+        for data in suite.sets:
+            errors = []
+            for scale in (0.0, 0.5, 1.0):
+                weights = {word: scale * log for word, log in logs.items()}
+                lexicon = quiet_lexicon(suite.word_list, data.alphabet, weights=weights)
+                decoder = LexiconDecoder(lexicon, mode=data.mode)
+                errors.append(_error_of(decoder, data))
+            seconds = per_item(decoder, data.batches, suite.seconds)
+            removed = f"{100 * (errors[0] - errors[-1]):.2f}"
+            yield [f"`{data.name}`", *map(percent, errors), removed, duration(seconds)]
+
+    header = ["Set", "None", "Half the log counts", "Log counts", "Points removed", "Time"]
+    table("Word error with priors", header, rows())
+
+
+def hotwords(suite: Suite) -> None:
+    """Word error with each item's list from biasing.jsonl."""
+    sets = [data for data in suite.sets if (data.path / "biasing.jsonl").exists()]
+    if not sets:
+        raise Missing("it needs a set with a biasing.jsonl")
+
+    def rows() -> Iterator[list[Any]]:
+        for data in sets:
+            lines = (data.path / "biasing.jsonl").read_text("utf-8").splitlines()
+            lists = [json.loads(line)["biasing_list"] for line in lines[: len(data.items)]]
+            closed = LexiconDecoder(data.lexicon, mode=data.mode)
+            results = {"Greedy": greedy_texts(data)}
+            for name, decoder in (
+                ("Closed", closed),
+                ("`allow_unknown`", closed.replace(allow_unknown=True)),
+            ):
+                results[name] = texts_of(best_of(decoder, data))
+                results[f"{name}, with hotwords"] = texts_of(best_of(decoder, data, lists))
+            for name, texts in results.items():
+                errors = *word_error_by_kind(data, texts, lists), word_error(data, texts)
+                yield [f"`{data.name}`", name, *map(percent, errors)]
+
+    table("Word error with hotwords", ["Set", "Decoder", "Rare words", "Others", "All"], rows())
+
+
+def language_model(suite: Suite) -> None:
+    """The model of --lm, beside pyctcdecode and KenLM."""
+    path, data = suite.file("lm"), suite.largest("sequence")
+    lm = NGram.from_arpa(path)
+    lexicon = quiet_lexicon(lm.words, data.alphabet)
+    decoder = LexiconDecoder(lexicon, mode="sequence", lm=lm, allow_unknown=True)
+    best = best_of(decoder, data)
+    ours = per_item(decoder, data.batches, 2 * suite.seconds)
+
+    vocabulary = "".join(lm.words)
+    fold = str.lower if vocabulary.islower() else str.upper if vocabulary.isupper() else str
+    peer = pyctcdecoder(data.alphabet, LanguageModel(kenlm_model(path), lm.words), fold)
+    arrays = [item.numpy() for item in data.items]
+    their_texts = [peer.decode(array) for array in arrays]
+    theirs = median_seconds(lambda: list(map(peer.decode, arrays)), 2 * suite.seconds) / len(arrays)
+
+    our_load, their_load = cost_of(NGram.from_arpa, path), cost_of(kenlm_model, path)
+    error = at_most(word_error(data, texts_of(best)), LM_TARGETS.get(data.name), percent)
+    proved = sum(bool(hypothesis and hypothesis.exact) for hypothesis in best) / len(best)
+    load = at_most(our_load.seconds / their_load.seconds, 2)
+    peak = at_most(our_load.peak, 100e6, megabytes)
+    rows = [
+        ["Word error", percent(word_error(data, their_texts)), *error],
+        ["Items proved", "", percent(proved), ""],
+        ["Time an item", duration(theirs), duration(ours), ""],
+        ["Speed-up", "", *at_least(theirs / ours, 10)],
+        ["Loading the model", duration(their_load.seconds), duration(our_load.seconds), ""],
+        ["Over KenLM's time", "", *load],
+        ["Peak memory of loading", megabytes(their_load.peak), *peak],
+        ["Memory held", megabytes(their_load.held), megabytes(our_load.held), ""],
+    ]
+    header = ["Figure", "pyctcdecode with KenLM", "Ours", "Target"]
+    table(f"`{data.name}` with `{path.name}`", header, rows)

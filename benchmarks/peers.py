@@ -1,0 +1,229 @@
+"""Other decoders, set to our task: the same words, the same frames and no language model.
+
+Each has `prepare`, which is not timed, `searcher`, which makes the call that is timed, and
+`shortfall`, which says by how much that call's result is worse than the exact one.
+"""
+
+import itertools
+import logging
+import math
+import tempfile
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import kaldi_decoder
+import kaldifst
+import kenlm
+import numpy as np
+import pyctcdecode
+import torch
+from flashlight.lib.text import decoder as flashlight
+
+from flcva_torch import Alphabet, Hypothesis, Lexicon
+
+IMPOSSIBLE = -1e4
+
+Search = Callable[[Any], Any]
+
+logging.getLogger("pyctcdecode").setLevel(logging.ERROR)
+
+
+def columns_of(alphabet: Alphabet) -> dict[str, int]:
+    """By character. The separator is a space."""
+    columns = {token: at for at, token in enumerate(alphabet.tokens) if at != alphabet.blank}
+    return columns if alphabet.separator is None else columns | {" ": alphabet.separator}
+
+
+def flashlight_trie(words: Iterable[str], alphabet: Alphabet) -> flashlight.Trie:
+    """Every spelling ends with the separator: a column of its own if the alphabet has none."""
+    columns = columns_of(alphabet)
+    separator = len(alphabet) if alphabet.separator is None else alphabet.separator
+    trie = flashlight.Trie(len(alphabet) + 1, separator)
+    for word_id, word in enumerate(words):
+        trie.insert([*map(columns.__getitem__, word), separator], word_id, 0.0)
+    trie.smear(flashlight.SmearingMode.MAX)
+    return trie
+
+
+class Flashlight:
+    """The engine of torchaudio's ``ctc_decoder``. The defaults of `searcher` are torchaudio's."""
+
+    def __init__(self, lexicon: Lexicon) -> None:
+        alphabet = lexicon.alphabet
+        self._lexicon = lexicon
+        self._one_word = alphabet.separator is None
+        self._separator = len(alphabet) if self._one_word else alphabet.separator
+        self._classes = len(alphabet) + self._one_word
+        self._trie = flashlight_trie(lexicon.words, alphabet)
+
+    def prepare(self, item: torch.Tensor) -> torch.Tensor:
+        """Appends a frame in which only the separator is possible, or the last word is dropped."""
+        frames = torch.full((len(item) + 1, self._classes), IMPOSSIBLE)
+        frames[:-1, : item.shape[1]] = item
+        frames[-1, self._separator] = 0.0
+        return frames
+
+    def searcher(self, beam: int = 50, threshold: float = 50, tokens: int | None = None) -> Search:
+        options = flashlight.LexiconDecoderOptions(
+            beam_size=beam,
+            beam_size_token=min(tokens or self._classes, self._classes),
+            beam_threshold=threshold,
+            lm_weight=0.0,
+            word_score=0.0,
+            unk_score=-math.inf,
+            sil_score=0.0,
+            log_add=False,
+            criterion_type=flashlight.CriterionType.CTC,
+        )
+        decoder = flashlight.LexiconDecoder(
+            options,
+            self._trie,
+            flashlight.ZeroLM(),
+            sil_token_idx=self._separator,
+            blank_token_idx=self._lexicon.alphabet.blank,
+            unk_token_idx=len(self._lexicon),
+            transitions=[],
+            is_token_lm=False,
+        )
+        return lambda frames: decoder.decode(frames.data_ptr(), *frames.shape)
+
+    def shortfall(self, results: Sequence[Any], item: torch.Tensor, exact: Hypothesis) -> float:
+        allowed = (r.score for r in results if not self._one_word or max(r.words) >= 0)
+        return exact.score - max(allowed, default=-math.inf)
+
+
+class Kaldi:
+    """``FasterDecoder`` over the trie, expanded for CTC with no epsilon arcs."""
+
+    def __init__(self, lexicon: Lexicon) -> None:
+        self._graph = kaldifst.StdConstFst(kaldifst.compile(_ctc_trie(lexicon)))
+
+    def prepare(self, item: torch.Tensor) -> np.ndarray:
+        return item.contiguous().numpy()
+
+    def searcher(self, beam: float, min_active: int = 20) -> Search:
+        options = kaldi_decoder.FasterDecoderOptions(beam=beam, min_active=min_active)
+        decoder = kaldi_decoder.FasterDecoder(self._graph, options)
+
+        def search(frames: np.ndarray) -> list[int] | None:
+            decoder.decode(kaldi_decoder.DecodableCtc(frames))
+            if not decoder.reached_final():
+                return None
+            return kaldifst.get_linear_symbol_sequence(decoder.get_best_path()[1])[1]
+
+        return search
+
+    def shortfall(self, labels: list[int] | None, item: torch.Tensor, exact: Hypothesis) -> float:
+        if labels is None:
+            return math.inf
+        columns = torch.tensor(labels, dtype=torch.int64) - 1
+        return exact.score - item.gather(1, columns[:, None]).double().sum().item()
+
+
+def _ctc_trie(lexicon: Lexicon) -> str:
+    """In OpenFst's text format. Node k is state 2k after a blank, and 2k + 1 after its token."""
+    blank, separator = lexicon.alphabet.blank, lexicon.alphabet.separator
+    columns = columns_of(lexicon.alphabet)
+    tokens = [separator]  # The root is entered again through the separator.
+    children: list[dict[int, int]] = [{}]
+    ends = set() if separator is None else {0}
+    for word in lexicon.words:
+        node = 0
+        for token in map(columns.__getitem__, word):
+            if token not in children[node]:
+                children[node][token] = len(tokens)
+                tokens.append(token)
+                children.append({})
+            node = children[node][token]
+        ends.add(node)
+    lines = []
+    for node, own in enumerate(tokens):
+        after_blank, after_token = 2 * node, 2 * node + 1
+        onward = children[node] | ({separator: 0} if node in ends and separator is not None else {})
+        arcs = [(after_blank, after_blank, blank), (after_token, after_blank, blank)]
+        arcs += [(after_token, after_token, own)] if own is not None else []
+        arcs += [(after_blank, 2 * to + 1, token) for token, to in onward.items()]
+        arcs += [(after_token, 2 * to + 1, token) for token, to in onward.items() if token != own]
+        lines += [f"{source} {target} {token + 1} 0" for source, target, token in arcs]
+        lines += [str(after_blank), str(after_token)] if node in ends else []
+    return "\n".join(lines)
+
+
+def pyctcdecoder(
+    alphabet: Alphabet, lm: pyctcdecode.LanguageModel, fold: Callable[[str], str] = str
+) -> pyctcdecode.BeamSearchDecoderCTC:
+    """`fold` brings the tokens to the model's letter case."""
+    labels = [fold(token) for token in alphabet.tokens]
+    labels[alphabet.blank] = ""
+    if alphabet.separator is not None:
+        labels[alphabet.separator] = " "
+    return pyctcdecode.BeamSearchDecoderCTC(pyctcdecode.Alphabet(labels, is_bpe=False), lm)
+
+
+def kenlm_model(path: Path) -> kenlm.Model:
+    config = kenlm.Config()
+    config.show_progress = False
+    config.arpa_complain = kenlm.ARPALoadComplain.NONE
+    return kenlm.Model(str(path), config)
+
+
+class _WordList(pyctcdecode.LanguageModel):
+    def score(self, prev_state: Any, word: str, is_last_word: bool = False) -> tuple[float, Any]:
+        """After a last separator it scores an empty word, which must not count as unlisted."""
+        return super().score(prev_state, word, is_last_word) if word else (0.0, prev_state)
+
+
+class PyCtcDecode:
+    """It ignores its words unless it has a language model, so it gets one that likes all alike."""
+
+    def __init__(self, lexicon: Lexicon) -> None:
+        self._lexicon = lexicon
+        unigrams = [f"0\t{word}\t0" for word in ("<unk>", "<s>", "</s>", *lexicon.words)]
+        header = ["\\data\\", f"ngram 1={len(unigrams)}", "ngram 2=1", "", "\\1-grams:"]
+        footer = ["", "\\2-grams:", "0\t<s> </s>", "", "\\end\\", ""]
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "flat.arpa")
+            path.write_text("\n".join(header + unigrams + footer), "utf-8")
+            model = kenlm_model(path)
+        lm = _WordList(model, lexicon.words, alpha=1, beta=0, unk_score_offset=IMPOSSIBLE)
+        self._decoder = pyctcdecoder(lexicon.alphabet, lm)
+
+    def prepare(self, item: torch.Tensor) -> np.ndarray:
+        return item.numpy()
+
+    def searcher(self, beam: int, threshold: float) -> Search:
+        """Tokens are cut at half the threshold, as they are by default."""
+        return lambda frames: self._decoder.decode(
+            frames, beam_width=beam, beam_prune_logp=-threshold, token_min_logp=-threshold / 2
+        )
+
+    def shortfall(self, text: str, item: torch.Tensor, exact: Hypothesis) -> float:
+        """It sums over alignments, so both texts are scored its way. It may have the better."""
+        words = text.split()
+        fits = self._lexicon.alphabet.separator is not None or len(words) == 1
+        if not (fits and all(word in self._lexicon for word in words)):
+            return math.inf
+        if text == exact.text:
+            return 0.0
+        return max(0.0, self._summed(exact.text, item) - self._summed(text, item))
+
+    def _summed(self, text: str, item: torch.Tensor) -> float:
+        alphabet = self._lexicon.alphabet
+        columns = columns_of(alphabet)
+        margins = [""] if alphabet.separator is None else ["", " "]
+        losses = [
+            torch.nn.functional.ctc_loss(
+                item,
+                torch.tensor([columns[c] for c in written], dtype=torch.int64),
+                [len(item)],
+                [len(written)],
+                blank=alphabet.blank,
+                reduction="sum",
+            )
+            for written in {a + text + b for a, b in itertools.product(margins, repeat=2)}
+        ]
+        return (-torch.stack(losses)).logsumexp(0).item()
+
+
+Peer = Flashlight | Kaldi | PyCtcDecode

@@ -1,0 +1,136 @@
+"""Where our own time goes: by item, by instruction set and by thread."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+
+from flcva_torch import LexiconDecoder
+from flcva_torch._ops import limit_instruction_set
+
+from .data import BATCH_SIZE, EmissionSet, Suite, noise
+from .measure import (
+    argmax,
+    at_least,
+    at_most,
+    duration,
+    median_seconds,
+    per_item,
+    seconds_of,
+    table,
+    times,
+)
+
+ARGMAX_TARGETS = {"ocr_words": 2}
+# From narrow to wide: how many times faster than the scalar sweep.
+VECTOR_TARGETS = {"scalar": None, "baseline": None, "avx2": 6, "avx512": 12}
+
+
+def by_item(suite: Suite) -> None:
+    """The spread over items, and the cost beside argmax and of `decode`."""
+    spread, costs = [], []
+    for data in suite.sets:
+        decoder = LexiconDecoder(data.lexicon)
+        mean, padded, text = (
+            per_item(call, data.batches, suite.seconds)
+            for call in (decoder, argmax, decoder.decode)
+        )
+        timed = per_item(partial(_decode_with_timings, decoder), data.batches, suite.seconds)
+        bare = median_seconds(partial(argmax, torch.cat(data.items)), suite.seconds)
+        name = f"`{data.name}`"
+        alone = np.percentile(_times_alone(decoder, data), [50, 99, 100])
+        spread.append(
+            [name, *map(duration, (mean, *alone)), times(text / mean), times(timed / mean)]
+        )
+        verdict = at_most(mean / padded, ARGMAX_TARGETS.get(data.name))
+        costs.append([name, duration(padded), *verdict, times(mean * len(data.items) / bare)])
+    header = ["Set", "Mean, in batches", "Median, alone", "99th percentile", "Slowest"]
+    header += ["`decode` over `forward`", "With timings and confidences"]
+    table("Time by item", header, spread)
+    header = ["Set", "`argmax`", "Ours over it", "Target", "Over `argmax` with no padding"]
+    table("Beside reading the input once", header, costs)
+
+
+def _decode_with_timings(decoder: LexiconDecoder, *batch: torch.Tensor) -> list[Any]:
+    hypotheses = (hypothesis for item in decoder.decode(*batch) for hypothesis in item)
+    return [(word.start, word.confidence) for each in hypotheses for word in each.words]
+
+
+def _times_alone(decoder: LexiconDecoder, data: EmissionSet) -> np.ndarray:
+    passes = [[seconds_of(decoder, item[None]) for item in data.items] for _ in range(3)]
+    return np.median(passes, axis=0)
+
+
+def one_easy_word(suite: Suite) -> None:
+    """The fixed cost of a call."""
+    data = suite.largest("word")
+    decoder = LexiconDecoder(data.lexicon)
+    # Of the words that cost the lexicon least beside the greedy path, one of the usual length.
+    scores = torch.cat([decoder(*batch).scores[:, 0] for batch in data.batches]).tolist()
+    usual = data.frames / len(data.items)
+
+    def difficulty(pair: tuple[torch.Tensor, float]) -> tuple[float, float]:
+        item, score = pair
+        return round(min(item.amax(1).sum().item() - score, 1e9), 2), abs(len(item) - usual)
+
+    item, _ = min(zip(data.items, scores, strict=True), key=difficulty)
+    calls = [(item[None], torch.tensor([len(item)]))] * 100
+    ours, theirs = (per_item(call, calls, suite.seconds) for call in (decoder, argmax))
+    row = [f"`{data.name}`", len(item), duration(ours), duration(theirs)]
+    header = ["Set", "Frames", "Ours", "`argmax`", "Ours over it", "Target"]
+    table("One easy word, in a batch of one", header, [[*row, *at_most(ours / theirs, 10)]])
+
+
+def on_noise(suite: Suite) -> None:
+    """The worst case: the sweep on each instruction set, and "auto" beside it."""
+
+    def rows() -> Iterator[list[str]]:
+        for data in suite.main_sets:
+            batches = noise(suite.size(BATCH_SIZE, 4), 24, data.alphabet)
+            auto = LexiconDecoder(data.lexicon, mode=data.mode)
+            sweep = auto.replace(search="sweep")
+            seconds = {}
+            for name, target in VECTOR_TARGETS.items():  # Ends on the widest that runs here.
+                try:
+                    limit_instruction_set(name)
+                except ValueError:
+                    continue
+                widest = seconds[name] = per_item(sweep, batches, suite.seconds)
+                verdict = at_least(seconds["scalar"] / widest, target)
+                yield [
+                    data.mode,
+                    f"Sweep, {name}",
+                    duration(widest),
+                    "Speed-up on scalar",
+                    *verdict,
+                ]
+            ours = per_item(auto, batches, suite.seconds)
+            verdict = at_most(ours / widest, 1.5)
+            yield [data.mode, '`"auto"`', duration(ours), "Time over the widest sweep", *verdict]
+
+    header = ["Mode", "Search", "Time", "Figure", "Measured", "Target"]
+    table("Noise, 24 frames an item", header, rows())
+
+
+def on_two_threads(suite: Suite) -> None:
+    """Two threads beside one."""
+
+    def rows() -> Iterator[list[str]]:
+        for data in suite.sets:
+            decoder = LexiconDecoder(data.lexicon)
+            yield row(f"`{data.name}`", decoder, data.batches)
+        for data in suite.main_sets:
+            decoder = LexiconDecoder(data.lexicon, mode=data.mode)
+            batches = noise(suite.size(BATCH_SIZE, 4), 24, data.alphabet)
+            yield row(f"Noise, {data.mode} mode", decoder, batches)
+
+    def row(name: str, decoder: LexiconDecoder, batches: Any) -> list[str]:
+        torch.set_num_threads(2)
+        two = per_item(decoder, batches, suite.seconds)
+        torch.set_num_threads(1)
+        one = per_item(decoder, batches, suite.seconds)
+        return [name, duration(one), duration(two), *at_least(one / two, 1.7)]
+
+    table("Two threads", ["Work", "One", "Two", "Speed-up", "Target"], rows())
