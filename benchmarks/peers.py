@@ -168,7 +168,7 @@ def kenlm_model(path: Path) -> kenlm.Model:
     return kenlm.Model(str(path), config)
 
 
-class _WordList(pyctcdecode.LanguageModel):
+class _Sentences(pyctcdecode.LanguageModel):
     def score(self, prev_state: Any, word: str, is_last_word: bool = False) -> tuple[float, Any]:
         """After a last separator it scores an empty word, which must not count as unlisted."""
         return super().score(prev_state, word, is_last_word) if word else (0.0, prev_state)
@@ -186,7 +186,8 @@ class PyCtcDecode:
             path = Path(folder, "flat.arpa")
             path.write_text("\n".join(header + unigrams + footer), "utf-8")
             model = kenlm_model(path)
-        lm = _WordList(model, lexicon.words, alpha=1, beta=0, unk_score_offset=IMPOSSIBLE)
+        kind = pyctcdecode.LanguageModel if lexicon.alphabet.separator is None else _Sentences
+        lm = kind(model, lexicon.words, alpha=1, beta=0, unk_score_offset=IMPOSSIBLE)
         self._decoder = pyctcdecoder(lexicon.alphabet, lm)
 
     def prepare(self, item: torch.Tensor) -> np.ndarray:
