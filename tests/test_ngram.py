@@ -102,9 +102,9 @@ def test_the_constructor_points_to_the_readers():
     ("given", "in_score", "in_search"),
     [({}, -100, -4), ({"<unk>": -99}, -99, -4), ({"<unk>": -7}, -7, -7), ({"<UNK>": -2}, -2, -2)],
 )
-def test_an_impossible_unknown_word_is_searched_as_the_rarest(tmp_path, given, in_score, in_search):
-    model = unigram_model(tmp_path, {"common": -1, "rare": -4, "never": -99, **given})
-    assert model.words == ("common", "rare", "never")
+def test_an_impossible_unknown_word_is_searched_as_the_median(tmp_path, given, in_score, in_search):
+    model = unigram_model(tmp_path, {"common": -1, "usual": -4, "rare": -6, "never": -99, **given})
+    assert model.words == ("common", "usual", "rare", "never")
     assert model.score(["other"]) == pytest.approx((in_score - 1) * LN10)
     assert step_table(model)[0][0, model._unknown_id] == pytest.approx(in_search * LN10)
 

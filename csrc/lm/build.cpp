@@ -201,13 +201,15 @@ class Builder {
   void make_unknown_usable(const Table& table) const {
     const float given = as_float(table.arc_log_probs[NGram::kUnknown]);
     if (given > kZeroLogProb || std::ranges::count(table.arc_words, NGram::kUnknown) > 1) return;
-    float rarest = 0;
+    std::vector<float> possible;
     for (int32_t word = NGram::kFirstRealWord; word < num_words_; ++word) {
       const float log_prob = as_float(table.arc_log_probs[word]);
-      if (log_prob > kZeroLogProb) rarest = std::min(rarest, log_prob);
+      if (log_prob > kZeroLogProb) possible.push_back(log_prob);
     }
-    table.arc_log_probs[NGram::kUnknown] = as_bits(rarest);
-    table.header[Table::kUnknownCorrection] = as_bits(given - rarest);
+    std::ranges::sort(possible);
+    const float median = possible.empty() ? 0 : possible[(possible.size() - 1) / 2];
+    table.arc_log_probs[NGram::kUnknown] = as_bits(median);
+    table.header[Table::kUnknownCorrection] = as_bits(given - median);
   }
 
   int64_t num_words_, num_arcs_ = 0, num_repeats_ = 0;

@@ -75,7 +75,7 @@ class NGram {
   int32_t num_states() const { return table_.header[Table::kNumStates]; }
   int32_t order() const { return table_.header[Table::kOrder]; }
 
-  // Where the file gives the unknown word no probability, it has that of the rarest real word.
+  // Where the file gives the unknown word no probability, it has that of the median real word.
   Step step(State state, int32_t word) const {
     double backed_off = 0;
     for (; state != kRoot; state = backoff_state(state)) {

@@ -1,18 +1,6 @@
 #include "search/bounded.h"
 
-#include <cstdlib>
-
 namespace flcva {
-double P(int i, double d) {
-  static double v[32];
-  static bool s[32];
-  if (!s[i]) {
-    auto e = getenv(("P" + std::to_string(i)).c_str());
-    v[i] = e ? atof(e) : d;
-    s[i] = true;
-  }
-  return v[i];
-}
 namespace {
 
 // Covers the rounding of bounds that are too far apart for floats to be exact.
@@ -20,6 +8,17 @@ constexpr double kMargin = 1.0 / 1024;
 
 // Past this distance the sweep's floats may round, so it alone decides, whatever the batch.
 constexpr double kWidestExact = 128;
+
+// The passes change only the speed. Their costs should grow severalfold from one to the next.
+constexpr double kFirstBeam = 6, kFirstGap = 3, kGapStep = 4;
+constexpr size_t kFirstMaxTokens = 16;
+
+Pruning widened(Pruning pruning) {
+  pruning.beam = 1.3 * pruning.beam + 4;
+  if (pruning.beam > kWidestExact) pruning.beam = kInfinity;
+  pruning.max_tokens = std::min(8 * pruning.max_tokens, Frontier::kCapacity);
+  return pruning;
+}
 
 constexpr double kPollWork = 1 << 16;
 
@@ -61,28 +60,25 @@ Answer BoundedSearch::run(const Task& task, int32_t item, const Effort& effort) 
 
 Answer BoundedSearch::find_best(const Task& task) {
   Answer best;
-  const bool lm = task.scoring.lm;
-  Pruning pruning{&outlook_, -kInfinity, std::min(lm ? P(10, 8) : P(0, 4), effort_.beam),
-                  size_t(P(1, 16))};
+  Pruning pruning{&outlook_, -kInfinity, std::min(kFirstBeam, effort_.beam), kFirstMaxTokens};
+  // Where nothing takes over, neither budget nor beam may stand in the way of some answer.
   while (pass(task, pruning, !effort_.final || !best.hypotheses.empty())) {
-    const bool at_limit = pruning.beam == effort_.beam && pruning.max_tokens >= Frontier::kCapacity;
     widest_ = pruning;
-    if (best.hypotheses.empty() ||
-        (!found_.empty() && found_[0].score >= best.hypotheses[0].score)) {
-      best = {found_, proves(task)};
-    }
-    if (best.exact || at_limit) break;
-    if (!best.hypotheses.empty()) {
-      tighten(task, best.hypotheses[0].score);
-      pruning.floor = best.hypotheses[0].score - 2 * kMargin;
-    }
-    pruning.beam = pruning.beam * P(2, 2) + P(3, 2);
-    pruning.max_tokens = std::min<size_t>(pruning.max_tokens * P(4, 8), Frontier::kCapacity);
-    if (pruning.beam > kWidestExact) {
-      if (!effort_.final) break;
-      pruning.beam = kInfinity;
-    }
-    pruning.beam = std::min(pruning.beam, effort_.beam);
+    const double known = best.hypotheses.empty() ? -kInfinity : best.hypotheses[0].score;
+    const double score = found_.empty() ? -kInfinity : found_[0].score;
+    if (score >= known) best = {found_, proves(task)};
+    if (best.exact) break;
+
+    const bool has_answer = !best.hypotheses.empty();
+    const bool may_improve = score > known || (largest_frame_ == pruning.max_tokens &&
+                                               largest_frame_ < Frontier::kCapacity);
+    pruning = widened(pruning);
+    if (has_answer) pruning.beam = std::min(pruning.beam, std::max(effort_.beam, widest_.beam));
+    if (pruning.beam == widest_.beam && !may_improve) break;
+    if (pruning.beam == kInfinity && !effort_.final) break;
+    if (!has_answer) continue;
+    tighten(task, best.hypotheses[0].score);
+    pruning.floor = best.hypotheses[0].score - 2 * kMargin;
   }
   return best;
 }
@@ -91,16 +87,16 @@ Answer BoundedSearch::find_nbest(const Task& task, Answer best) {
   const double top = best.hypotheses[0].score;
   tighten(task, top);
   best.exact = false;
-  for (double gap = P(5, 6); gap <= kWidestExact || effort_.final;) {
+  for (double gap = kFirstGap; gap <= kWidestExact || effort_.final;) {
     if (!pass(task, {&outlook_, top - gap - 2 * kMargin, effort_.beam}, true)) break;
     if (found_.empty() || found_[0].score < top) break;
     best = {found_, proves(task)};
     if (best.exact || gap == kInfinity) break;
     const double needed = std::ssize(found_) == task.nbest ? top - found_.back().score : kInfinity;
     if (needed <= gap) break;  // It was the beam that stood in the way.
-    gap = std::max(gap + P(6, 3), top - frontier_.highest_cut());
+    gap = std::max(gap + kGapStep, top - frontier_.highest_cut());
     if (gap > kWidestExact) gap = kInfinity;
-    if (needed < gap + P(7, 2)) gap = needed;
+    if (needed < gap + kGapStep / 2) gap = needed;
   }
   return best;
 }
@@ -130,9 +126,11 @@ Answer BoundedSearch::complete_unproved(const Task& task, Answer known) {
 
 bool BoundedSearch::pass(const Task& task, const Pruning& pruning, bool budgeted) {
   frontier_.begin(task, pruning);
+  largest_frame_ = 0;
   for (int32_t frame = 0; frame < frames_.size(); ++frame) {
     frontier_.step(frames_.row(frame), frames_.peaks()[frame]);
     if (task.rules.sequence) record_starts(task, frame);
+    raise(largest_frame_, frontier_.size());
     work_ += frontier_.size() + 1;
     if (budgeted && work_ > effort_.budget) return false;
     if (work_ > polled_at_ + kPollWork) {

@@ -42,10 +42,11 @@ class BoundedSearch {
 
   Effort effort_{};
   double work_ = 0, polled_at_ = 0;
-  std::vector<double> starts_;  // See `Evidence`.
-  double cap_ = kInfinity;      // The best score in the outlook's evidence, if it has any.
-  Pruning widest_;              // Of the passes that were completed.
-  std::vector<Hypothesis> found_;
+  std::vector<double> starts_;     // See `Evidence`.
+  double cap_ = kInfinity;         // The best score in the outlook's evidence, if it has any.
+  Pruning widest_;                 // Of the passes that were completed.
+  std::vector<Hypothesis> found_;  // By the last pass.
+  size_t largest_frame_ = 0;       // Of the last pass, in tokens.
 };
 
 }  // namespace flcva

@@ -8,11 +8,16 @@
 #include "search/sweep.h"
 
 namespace flcva {
-double P(int i, double d);
 namespace {
 
 // Below this many input values, waking a second thread costs more than it saves.
 constexpr int64_t kValuesPerThread = 4096;
+
+// With a model or a beam, short items get this much more, so that they are nearly always proved.
+constexpr double kLeastBudget = 4096;
+
+// What the bounded search may spend for each slot of the sweep that it tries to avoid.
+constexpr double kTokensPerSlot = 0.03;
 
 class Scheduler {
  public:
@@ -72,14 +77,14 @@ class Scheduler {
   Effort effort_for(const Task& task, int32_t length) const {
     const double frames = length + 1;
     if (!can_sweep_) {
-      return {batch_.sweep ? kInfinity : batch_.budget * frames + P(8, 4096), batch_.beam, true};
+      return {batch_.sweep ? kInfinity : batch_.budget * frames + kLeastBudget, batch_.beam, true};
     }
     const double sharers = std::min(unproved_ + 1, max_lanes());
     const double width = task.width();
     const double slots = batch_.program.num_slots();
     const double loop =
         task.rules.unknown_starts.size() + (task.extra ? task.extra->arcs.size() : 0);
-    return {frames * width * (P(9, 0.03) * slots * std::sqrt(width) / sharers + loop + 16),
+    return {frames * width * (kTokensPerSlot * slots * std::sqrt(width) / sharers + loop + 16),
             kInfinity, false};
   }
 

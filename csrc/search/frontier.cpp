@@ -4,7 +4,6 @@ namespace flcva {
 namespace {
 
 constexpr Prospect kNoBounds{};
-constexpr double kLowest = std::numeric_limits<double>::lowest();
 
 }  // namespace
 
@@ -12,7 +11,7 @@ void Frontier::begin(const Task& task, const Pruning& pruning) {
   task_ = &task;
   rules_ = task.rules;
   pruning_ = pruning;
-  raise(pruning_.floor, kLowest);  // So that an impossible token never survives.
+  sieve_.begin(pruning);
   width_ = task.width();
   has_lm_ = task.scoring.lm != nullptr;
   history_.begin(task, task.nbest > 1);
@@ -21,29 +20,21 @@ void Frontier::begin(const Task& task, const Pruning& pruning) {
   parts_[kMain] = {task.main, 0, 0};
   parts_[kExtra] = {task.extra, task.main ? static_cast<int32_t>(task.main->junctions.size()) : 0,
                     history_.extra_base()};
-  live_.clear();
-  for (auto* tokens : {&word_ends_, &after_, &unknown_, &starts_}) tokens->clear();
+  live_ = {};
+  for (auto* tokens : {&word_ends_, &after_, &unknown_, &starts_, &swept_}) tokens->clear();
   before_.assign(1, {.path = {}, .junction = kBefore, .unit = std::max(rules_.blank, 0)});
   frame_ = 0;
   ahead_ = pruning.outlook ? &(*pruning.outlook)[0] : &kNoBounds;
-  cutoff_ = pruning_.floor;
-  highest_cut_ = -kInfinity;
 }
 
-inline bool Frontier::survives(double prospect) {
-  if (prospect >= cutoff_) return true;
-  raise(highest_cut_, prospect);
-  return false;
-}
-
-inline void Frontier::push(Token token, int32_t unit, double gain, float bound) {
-  token.score += gain + value(unit);
-  const double prospect = token.score + ahead_->base + bound;
-  if (!survives(prospect)) return;
-  raise(cutoff_, prospect - pruning_.beam);
-  token.unit = unit;
-  if (next_.size() < kCapacity) return next_.add(token, prospect);
-  raise(highest_cut_, prospect);
+// Moves a token into a unit, and reads the frame there.
+[[gnu::always_inline]] inline void Frontier::push(const Token& from, int32_t unit, double score,
+                                                  float bound) {
+  score += value(unit);
+  if (!sieve_.admits(score, bound)) return;
+  if (next_.size() == kCapacity) [[unlikely]]
+    return sieve_.drop(score, bound);
+  next_.add({{score, from.path, from.link, from.junction, unit, from.lookahead}, bound});
 }
 
 inline float Frontier::hub_bound(int32_t hub) const {
@@ -55,8 +46,14 @@ void Frontier::step(const float* row, const Peaks& peaks) {
   peaks_ = peaks;
   now_ = ahead_;
   if (pruning_.outlook) ++ahead_;
-  cutoff_ = pruning_.floor;
-  for (const Token& token : live_) advance(token);
+  sieve_.start_frame(ahead_->base);
+  for (const Token& token : live_)
+    token.junction >= 0 ? advance_in_word(token) : advance_outside_words(token);
+  for (Token& token : swept_) {
+    token.score += rules_.units[token.unit].advance;
+    word_ends_.push_back(token);
+  }
+  swept_.clear();
   route_word_ends();
 
   shortlist(after_);
@@ -68,101 +65,108 @@ void Frontier::step(const float* row, const Peaks& peaks) {
   }
   shortlist(unknown_);
   for (const Token& token : unknown_) {
-    if (rules_.ctc()) push(token, rules_.blank, 0, ahead_->unknown_blank);
+    if (rules_.ctc()) push(token, rules_.blank, token.score, ahead_->unknown_blank);
     spell_unknown(token, rules_.unknown_continuations, peaks.of[kLoose], false);
   }
 
   starts_.swap(before_);
   for (auto* tokens : {&before_, &after_, &unknown_}) tokens->clear();
-  next_.move_to(live_);
-  prune();
+  live_ = next_.take();
+  if (live_.size() > 1) pruning_.outlook ? keep_leaders() : keep_best_of_each_state();
   ++frame_;
 }
 
-// Moves a token within its letter. True if it may also leave the letter.
-inline bool Frontier::advance_in_letter(const Token& token, float bound) {
-  if (rules_.ctc()) {
-    if (token.unit != rules_.blank) push(token, token.unit, 0, bound);
-    return true;
-  }
+// Moves a token within an HMM's letter. True if it may also leave the letter.
+bool Frontier::advance_in_letter(const Token& token, float bound) {
   const Unit& unit = rules_.units[token.unit];
+  const float moves[] = {unit.stay, unit.advance, unit.skip};
   const int32_t to_go = rules_.states - 1 - token.unit % rules_.states;
-  push(token, token.unit, unit.stay, bound);
-  if (to_go >= 1) push(token, token.unit + 1, unit.advance, bound);
-  if (to_go >= 2) push(token, token.unit + 2, unit.skip, bound);
+  for (int32_t by = 0; by <= std::min(to_go, 2); ++by)
+    push(token, token.unit + by, token.score + moves[by], bound);
   return to_go == 0;
 }
 
-inline void Frontier::advance(const Token& token) {
-  if (token.junction >= 0) return advance_in_word(token);
-  if (token.junction != kEnded && !advance_in_letter(token, hub_bound(token.junction))) return;
-  Token leaving = token;
-  leaving.score += rules_.units[token.unit].advance;
-  leave(leaving);
+inline void Frontier::advance_outside_words(const Token& token) {
+  if (!rules_.ctc()) {
+    if (!advance_in_letter(token, hub_bound(token.junction))) return;
+  } else if (token.unit != rules_.blank) {
+    push(token, token.unit, token.score, hub_bound(token.junction));
+  }
+  leave(token, token.score + rules_.units[token.unit].advance);
 }
 
-inline void Frontier::leave(const Token& token) {
-  if (token.junction == kBefore) return before_.push_back(token);
-  if (token.junction == kAfter) return after_.push_back(token);
-  if (token.junction == kEnded) return word_ends_.push_back(token);
-  unknown_.push_back(token);
+inline void Frontier::leave(const Token& token, double score) {
+  std::vector<Token>& bound_for = token.junction == kBefore  ? before_
+                                  : token.junction == kAfter ? after_
+                                                             : unknown_;
+  bound_for.emplace_back(token).score = score;
   // The listed word's own path stands for an unknown string that spells it.
-  if (token.unit != rules_.blank && survives(token.score + now_->base + now_->ended) &&
+  if (token.junction == kUnknown && token.unit != rules_.blank && may_end(score) &&
       !history_.is_listed(token.path)) {
-    word_ends_.push_back(token);
+    word_ends_.push_back(unknown_.back());
   }
 }
 
-inline void Frontier::advance_in_word(const Token& token) {
-  const Part& part = parts_[token.junction >= parts_[kExtra].first_junction];
+[[gnu::always_inline]] inline void Frontier::advance_in_word(const Token& token) {
+  const Part& part = part_of(token);
   const Junction& junction = part.network->junctions[token.junction - part.first_junction];
-  if (!advance_in_letter(token, ahead_->letter(junction.reach))) return;
-  Token leaving = token;
-  if (!rules_.ctc()) leaving.score += rules_.units[token.unit].advance;
-  end_word(leaving, junction);
-  if (!junction.has_arcs()) return;
-  if (rules_.ctc()) push(token, rules_.blank, 0, ahead_->blank(junction.blank_reach));
-  follow_arcs(leaving, part, junction, peaks_.of[kInner]);
+  double score = token.score;
+  if (!rules_.ctc()) {
+    if (!advance_in_letter(token, ahead_->letter(junction.reach))) return;
+    score += rules_.units[token.unit].advance;
+    end_word(token, score, junction);
+  } else {
+    if (token.unit != rules_.blank) {
+      push(token, token.unit, score, ahead_->letter(junction.reach));
+      end_word(token, score, junction);
+    }
+    if (junction.has_arcs()) push(token, rules_.blank, score, ahead_->blank(junction.blank_reach));
+  }
+  if (junction.has_arcs() &&
+      sieve_.passes(score + peaks_.of[kInner], ahead_->letter(junction.onward_reach))) {
+    follow_arcs(token, score, part, junction);
+  }
 }
 
 // A word ends on its last letter: the blanks that follow belong to the gap.
-inline void Frontier::end_word(Token token, const Junction& junction) {
-  if (token.unit == rules_.blank || !junction.is_final()) return;
-  token.score += junction.final_weight;
-  token.path.pph += junction.suffix_count - 1;
-  if (survives(token.score + now_->base + now_->ended)) word_ends_.push_back(token);
+inline void Frontier::end_word(const Token& token, double score, const Junction& junction) {
+  if (!may_end(score + junction.final_weight)) return;
+  Token& end = word_ends_.emplace_back(token);
+  end.score = score + junction.final_weight;
+  end.path.pph += junction.suffix_count - 1;
 }
 
-inline void Frontier::follow_arcs(const Token& from, const Part& part, const Junction& junction,
-                                  float peak) {
-  const double base = from.score + ahead_->base;
-  if (!survives(base + peak + ahead_->letter(junction.onward_reach))) return;
-  const Label repeated = rules_.ctc() ? from.unit : kNoLabel;
+void Frontier::follow_arcs(const Token& from, double score, const Part& part,
+                           const Junction& junction) {
   const Network& network = *part.network;
-  for (const Arc& arc :
-       network.arcs.subspan(junction.first_arc, junction.end_arc - junction.first_arc)) {
+  const Span<Arc> arcs =
+      network.arcs.subspan(junction.first_arc, junction.end_arc - junction.first_arc);
+  // Most arcs fail even with the best bound of any of them, which takes one comparison to see.
+  const float best_bound = ahead_->letter(junction.onward_reach);
+  const double lowest_gain = sieve_.lowest_score(best_bound) - score;
+  float best_dropped = kImpossible;
+  for (const Arc& arc : arcs) {
     const int32_t unit = rules_.first_unit(arc.label);
-    const float bound = ahead_->letter(arc.reach);
-    if (!survives(base + arc.weight + value(unit) + bound) || arc.label == repeated) continue;
-    Token token = from;
-    token.path.pph += arc.increment;
-    token.junction = part.first_junction + arc.target;
-    if (has_lm_) look_ahead(token, part, network.junctions[arc.target]);
-    push(token, unit, arc.weight, bound);
+    if (const float gain = arc.weight + value(unit); gain < lowest_gain) [[likely]] {
+      raise(best_dropped, gain);
+      continue;
+    }
+    if (rules_.ctc() && unit == from.unit) continue;
+    Token token{score + arc.weight,
+                {from.path.pph + arc.increment, 0},
+                from.link,
+                part.first_junction + arc.target,
+                unit,
+                from.lookahead};
+    if (has_lm_) {
+      const float ceiling = network.lm_ceiling(token.path.pph - part.first_pph,
+                                               network.junctions[arc.target].suffix_count);
+      token.lookahead = static_cast<float>(task_->scoring.scaled(ceiling));
+      token.score += token.lookahead - from.lookahead;
+    }
+    push(token, unit, token.score, ahead_->letter(arc.reach));
   }
-}
-
-void Frontier::look_ahead(Token& token, const Part& part, const Junction& junction) const {
-  const float ceiling =
-      part.network->lm_ceiling(token.path.pph - part.first_pph, junction.suffix_count);
-  token.score -= token.lookahead;
-  token.lookahead = static_cast<float>(task_->scoring.scaled(ceiling));
-  token.score += token.lookahead;
-}
-
-void Frontier::add_word_end(Token token) {
-  token.junction = kEnded;
-  live_.push_back({token, 0});
+  sieve_.drop(score + best_dropped, best_bound);
 }
 
 inline void Frontier::route_word_ends() {
@@ -210,7 +214,7 @@ void Frontier::add_endings(const Token& token) {
       ending.score += scoring.scaled(step.log_prob) - token.lookahead;
       ending.lm_state = step.next;
     }
-    if (survives(ending.score + now_->base + now_->ended)) endings_.push_back(ending);
+    if (may_end(ending.score)) endings_.push_back(ending);
   }
 }
 
@@ -225,12 +229,13 @@ inline void Frontier::shortlist(std::vector<Token>& tokens) {
 inline void Frontier::continue_gap(const Token& from, Hub waiting, Hub next) {
   Token token = from;
   token.junction = waiting;
-  if (rules_.ctc()) push(token, rules_.blank, 0, hub_bound(waiting));
+  if (rules_.ctc()) push(token, rules_.blank, from.score, hub_bound(waiting));
   token.junction = next;
   const float bound = hub_bound(next);
-  if (!survives(from.score + ahead_->base + peaks_.of[kGap] + bound)) return;
+  if (!sieve_.passes(from.score + peaks_.of[kGap], bound)) return;
   for (const Label label : rules_.gaps) {
-    if (!rules_.ctc() || label != from.unit) push(token, rules_.first_unit(label), 0, bound);
+    if (!rules_.ctc() || label != from.unit)
+      push(token, rules_.first_unit(label), from.score, bound);
   }
 }
 
@@ -242,8 +247,10 @@ inline void Frontier::start_words(const Token& from) {
   for (const Part& part : parts_) {
     if (!part.network) continue;
     token.path.pph = part.first_pph;
-    follow_arcs(token, part, part.network->root(),
-                peaks_.of[kFirst] + part.network->highest_weight);
+    const Junction& root = part.network->root();
+    const double best = token.score + part.network->highest_weight + peaks_.of[kFirst];
+    if (sieve_.passes(best, ahead_->letter(root.onward_reach)))
+      follow_arcs(token, token.score, part, root);
   }
   if (rules_.unknown_starts.empty()) return;
   token.lookahead = has_lm_ ? static_cast<float>(scoring.scaled(scoring.lm_unknown_ceiling)) : 0;
@@ -254,56 +261,64 @@ inline void Frontier::start_words(const Token& from) {
 
 void Frontier::spell_unknown(Token from, Span<Label> labels, float peak, bool starts) {
   from.score += task_->scoring.unknown_token;
-  if (!survives(from.score + ahead_->base + peak + ahead_->unknown_letter)) return;
+  if (!sieve_.passes(from.score + peak, ahead_->unknown_letter)) return;
   from.path.pph = starts ? history_.empty_prefix() : history_.prefix(from.path);
   for (const Label label : labels) {
     from.path.last = label;
     if (!rules_.ctc() || label != from.unit) {
-      push(from, rules_.first_unit(label), 0, ahead_->unknown_letter);
+      push(from, rules_.first_unit(label), from.score, ahead_->unknown_letter);
     }
   }
 }
 
-void Frontier::prune() {
-  if (!pruning_.outlook) {
-    // With no bounds, what limits the tokens is that a state needs only its `width_` best.
-    if (width_ == 1) return;
-    const auto state = [](const Token& token) { return std::pair(token.junction, token.unit); };
-    std::ranges::sort(live_, [&](const Token& a, const Token& b) {
-      return state(a) != state(b) ? state(a) < state(b) : history_.beats(a, b);
-    });
-    int64_t kept = 0;
-    for (const LiveToken& token : live_) {
-      if (kept < width_ || state(live_[kept - width_]) != state(token)) live_[kept++] = token;
-    }
-    return live_.resize(kept);
+// With no bounds, what limits the tokens is that a state needs only its `width_` best.
+void Frontier::keep_best_of_each_state() {
+  if (width_ == 1) return;
+  const auto state = [](const Token& token) { return std::pair(token.junction, token.unit); };
+  std::ranges::sort(live_, [&](const Token& a, const Token& b) {
+    return state(a) != state(b) ? state(a) < state(b) : history_.beats(a, b);
+  });
+  int64_t kept = 0;
+  for (const LiveToken& token : live_) {
+    if (kept < width_ || state(live_[kept - width_]) != state(token)) live_[kept++] = token;
   }
-  if (live_.size() <= 1) return;
-  if (cutoff_ > pruning_.floor) {
-    std::erase_if(live_, [&](const LiveToken& token) { return !survives(token.prospect); });
+  live_ = live_.first(kept);
+}
+
+// Drops the tokens that got in before the frame's leader did, and any that are too many.
+void Frontier::keep_leaders() {
+  if (pruning_.beam == kInfinity && live_.size() <= pruning_.max_tokens) return;
+  const auto rank = [&](const LiveToken& token) { return sieve_.rank(token.score, token.bound); };
+  size_t kept = 0, leader = 0;
+  double leading = -kInfinity;
+  for (const LiveToken& token : live_) {
+    if (!sieve_.passes(token.score, token.bound)) continue;
+    leader = rank(token) > leading ? kept : leader;
+    raise(leading, rank(token));
+    if (&token != &live_[kept]) live_[kept] = token;
+    ++kept;
   }
-  if (live_.size() > pruning_.max_tokens) {
-    const auto first_cut = live_.begin() + pruning_.max_tokens;
-    std::ranges::nth_element(live_, first_cut, std::greater{}, &LiveToken::prospect);
-    raise(highest_cut_, first_cut->prospect);
-    live_.erase(first_cut, live_.end());
-  }
+  live_ = live_.first(kept);
   // The leader goes first, to set the next frame's cutoff early.
-  if (pruning_.beam != kInfinity) {
-    std::swap(live_.front(), *std::ranges::max_element(live_, {}, &LiveToken::prospect));
-  }
+  if (leader != 0) std::swap(live_[0], live_[leader]);
+  if (kept <= pruning_.max_tokens) return;
+  std::ranges::nth_element(live_.subspan(1), live_.begin() + pruning_.max_tokens, std::greater{},
+                           rank);
+  for (const LiveToken& token : live_.subspan(pruning_.max_tokens))
+    sieve_.drop(token.score, token.bound);
+  live_ = live_.first(pruning_.max_tokens);
 }
 
 std::vector<Hypothesis> Frontier::finish() {
   now_ = ahead_;
-  cutoff_ = pruning_.floor;
+  word_ends_.swap(swept_);
   for (const Token& token : live_) {
     if (token.unit % rules_.states != rules_.states - 1) continue;
     if (token.junction < 0) {
-      leave(token);
-    } else {
-      const Part& part = parts_[token.junction >= parts_[kExtra].first_junction];
-      end_word(token, part.network->junctions[token.junction - part.first_junction]);
+      leave(token, token.score);
+    } else if (token.unit != rules_.blank) {
+      const Part& part = part_of(token);
+      end_word(token, token.score, part.network->junctions[token.junction - part.first_junction]);
     }
   }
   std::vector<Token>& finals = before_;

@@ -11,19 +11,11 @@
 // picture, and leaves the rest here.
 #pragma once
 
-#include "search/outlook.h"
+#include "search/pruning.h"
 #include "search/shortlist.h"
 #include "search/token_set.h"
 
 namespace flcva {
-
-// Which tokens to drop, by their prospect: their score plus their bound.
-struct Pruning {
-  const Outlook* outlook = nullptr;  // Without one, nothing is dropped.
-  double floor = -kInfinity;
-  double beam = kInfinity;  // Behind the frame's leader.
-  size_t max_tokens = SIZE_MAX;
-};
 
 class Frontier {
  public:
@@ -37,8 +29,7 @@ class Frontier {
 
   size_t size() const { return live_.size(); }
 
-  // Every path whose prospects were all higher than this has been followed.
-  double highest_cut() const { return highest_cut_; }
+  double highest_cut() const { return sieve_.highest_cut(); }
 
   // The tokens that could start a word in the last step, best first unless there is a model.
   Span<Token> starts() const { return starts_; }
@@ -47,7 +38,7 @@ class Frontier {
   // For the sweep, which passes the main network's tokens itself, and hands back those that are in
   // a word's last state.
   void leave_out_main() { parts_[kMain].network = nullptr; }
-  void add_word_end(Token token);
+  void add_word_end(const Token& token) { swept_.push_back(token); }
   int32_t identity(const Token& token) const { return history_[token.link].context; }
 
  private:
@@ -66,13 +57,16 @@ class Frontier {
     NGram::State lm_state;
   };
 
-  void advance(const Token& token);
+  const Part& part_of(const Token& token) const {
+    return parts_[token.junction >= parts_[kExtra].first_junction];
+  }
+
+  void advance_outside_words(const Token& token);
   void advance_in_word(const Token& token);
   bool advance_in_letter(const Token& token, float bound);
-  void leave(const Token& token);
-  void end_word(Token token, const Junction& junction);
-  void follow_arcs(const Token& from, const Part& part, const Junction& junction, float peak);
-  void look_ahead(Token& token, const Part& part, const Junction& junction) const;
+  void leave(const Token& token, double score);
+  void end_word(const Token& token, double score, const Junction& junction);
+  void follow_arcs(const Token& from, double score, const Part& part, const Junction& junction);
 
   void close_words(std::vector<Token>& linked);
   void add_endings(const Token& token);
@@ -83,11 +77,12 @@ class Frontier {
   void start_words(const Token& from);
   void spell_unknown(Token from, Span<Label> labels, float peak, bool starts);
 
-  void prune();
+  void keep_best_of_each_state();
+  void keep_leaders();
   float hub_bound(int32_t hub) const;
-  float value(int32_t unit) const { return row_[rules_.units[unit].column]; }
-  bool survives(double prospect);
-  void push(Token token, int32_t unit, double gain, float bound);
+  float value(int32_t unit) const { return row_[rules_.ctc() ? unit : rules_.units[unit].column]; }
+  bool may_end(double score) { return sieve_.is_above_floor(score + now_->base + now_->ended); }
+  void push(const Token& from, int32_t unit, double score, float bound);
 
   const Task* task_ = nullptr;
   Rules rules_;
@@ -98,17 +93,18 @@ class Frontier {
 
   History history_;
   Shortlist shortlist_;
-  std::vector<LiveToken> live_;
+  Sieve sieve_;
+  std::span<LiveToken> live_;
   TokenSet next_{history_};
   // Tokens that leave their state in this step, by where they are bound.
   std::vector<Token> word_ends_, before_, after_, unknown_, starts_;
+  std::vector<Token> swept_;
   std::vector<Ending> endings_;
 
   int32_t frame_ = 0;  // Frames read so far.
   const float* row_ = nullptr;
   Peaks peaks_{};
   const Prospect *now_ = nullptr, *ahead_ = nullptr;  // Before and after this step.
-  double cutoff_ = 0, highest_cut_ = 0;
 };
 
 }  // namespace flcva

@@ -46,8 +46,10 @@ class History {
   // The one total order of all searches. It holds when two tokens are extended alike, so it makes
   // no difference at which state a search meets a tie. Links are made in this order too.
   bool beats(const Token& a, const Token& b) const {
-    if (a.score != b.score) return a.score > b.score;
-    return a.path == b.path ? a.link < b.link : precedes(a.path, b.path);
+    return a.score != b.score ? a.score > b.score : wins_tie(a.path, a.link, b);
+  }
+  bool wins_tie(Path path, int32_t link, const Token& rival) const {
+    return path == rival.path ? link < rival.link : precedes(path, rival.path);
   }
 
   Span<Reading> readings(Path path) const;

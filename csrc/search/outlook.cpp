@@ -85,6 +85,7 @@ void Outlook::compute(const Task& task, Span<Peaks> all_peaks, const Evidence* e
   // With a language model, a path's history may still earn it this much.
   const double margin = task.scoring.scaled(task.scoring.lm_margin);
 
+  is_capped_ = evidence != nullptr;
   prospects_.reserve(all_peaks.size() + 1);
   prospects_[all_peaks.size()] = final_prospect(task);
   for (size_t frame = all_peaks.size(); frame-- > 0;) {

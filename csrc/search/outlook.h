@@ -42,10 +42,12 @@ class Outlook {
   // has a score plus bound of at least `best_score - d`, and slack no longer adds up over words.
   void compute(const Task& task, Span<Peaks> peaks, const Evidence* evidence);
 
+  bool is_capped() const { return is_capped_; }
   const Prospect& operator[](int32_t frames_read) const { return prospects_[frames_read]; }
 
  private:
   Buffer<Prospect> prospects_;
+  bool is_capped_ = false;
 };
 
 }  // namespace flcva

@@ -1,0 +1,76 @@
+#pragma once
+
+#include "search/outlook.h"
+
+namespace flcva {
+
+// Which tokens a pass drops. A token's prospect is its score plus its bound.
+struct Pruning {
+  const Outlook* outlook = nullptr;  // Without one, nothing is dropped.
+  double floor = -kInfinity;         // The lowest prospect that is kept.
+  double beam = kInfinity;           // How far a token may rank behind its frame's leader.
+  size_t max_tokens = SIZE_MAX;      // In one frame.
+};
+
+// Applies a `Pruning` frame by frame, and remembers the best that it dropped.
+class Sieve {
+ public:
+  void begin(const Pruning& pruning) {
+    // The floor is finite, so that an impossible token never passes.
+    floor_ = std::max(pruning.floor, std::numeric_limits<double>::lowest());
+    beam_ = pruning.beam;
+    // Capped bounds jump as a word starts, and so cannot rank tokens. Their scores must do.
+    bound_range_ = pruning.outlook && pruning.outlook->is_capped() ? 0 : -kImpossible;
+    frame_cut_ = earlier_cut_ = -kInfinity;
+    base_ = 0;
+  }
+
+  // Bounds are now given less this base.
+  void start_frame(double base) {
+    earlier_cut_ = highest_cut();
+    base_ = base;
+    frame_floor_ = floor_ - base;
+    frame_cut_ = cutoff_ = -kInfinity;
+  }
+
+  double rank(double score, float bound) const {
+    return score + std::max(std::min(bound, bound_range_), -bound_range_);
+  }
+
+  // The least that a token with this bound must score.
+  double lowest_score(float bound) const {
+    return std::max(frame_floor_ - bound, cutoff_ - rank(0, bound));
+  }
+
+  bool passes(double score, float bound) {
+    if ((score + bound >= frame_floor_) & (rank(score, bound) >= cutoff_)) return true;
+    drop(score, bound);
+    return false;
+  }
+
+  // The same for a token that is kept, and so may be the new leader.
+  bool admits(double score, float bound) {
+    if (!passes(score, bound)) return false;
+    raise(cutoff_, rank(score, bound) - beam_);
+    return true;
+  }
+
+  bool is_above_floor(double prospect) {
+    if (prospect >= floor_) return true;
+    raise(earlier_cut_, prospect);
+    return false;
+  }
+
+  void drop(double score, float bound) { raise(frame_cut_, score + bound); }
+
+  // Every path whose prospects were all higher than this has been followed.
+  double highest_cut() const { return std::max(earlier_cut_, frame_cut_ + base_); }
+
+ private:
+  double floor_ = 0, beam_ = 0;
+  float bound_range_ = 0;
+  double base_ = 0, frame_floor_ = 0, cutoff_ = 0;
+  double frame_cut_ = 0, earlier_cut_ = 0;
+};
+
+}  // namespace flcva
