@@ -1,0 +1,170 @@
+"""A picture of a result over its emissions. Needs matplotlib: the ``plot`` extra."""
+
+import torch
+
+from ._inputs import as_tensor, checked_frames
+from .alphabet import Alphabet
+from .decoder import LexiconDecoder
+from .hypothesis import Hypothesis
+
+try:
+    from matplotlib import font_manager, pyplot
+    from matplotlib.axes import Axes
+    from matplotlib.collections import PatchCollection
+    from matplotlib.colors import LogNorm
+    from matplotlib.patches import Rectangle
+except ImportError as error:
+    raise ImportError("flcva_torch.plot needs matplotlib. Run `pip install matplotlib`.") from error
+
+__all__ = ["plot_alignment"]
+
+_FAINTEST = 1e-4  # The probability that is drawn as white.
+_RIVAL = 0.05  # A token off the path gets a row if some frame gives it this probability.
+_MOST_RIVALS = 10
+_PATH_COLOUR, _WORD_COLOUR = "#e8590c", "#495057"
+
+
+def plot_alignment(
+    decoder: LexiconDecoder,
+    log_probs: torch.Tensor,
+    hypothesis: Hypothesis | None = None,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draws one item's emissions, with a hypothesis's tokens outlined and its words above.
+
+    The rows are the blank, the hypothesis's tokens in order of first use, their strongest rivals,
+    and the sum of all the others. So the size of the alphabet does not matter.
+
+    Args:
+        decoder: Says what the columns mean.
+        log_probs: ``(frames, classes)`` log-probabilities or logits, without padding.
+        hypothesis: One that was decoded from these frames. By default, the decoder's best.
+        ax: Where to draw. By default, a new figure of a size to fit.
+    """
+    if not isinstance(decoder, LexiconDecoder):
+        raise TypeError(f"decoder must be a LexiconDecoder, not a {type(decoder).__name__}")
+    log_probs = as_tensor("log_probs", log_probs)
+    if log_probs.ndim != 2 or not len(log_probs):
+        raise ValueError(
+            f"log_probs must be one item, (frames, classes), with a frame or more, but has shape "
+            f"{tuple(log_probs.shape)}. From a batch, pass log_probs[i, : lengths[i]]."
+        )
+    log_probs = checked_frames(decoder._options, decoder._tables.num_columns, log_probs)
+    hypothesis = _checked_hypothesis(decoder, log_probs, hypothesis)
+    alphabet = decoder._options.lexicon.alphabet
+    probs = _token_probs(decoder, log_probs)
+    rows = _rows(alphabet, probs, hypothesis)
+    labels = [_label(alphabet, token) for token in rows]
+    image = probs[:, rows]
+    if others := sorted(set(range(len(alphabet))) - set(rows)):
+        labels.append(f"{len(others):,} more")
+        image = torch.cat([image, probs[:, others].sum(1, keepdim=True)], 1)
+
+    if ax is None:
+        size = min(max(2 + 0.08 * len(probs), 6), 40), min(1.4 + 0.17 * max(len(labels), 6), 40)
+        ax = pyplot.figure(figsize=size, layout="constrained").add_subplot()
+    shading = ax.imshow(
+        image.T.clamp(min=_FAINTEST).numpy(),
+        cmap="Blues",
+        norm=LogNorm(_FAINTEST, 1),
+        aspect="auto",
+        interpolation="nearest",
+        extent=(0, len(probs), len(labels), 0),
+    )
+    ax.figure.colorbar(shading, ax=ax, label="probability", pad=0.01, fraction=0.04)
+    ax.set_yticks([row + 0.5 for row in range(len(labels))], labels, fontsize=9, parse_math=False)
+    ax.set_xlabel("frame")
+    ax.locator_params(axis="x", integer=True)
+    _draw_path(ax, hypothesis, rows)
+    _draw_words(ax, hypothesis, len(labels))
+    return ax
+
+
+def _checked_hypothesis(
+    decoder: LexiconDecoder, log_probs: torch.Tensor, hypothesis: Hypothesis | None
+) -> Hypothesis:
+    if hypothesis is None:
+        found = decoder.decode(log_probs.unsqueeze(0 if decoder._options.batch_first else 1))[0]
+        if not found:
+            raise ValueError(f"nothing in the lexicon fits these {len(log_probs)} frames")
+        return found[0]
+    if not isinstance(hypothesis, Hypothesis):
+        raise TypeError(
+            f"hypothesis must be one Hypothesis, such as decoder.decode(batch)[i][0], "
+            f"not a {type(hypothesis).__name__}"
+        )
+    if hypothesis.tokens and hypothesis.tokens[-1].end > len(log_probs):
+        raise ValueError(
+            f"the hypothesis runs to frame {hypothesis.tokens[-1].end}, but log_probs has "
+            f"{len(log_probs)}. Is it of another item?"
+        )
+    return hypothesis
+
+
+def _token_probs(decoder: LexiconDecoder, log_probs: torch.Tensor) -> torch.Tensor:
+    """``(frames, tokens)``. A token of an HMM has the sum over its states' columns."""
+    probs = log_probs.float().softmax(1).nan_to_num()
+    if (topology := decoder._options.topology) is None:
+        return probs
+    num_tokens = len(decoder._options.lexicon.alphabet)
+    columns = topology._tables(num_tokens)[0].reshape(num_tokens, -1).tolist()
+    return torch.stack([probs[:, sorted(set(own))].sum(1) for own in columns], 1)
+
+
+def _rows(alphabet: Alphabet, probs: torch.Tensor, hypothesis: Hypothesis) -> list[int]:
+    rows = [token for token in (alphabet.blank, alphabet.separator) if token is not None]
+    rows = list(dict.fromkeys(rows + [span.id for span in hypothesis.tokens]))
+    peaks = probs.amax(0)
+    peaks[rows] = 0
+    strongest = peaks.argsort(descending=True, stable=True)[:_MOST_RIVALS]
+    return rows + strongest[peaks[strongest] >= _RIVAL].tolist()
+
+
+def _draw_path(ax: Axes, hypothesis: Hypothesis, rows: list[int]) -> None:
+    boxes = [
+        Rectangle((span.start, rows.index(span.id)), span.end - span.start, 1)
+        for span in hypothesis.tokens
+    ]
+    ax.add_collection(PatchCollection(boxes, facecolor="none", edgecolor=_PATH_COLOUR, lw=1.5))
+
+
+def _draw_words(ax: Axes, hypothesis: Hypothesis, num_rows: int) -> None:
+    """In a band above the first row, which is inside the axes so that zooming clips it."""
+    band = 1 + num_rows / 25
+    for word in hypothesis.words:
+        width = word.end - word.start
+        ax.add_patch(Rectangle((word.start, -band), width, band, color="#ffe8cc", lw=0))
+        ax.vlines([word.start, word.end], -band, num_rows, _WORD_COLOUR, "dotted", lw=0.7)
+        ax.text(
+            word.start + width / 2,
+            -band / 2,
+            _drawable(word.text),
+            ha="center",
+            va="center_baseline",
+            fontsize=9,
+            style="italic" if word.unknown else "normal",
+            clip_on=True,
+            parse_math=False,
+        )
+    ax.set_ylim(num_rows, -band)
+
+
+def _label(alphabet: Alphabet, token: int) -> str:
+    text = alphabet.tokens[token]
+    return "blank" if token == alphabet.blank else _drawable(text if text.strip() else repr(text))
+
+
+def _drawable(text: str) -> str:
+    """Characters that the chosen fonts lack become code points, in place of identical boxes."""
+    families = font_manager.FontProperties().get_family()
+    paths = [
+        font_manager.findfont(font_manager.FontProperties(family=[family])) for family in families
+    ]
+    fonts = [font_manager.get_font(path) for path in paths]
+    return "".join(
+        character
+        if any(font.get_char_index(ord(character)) for font in fonts)
+        else f"<{ord(character):04X}>"
+        for character in text
+    )
