@@ -9,6 +9,7 @@ from .hypothesis import Hypothesis, Word
 from .lexicon import Lexicon
 from .ngram import NGram
 from .stream import Stream
+from .tuning import tune
 
 __all__ = [
     "HMM",
@@ -21,4 +22,5 @@ __all__ = [
     "Stream",
     "TokenSpan",
     "Word",
+    "tune",
 ]

@@ -1,0 +1,202 @@
+"""Chooses a decoder's weights and penalties on validation data."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from statistics import fmean
+from typing import Any, Literal, NamedTuple
+
+import torch
+from tqdm.auto import tqdm
+
+from ._inputs import as_tensor, checked_batch
+from ._metrics import edit_distance, text_folder
+from .decoder import LexiconDecoder
+
+# The values to try. Neighbours are about as far apart as it takes to change a few results.
+_LADDERS = {
+    "lm_weight": (0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 1, 1.3, 1.6, 2, 3),
+    "word_score": (-12, -8, -6, -4, -3, -2, -1, -0.5, 0, 0.5, 1, 2, 3, 4, 6, 8, 12),
+    "unknown_word_penalty": (0, 1, 2, 3, 4, 6, 8, 11, 15, 20, 30),
+    "unknown_token_penalty": (0, 0.125, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 5),
+}
+# These pairs offset each other, which makes valleys that no single axis follows.
+_DIAGONALS = (
+    {"lm_weight": 1, "word_score": 1},
+    {"unknown_word_penalty": 1, "unknown_token_penalty": -1},
+)
+_ROUNDS = 3
+_PATIENCE = 3  # A scan turns back after this many values in a row that are worse than its best.
+
+_Point = tuple[int, ...]  # A rung of each ladder.
+
+
+class _Batch(NamedTuple):
+    log_probs: torch.Tensor
+    lengths: torch.Tensor | None
+    targets: list[str]
+
+
+def tune(
+    decoder: LexiconDecoder,
+    batches: Iterable[Sequence[Any] | Mapping[str, Any]],
+    *,
+    metric: Literal["wer", "cer"] = "wer",
+    progress: bool = True,
+) -> LexiconDecoder:
+    """A decoder like this one, with the weights and penalties that suit the validation data.
+
+    It tunes ``lm_weight`` if there is a model, ``word_score`` in sequence mode, and the two
+    unknown-word penalties if unknown words are allowed. A setting is judged together with its
+    neighbours. The result never makes more errors on the batches than the given decoder.
+
+    Args:
+        decoder: Where the search starts. It is not changed.
+        batches: Each ``(log_probs, lengths, targets)``, or a dict with those keys. The targets are
+            strings, and the lengths may be None. They are read once, and copied to the CPU.
+        metric: Whether to count errors in words or in characters.
+        progress: Show a progress bar.
+
+    >>> from flcva_torch import Alphabet, Lexicon
+    >>> decoder = LexiconDecoder(Lexicon(["a"], Alphabet("-|a", separator="|")))
+    >>> faint_a = torch.tensor([[[0.8, 0.0, 0.2]]]).log()
+    >>> tune(decoder, [(faint_a, None, ["a"])], progress=False).word_score
+    3.0
+    """
+    if not isinstance(decoder, LexiconDecoder):
+        raise TypeError(f"decoder must be a LexiconDecoder, not a {type(decoder).__name__}")
+    if metric not in ("wer", "cer"):
+        raise ValueError(f"metric must be 'wer' or 'cer', not {metric!r}")
+    names = _what_applies(decoder)
+    if not names:
+        warnings.warn(
+            "there is nothing to tune in word mode without lm or allow_unknown", stacklevel=2
+        )
+        return decoder
+    data = _Validation(decoder, batches, metric)
+    given = {name: getattr(decoder, name) for name in names}
+    single = decoder.replace(nbest=1)  # Only the best counts, and it is the cheapest to find.
+    search = _Search(given, lambda values: data.error_rate(single.replace(**values)))
+
+    with tqdm(total=_ROUNDS * len(search.directions), desc="Tuning", disable=not progress) as bar:
+        for _ in range(_ROUNDS):  # Once nothing moves, a round costs no decoding.
+            for direction in search.directions:
+                search.move_along(direction)
+                rates = f"{metric} {search.limit:.2%} to {search.rate(search.point):.2%}"
+                bar.set_postfix_str(rates, refresh=False)
+                bar.update()
+    tuned = decoder.replace(**search.values(search.point))
+    # A search that is not proved may find another best when it looks for several.
+    if decoder._options.nbest > 1 and data.error_rate(tuned) > data.error_rate(decoder):
+        return decoder
+    return tuned
+
+
+def _what_applies(decoder: LexiconDecoder) -> list[str]:
+    options = decoder._options
+    applies = {
+        "lm_weight": options.lm is not None,
+        "word_score": options.mode == "sequence",
+        "unknown_word_penalty": options.allow_unknown,
+        "unknown_token_penalty": options.allow_unknown,
+    }
+    return [name for name in _LADDERS if applies[name]]
+
+
+class _Search:
+    """Line searches over a grid that holds the given values. No point is measured twice."""
+
+    def __init__(
+        self, given: dict[str, float], measure: Callable[[dict[str, float]], float]
+    ) -> None:
+        self._ladders = {name: sorted({*_LADDERS[name], value}) for name, value in given.items()}
+        self._measure = measure
+        self._rates: dict[_Point, float] = {}
+        self.point = tuple(self._ladders[name].index(value) for name, value in given.items())
+        self.limit = self.rate(self.point)
+        moves = [{name: 1} for name in given] + [d for d in _DIAGONALS if d.keys() <= given.keys()]
+        self.directions = [tuple(move.get(name, 0) for name in given) for move in moves]
+
+    def values(self, point: _Point) -> dict[str, float]:
+        pairs = zip(self._ladders.items(), point, strict=True)
+        return {name: ladder[rung] for (name, ladder), rung in pairs}
+
+    def rate(self, point: _Point) -> float:
+        if point not in self._rates:
+            self._rates[point] = self._measure(self.values(point))
+        return self._rates[point]
+
+    def move_along(self, direction: _Point) -> None:
+        """To the point of this line that does best together with its two neighbours."""
+        before, after = self._scan(direction, -1), self._scan(direction, 1)
+        line, here = [*before[::-1], self.point, *after], len(before)
+        rates = [self.rate(point) for point in line]
+
+        def rank(index: int) -> tuple[float, float, int]:
+            # Past an end stands the line's typical rate, so that an end gains nothing by its luck.
+            window = rates[max(index - 1, 0) : index + 2]
+            window += [max(rates[index], fmean(rates))] * (3 - len(window))
+            return round(fmean(window), 12), rates[index], abs(index - here)
+
+        allowed = [index for index, rate in enumerate(rates) if rate <= self.limit]
+        self.point = line[min(allowed, key=rank)]
+
+    def _scan(self, direction: _Point, sign: int) -> list[_Point]:
+        """Outward, until the grid ends or the results are clearly worse."""
+        points: list[_Point] = []
+        point, best, misses = self.point, self.rate(self.point), 0
+        while misses < _PATIENCE:
+            point = tuple(rung + sign * step for rung, step in zip(point, direction, strict=True))
+            sizes = map(len, self._ladders.values())
+            if not all(0 <= rung < size for rung, size in zip(point, sizes, strict=True)):
+                break
+            points.append(point)
+            best = min(best, self.rate(point))
+            misses = misses + 1 if self.rate(point) > best else 0
+        return points
+
+
+class _Validation:
+    """The batches, checked and copied, and a decoder's error rate on them."""
+
+    def __init__(self, decoder: LexiconDecoder, batches: Iterable[Any], metric: str) -> None:
+        fold = text_folder(decoder._options.lexicon)
+        self._units: Callable[[str], Sequence[str]] = (
+            fold if metric == "cer" else lambda text: fold(text).split()
+        )
+        self._batches = [_checked(decoder, batch) for batch in batches]
+        self._references = [self._units(text) for batch in self._batches for text in batch.targets]
+        self._size = sum(map(len, self._references))
+        if not self._size:
+            raise ValueError(
+                f"nothing to tune on: no target has a word, in {len(self._batches)} batches"
+            )
+
+    def error_rate(self, decoder: LexiconDecoder) -> float:
+        readings = (
+            self._units(found[0].text if found else "")
+            for batch in self._batches
+            for found in decoder.decode(batch.log_probs, batch.lengths)
+        )
+        return sum(map(edit_distance, readings, self._references)) / self._size
+
+
+def _checked(decoder: LexiconDecoder, batch: Any) -> _Batch:
+    if isinstance(batch, Mapping) and batch.keys() >= {"log_probs", "targets"}:
+        batch = [batch.get(name) for name in _Batch._fields]
+    if not isinstance(batch, tuple | list) or len(batch) != 3:
+        size = f" of {len(batch)}" if isinstance(batch, tuple | list | Mapping) else ""
+        raise TypeError(
+            "each batch must be (log_probs, lengths, targets), or a dict with those keys, "
+            f"not a {type(batch).__name__}{size}. Put a single batch in a list."
+        )
+    log_probs, lengths, targets = batch
+    log_probs = as_tensor("log_probs", log_probs).detach().to("cpu", copy=True)
+    options = decoder._options
+    frames, checked = checked_batch(options, decoder._tables.num_columns, log_probs, lengths)
+    is_list = isinstance(targets, Iterable) and not isinstance(targets, str)
+    texts: list[Any] = list(targets) if is_list else [None]
+    if not all(isinstance(text, str) for text in texts):
+        raise TypeError(f"targets must be a list with a string for each item, not {targets!r:.60}")
+    if len(texts) != len(frames):
+        raise ValueError(f"a batch has {len(frames)} items but {len(texts)} targets")
+    return _Batch(log_probs, None if lengths is None else checked.clone(), texts)
