@@ -150,3 +150,15 @@ def test_far_apart_scores_are_ranked_rightly(search):
     log_probs = torch.tensor([[[-1e9, 0, -1e4], [-3e3, -7e5, 0]]])
     found = [(h.text, h.score) for h in decoder.decode(log_probs)[0]]
     assert found == [("ab", 0), ("a", -3e3), ("b", -1e4), ("ba", -7.1e5)]
+
+
+def test_a_frame_is_read_to_its_last_class_and_no_further(instruction_set):
+    for classes in range(2, 70):
+        alphabet = Alphabet([chr(0x4E00 + column) for column in range(classes)])
+        decoder = LexiconDecoder(Lexicon(alphabet.tokens[1:], alphabet))
+        surrounded = torch.full((classes - 1, 1, 3 * classes), torch.nan)
+        log_probs = surrounded[..., classes : 2 * classes]
+        log_probs[:, 0] = 3 * torch.eye(classes)[1:] - 1
+        result = decoder(log_probs)
+        assert result.word_ids.flatten().tolist() == list(range(classes - 1))
+        assert result.scores.eq(2).all()

@@ -208,8 +208,9 @@ class Builder {
     }
     std::ranges::sort(possible);
     const float median = possible.empty() ? 0 : possible[(possible.size() - 1) / 2];
-    table.arc_log_probs[NGram::kUnknown] = as_bits(median);
-    table.header[Table::kUnknownCorrection] = as_bits(given - median);
+    const float correction = given - median;  // Rounded first, so that the two add up exactly.
+    table.arc_log_probs[NGram::kUnknown] = as_bits(given - correction);
+    table.header[Table::kUnknownCorrection] = as_bits(correction);
   }
 
   int64_t num_words_, num_arcs_ = 0, num_repeats_ = 0;

@@ -3,12 +3,6 @@
 namespace flcva {
 namespace {
 
-// Covers the rounding of bounds that are too far apart for floats to be exact.
-constexpr double kMargin = 1.0 / 1024;
-
-// Past this distance the sweep's floats may round, so it alone decides, whatever the batch.
-constexpr double kWidestExact = 128;
-
 // The passes change only the speed. Their costs should grow severalfold from one to the next.
 constexpr double kFirstBeam = 6, kFirstGap = 3, kGapStep = 4;
 constexpr size_t kFirstMaxTokens = 16;
@@ -47,15 +41,20 @@ Answer BoundedSearch::run(const Task& task, int32_t item, const Effort& effort) 
   starts_.assign(task.rules.sequence ? frames_.size() : 0, -kInfinity);
   outlook_.compute(task, frames_.peaks(), nullptr);
 
+  const bool one_word = !effort.final && WordSearch::suits(task, frames_);
+  Answer answer =
+      one_word ? word_search_.run(task, frames_, outlook_, effort.budget, host_) : run_passes(task);
+  for (Hypothesis& hypothesis : answer.hypotheses) hypothesis.score += frames_.offset();
+  return answer;
+}
+
+Answer BoundedSearch::run_passes(const Task& task) {
   Task single = task;
   single.nbest = 1;
   Answer answer = find_best(single);
-  if (task.nbest > 1 && !answer.hypotheses.empty()) {
-    if (answer.exact) answer = find_nbest(task, std::move(answer));
-    if (!answer.exact && effort.final) answer = complete_unproved(task, std::move(answer));
-  }
-  for (Hypothesis& hypothesis : answer.hypotheses) hypothesis.score += frames_.offset();
-  return answer;
+  if (task.nbest == 1 || answer.hypotheses.empty()) return answer;
+  if (answer.exact) answer = find_nbest(task, std::move(answer));
+  return !answer.exact && effort_.final ? complete_unproved(task, std::move(answer)) : answer;
 }
 
 Answer BoundedSearch::find_best(const Task& task) {

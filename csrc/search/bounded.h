@@ -6,6 +6,7 @@
 #pragma once
 
 #include "search/frontier.h"
+#include "search/word_search.h"
 
 namespace flcva {
 
@@ -25,6 +26,7 @@ class BoundedSearch {
   Answer run(const Task& task, int32_t item, const Effort& effort);
 
  private:
+  Answer run_passes(const Task& task);
   Answer find_best(const Task& task);
   Answer find_nbest(const Task& task, Answer best);
   Answer complete_unproved(const Task& task, Answer known);
@@ -39,6 +41,7 @@ class BoundedSearch {
   Host& host_;
   Outlook outlook_;
   Frontier frontier_;
+  WordSearch word_search_;
 
   Effort effort_{};
   double work_ = 0, polled_at_ = 0;

@@ -4,21 +4,9 @@
 #include <algorithm>
 
 #include "graph/graph.h"
+#include "search/arc.h"
 
 namespace flcva {
-
-// How many more letters a word can have, as two lanes of a `Prospect`: "at least" and "at most".
-struct Reach {
-  static constexpr int kLanes = 32;
-  static constexpr int kAtMostZero = 7;  // Lanes below it say "at least"; lane 0 says nothing.
-
-  static Reach between(int32_t fewest, int32_t most) {
-    return {static_cast<uint8_t>(std::min(fewest, kAtMostZero - 1)),
-            static_cast<uint8_t>(most < kLanes - kAtMostZero ? kAtMostZero + most : 0)};
-  }
-
-  uint8_t at_least, at_most;
-};
 
 // What follows a letter. Nodes with the same arcs share a junction, and so one blank state.
 struct Junction {
@@ -31,14 +19,6 @@ struct Junction {
 
   bool is_final() const { return final_weight != kImpossible; }
   bool has_arcs() const { return first_arc != end_arc; }
-};
-
-struct Arc {
-  Label label;
-  int32_t target;  // A junction.
-  int32_t increment;
-  float weight;
-  Reach reach;  // The target's.
 };
 
 // One word that a spelling stands for.

@@ -8,6 +8,13 @@
 
 namespace flcva {
 
+// Covers the rounding of bounds that are too far apart for floats to be exact.
+inline constexpr double kMargin = 1.0 / 1024;
+
+// Past this distance floats may round. The sweep alone then decides, so that the result is the same
+// whichever search the batch would favour.
+inline constexpr double kWidestExact = 128;
+
 // The bounds for tokens that have read some number of frames, each less `base`.
 struct Prospect {
   double base;

@@ -39,6 +39,7 @@ class Compiler {
     for (const int32_t junction : order) add_steps(groups_[junction]);
     for (const auto& [label, ends] : finals_) add_output(label, ends);
     for (const auto& [label, slot] : input_slots_) program_.inputs.push_back({label, slot});
+    program_.sources.resize(program_.sources.size() + kSourcesAhead);
     return std::move(program_);
   }
 

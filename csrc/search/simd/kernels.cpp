@@ -20,7 +20,8 @@ float highest_value(const float* frame, int32_t columns) {
     even = highest(even, checked(column));
     odd = highest(odd, checked(column + kLanes));
   }
-  return highest_lane(highest(highest(even, odd), checked(column)));
+  if (column + kLanes < columns) even = highest(even, checked(column));
+  return highest_lane(highest(even, odd));
 }
 
 float normalise(const float* frame, const FrameLayout& layout, float* row, Peaks& peaks) {
@@ -56,10 +57,28 @@ void widen_float16(const uint16_t* __restrict bits, size_t count, float* __restr
   }
 }
 
+void bound_children(const Children& children) {
+  const int64_t stride = children.stride;
+  for (int32_t at = 0; at < children.num_arcs; ++at) {
+    const Arc& arc = children.arcs[at];
+    const float* entering = children.entering + (arc.label == children.last_label ? stride : 0);
+    const float* values = children.columns + children.column_offsets[arc.label];
+    const float* at_least = children.bounds + arc.reach.at_least * stride;
+    const float* at_most = children.bounds + arc.reach.at_most * stride;
+    Floats best = splat(kNothing);
+    for (int64_t frame = 0; frame < stride; frame += kLanes) {
+      const auto a = load<Floats>(at_least + frame), b = load<Floats>(at_most + frame);
+      best = highest(
+          best, load<Floats>(entering + frame) + load<Floats>(values + frame) + (a < b ? a : b));
+    }
+    children.prospects[at] = arc.weight + highest_lane(best);
+  }
+}
+
 }  // namespace
 
 #define FLCVA_DEFINE(isa) \
-  const Kernels isa##_kernels{#isa, kLanes, normalise, widen_float16, sweep_frame};
+  const Kernels isa##_kernels{#isa, kLanes, normalise, widen_float16, bound_children, sweep_frame};
 #define FLCVA_EXPAND(macro, argument) macro(argument)
 FLCVA_EXPAND(FLCVA_DEFINE, FLCVA_ISA)
 

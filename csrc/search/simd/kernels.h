@@ -4,6 +4,8 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "search/arc.h"
+
 namespace flcva {
 
 // Columns are read in blocks of this many.
@@ -39,6 +41,9 @@ struct Source {
   float weight;
 };
 
+// The sweep prefetches this far ahead, so a program has this many sources after its last.
+inline constexpr int kSourcesAhead = 24;
+
 // A token in a sweep is the first 2, 3 or 4 of these, each a vector with a lane for each item.
 enum Field { kScore, kPph, kLink, kIdentity };
 
@@ -53,6 +58,19 @@ struct SweepFrame {
   float* leaders;  // [lane], receives the best score of all slots.
 };
 
+// The arcs that leave one prefix of a word search. A series has `stride` values, by frame.
+struct Children {
+  const Arc* arcs;
+  int32_t num_arcs;
+  int32_t last_label;
+  const float* entering;  // A series for the other labels, then one for `last_label`.
+  const float* columns;   // A label's series is at its offset.
+  const int32_t* column_offsets;
+  const float* bounds;  // A series for each lane of a `Reach`.
+  int32_t stride;
+  float* prospects;  // By arc: receives the most that a word through it can score.
+};
+
 struct Kernels {
   const char* name;
   int lanes;
@@ -61,6 +79,7 @@ struct Kernels {
   // value: +inf if the frame holds NaN or +inf, and 0 if it holds nothing but -inf.
   float (*normalise)(const float* frame, const FrameLayout& layout, float* row, Peaks& peaks);
   void (*widen_float16)(const uint16_t* bits, size_t count, float* values);
+  void (*bound_children)(const Children& children);
   void (*sweep)(const SweepFrame& frame);
 };
 

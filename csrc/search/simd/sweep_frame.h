@@ -7,108 +7,123 @@
 namespace flcva {
 namespace {
 
+// A token for each lane, in registers. Memory holds only the first `fields` of its members.
 template <int fields>
 struct Tokens {
   Floats score;
-  Ints keys[fields - 1];
+  Ints pph, link, identity;
 
-  Ints& pph() { return keys[kPph - 1]; }
+  static Tokens at(const Ints* cells) {
+    return {load<Floats>(cells + kScore), cells[kPph], fields > kLink ? cells[kLink] : Ints{},
+            fields > kIdentity ? cells[kIdentity] : Ints{}};
+  }
+
+  void write(Ints* cells) const {
+    store(cells + kScore, score);
+    cells[kPph] = pph;
+    if constexpr (fields > kLink) cells[kLink] = link;
+    if constexpr (fields > kIdentity) cells[kIdentity] = identity;
+  }
 
   Tokens through(const Source& source) const {
-    Tokens moved = *this;
-    moved.score += source.weight;
-    moved.pph() += source.increment;
-    return moved;
+    return {score + source.weight, pph + source.increment, link, identity};
   }
 
   // The order that every search uses: by score, then by PPH, then by link.
   Mask beats(const Tokens& other) const {
-    Mask first = keys[kPph - 1] < other.keys[kPph - 1];
-    if constexpr (fields > kLink) {
-      first |= (keys[kPph - 1] == other.keys[kPph - 1]) & (keys[kLink - 1] < other.keys[kLink - 1]);
-    }
+    Mask first = pph < other.pph;
+    if constexpr (fields > kLink) first |= (pph == other.pph) & (link < other.link);
     return (score > other.score) | ((score == other.score) & first);
   }
 
   Mask same_words(const Tokens& other) const {
-    Mask same = keys[kPph - 1] == other.keys[kPph - 1];
-    if constexpr (fields > kIdentity) same &= keys[kIdentity - 1] == other.keys[kIdentity - 1];
-    return same;
+    return (pph == other.pph) & (identity == other.identity);
   }
 
-  static Tokens select(Mask mask, const Tokens& a, const Tokens& b) {
-    Tokens chosen;
-    chosen.score = mask ? a.score : b.score;
-    for (int key = 0; key < fields - 1; ++key) chosen.keys[key] = mask ? a.keys[key] : b.keys[key];
-    return chosen;
+  Tokens unless(Mask mask, const Tokens& other) const {
+    return {mask ? other.score : score, mask ? other.pph : pph, mask ? other.link : link,
+            mask ? other.identity : identity};
   }
 };
 
 // Pseudo-code 2. A slot's successors are already at frame t, so it is free to overwrite.
 template <int fields>
-void sweep_best(const SweepFrame& frame) {
+void sweep_best(const SweepFrame frame) {
   using Token = Tokens<fields>;
-  const auto* __restrict terms = reinterpret_cast<const Floats*>(frame.terms);
-  auto* __restrict slots = static_cast<Token*>(frame.slots);
-  const Source* __restrict sources = frame.sources;
+  const auto* terms = reinterpret_cast<const Floats*>(frame.terms);
+  auto* slots = static_cast<Ints*>(frame.slots);
+  const Source* source = frame.sources;
   Floats leader = splat(kNothing);
-  for (int32_t slot = 0, source = 0; slot < frame.num_steps; ++slot) {
-    const Step step = frame.steps[slot];
-    Token best = slots[slot];
+  for (int64_t slot = 0; slot < frame.num_steps; ++slot) {
+    const Step& step = frame.steps[slot];
+    Token best = Token::at(slots + slot * fields);
     best.score += terms[step.before];
     do {
-      const Token candidate = slots[sources[source].slot].through(sources[source]);
-      best = Token::select(candidate.beats(best), candidate, best);
-    } while (++source < step.end_source);
+      const Ints* soon = slots + int64_t{source[kSourcesAhead].slot} * fields;
+      for (size_t byte = 0; byte < fields * sizeof(Ints); byte += 64) {
+        __builtin_prefetch(reinterpret_cast<const char*>(soon) + byte);
+      }
+      const Token candidate = Token::at(slots + int64_t{source->slot} * fields).through(*source);
+      best = best.unless(candidate.beats(best), candidate);
+    } while (++source < frame.sources + step.end_source);
     best.score += terms[step.after];
     leader = highest(leader, best.score);
-    slots[slot] = best;
+    best.write(slots + slot * fields);
   }
   store(frame.leaders, leader);
 }
 
 // Merges a source's token of this rank into a sorted list, and drops the worse of two tokens with
 // the same words. The source's better tokens are in already, so the list's head cannot move.
-template <class Token>
-void merge(const Token& candidate, int32_t rank, Token* list, int32_t width) {
+template <int fields>
+[[gnu::always_inline]] inline void merge(const Tokens<fields>& candidate, int64_t rank, Ints* list,
+                                         int64_t width) {
+  using Token = Tokens<fields>;
   Token carried = candidate;
-  for (int32_t at = 0; at < rank; ++at) {
-    carried.score = candidate.same_words(list[at]) ? splat(kNothing) : carried.score;
+  for (int64_t at = 0; at < rank; ++at) {
+    const Token held = Token::at(list + at * fields);
+    carried.score = candidate.same_words(held) ? splat(kNothing) : carried.score;
   }
-  for (int32_t at = rank; at < width; ++at) {
-    const Token held = list[at];
+  for (int64_t at = rank; at < width && (at % 4 != 0 || any(carried.score > kNothing)); ++at) {
+    const Token held = Token::at(list + at * fields);
     const Mask displaced = carried.beats(held);
-    list[at] = Token::select(displaced, carried, held);
-    carried = Token::select(displaced, held, carried);
+    held.unless(displaced, carried).write(list + at * fields);
+    carried = carried.unless(displaced, held);
     carried.score = candidate.same_words(held) ? splat(kNothing) : carried.score;
   }
 }
 
 // Pseudo-code 4: ranks outside, predecessors inside, and the emission added after the merge.
 template <int fields>
-void sweep_nbest(const SweepFrame& frame) {
+void sweep_nbest(const SweepFrame frame) {
   using Token = Tokens<fields>;
   const auto* terms = reinterpret_cast<const Floats*>(frame.terms);
-  auto* slots = static_cast<Token*>(frame.slots);
-  const int64_t width = frame.width;
+  auto* slots = static_cast<Ints*>(frame.slots);
+  const int64_t width = frame.width, stride = width * fields;
+  const auto add = [&](Ints* list, Floats term) {
+    for (Ints* score = list; score < list + stride; score += fields)
+      store(score, load<Floats>(score) + term);
+  };
   Floats leader = splat(kNothing);
   for (int32_t slot = 0, first_source = 0; slot < frame.num_steps; ++slot) {
     const Step step = frame.steps[slot];
-    Token* list = slots + slot * width;
-    for (int32_t rank = 0; rank < width; ++rank) list[rank].score += terms[step.before];
+    Ints* list = slots + slot * stride;
+    add(list, terms[step.before]);
     bool merged = true;  // If no token of one rank gets in, none of a later rank will.
-    for (int32_t rank = 0; rank < width && merged; ++rank) {
+    for (int64_t rank = 0; rank < width && merged; ++rank) {
       merged = false;
       for (int32_t at = first_source; at < step.end_source; ++at) {
         const Source& source = frame.sources[at];
-        const Token candidate = slots[source.slot * width + rank].through(source);
-        if (!any(candidate.beats(list[width - 1]) & (candidate.score > kNothing))) continue;
+        const Token candidate =
+            Token::at(slots + source.slot * stride + rank * fields).through(source);
+        const Token last = Token::at(list + stride - fields);
+        if (!any(candidate.beats(last) & (candidate.score > kNothing))) continue;
         merge(candidate, rank, list, width);
         merged = true;
       }
     }
-    for (int32_t rank = 0; rank < width; ++rank) list[rank].score += terms[step.after];
-    leader = highest(leader, list[0].score);
+    add(list, terms[step.after]);
+    leader = highest(leader, load<Floats>(list));
     first_source = step.end_source;
   }
   store(frame.leaders, leader);
