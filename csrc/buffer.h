@@ -1,7 +1,10 @@
 #pragma once
 
+#include <algorithm>
 #include <memory>
 #include <new>
+#include <utility>
+#include <vector>
 
 namespace flcva {
 
@@ -29,6 +32,34 @@ class Buffer {
 
   std::unique_ptr<T, Delete> data_;
   size_t capacity_ = 0;
+};
+
+// Hands out arrays that keep their place until `clear`, after which their memory is used again.
+template <class T>
+class Arena {
+ public:
+  T* allocate(size_t size) {
+    if (size > room_) open_chunk(size);
+    room_ -= size;
+    return std::exchange(next_, next_ + size);
+  }
+
+  void clear() { used_chunks_ = room_ = 0; }
+  size_t bytes() const { return used_chunks_ * kChunkBytes; }
+
+ private:
+  static constexpr size_t kChunkBytes = 1 << 16;
+
+  [[gnu::noinline]] void open_chunk(size_t size) {
+    if (used_chunks_ == chunks_.size()) chunks_.emplace_back();
+    room_ = std::max(size, kChunkBytes / sizeof(T));
+    chunks_[used_chunks_].reserve(room_);
+    next_ = chunks_[used_chunks_++].data();
+  }
+
+  std::vector<Buffer<T>> chunks_;
+  size_t used_chunks_ = 0, room_ = 0;
+  T* next_ = nullptr;
 };
 
 }  // namespace flcva

@@ -7,13 +7,6 @@ namespace {
 constexpr double kFirstBeam = 6, kFirstGap = 3, kGapStep = 4;
 constexpr size_t kFirstMaxTokens = 16;
 
-Pruning widened(Pruning pruning) {
-  pruning.beam = 1.3 * pruning.beam + 4;
-  if (pruning.beam > kWidestExact) pruning.beam = kInfinity;
-  pruning.max_tokens = std::min(8 * pruning.max_tokens, Frontier::kCapacity);
-  return pruning;
-}
-
 constexpr double kPollWork = 1 << 16;
 
 bool same_words(const Hypothesis& a, const Hypothesis& b) {
@@ -71,10 +64,14 @@ Answer BoundedSearch::find_best(const Task& task) {
     const bool has_answer = !best.hypotheses.empty();
     const bool may_improve = score > known || (largest_frame_ == pruning.max_tokens &&
                                                largest_frame_ < Frontier::kCapacity);
-    pruning = widened(pruning);
-    if (has_answer) pruning.beam = std::min(pruning.beam, std::max(effort_.beam, widest_.beam));
-    if (pruning.beam == widest_.beam && !may_improve) break;
-    if (pruning.beam == kInfinity && !effort_.final) break;
+    // When a pass finds nothing better, all that is left is likely the proof, which needs no beam.
+    double beam = 1.3 * pruning.beam + 4;
+    if (beam > kWidestExact || (has_answer && score == known)) beam = kInfinity;
+    if (!effort_.final) beam = std::min(beam, kWidestExact);
+    if (has_answer) beam = std::min(beam, std::max(effort_.beam, pruning.beam));
+    if (beam == pruning.beam && !may_improve) break;
+    pruning.beam = beam;
+    pruning.max_tokens = std::min(8 * pruning.max_tokens, Frontier::kCapacity);
     if (!has_answer) continue;
     tighten(task, best.hypotheses[0].score);
     pruning.floor = best.hypotheses[0].score - 2 * kMargin;

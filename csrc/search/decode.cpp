@@ -16,8 +16,9 @@ constexpr int64_t kValuesPerThread = 4096;
 // With a model or a beam, short items get this much more, so that they are nearly always proved.
 constexpr double kLeastBudget = 4096;
 
-// What the bounded search may spend for each slot of the sweep that it tries to avoid.
-constexpr double kTokensPerSlot = 0.03;
+// What one slot of a sweep costs in tokens of the bounded search, for up to kFreeLanes items.
+constexpr double kTokensPerSlot = 0.06;
+constexpr int kFreeLanes = 8;
 
 class Scheduler {
  public:
@@ -66,26 +67,26 @@ class Scheduler {
         const Task task = task_of(item);
         if (!std::exchange(prepared, true) || batch_.extras.size() > 1) search.prepare(task);
         answers_[item] = search.run(task, item, effort_for(task, lengths_[item]));
-        unproved_ += !answers_[item].exact;
+        ++(answers_[item].exact ? proved_ : unproved_);
         if (at % 16 == 15) host_.poll();
       }
     });
   }
 
-  // The bounded search may spend a share of what the item would cost the sweep. That depends on
-  // how many items already wait to fill its lanes, but the result is the same either way.
+  // The bounded search may spend what the item would cost the sweep, times the chance of a proof.
+  // Both depend on the batch's other items, but the result is the same either way.
   Effort effort_for(const Task& task, int32_t length) const {
     const double frames = length + 1;
     if (!can_sweep_) {
       return {batch_.sweep ? kInfinity : batch_.budget * frames + kLeastBudget, batch_.beam, true};
     }
-    const double sharers = std::min(unproved_ + 1, max_lanes());
+    const double chance = (proved_ + 0.2) / (proved_ + unproved_ + 1);
+    const double sharers = std::min({unproved_ + 1, max_lanes(), kFreeLanes});
     const double width = task.width();
-    const double slots = batch_.program.num_slots();
-    const double loop =
+    const double slots = kTokensPerSlot * batch_.program.num_slots() * std::sqrt(width) / sharers;
+    const double tokens =
         task.rules.unknown_starts.size() + (task.extra ? task.extra->arcs.size() : 0);
-    return {frames * width * (kTokensPerSlot * slots * std::sqrt(width) / sharers + loop + 16),
-            kInfinity, false};
+    return {frames * width * (chance * slots + tokens + 16), kInfinity, false};
   }
 
   int max_lanes() const {
@@ -113,12 +114,15 @@ class Scheduler {
     const int64_t threads =
         std::min({int64_t{host_.num_threads()}, count, kMaxSweepBytes / (bytes + 1) + 1});
     const int64_t group = std::min<int64_t>(max_lanes(), (count + threads - 1) / threads);
+    // Vectors need no branches, which makes them faster even for one item.
+    const int64_t fewest_lanes = std::min(max_lanes(), 2);
     std::atomic<int64_t> next = 0;
     host_.run(threads, [&] {
       Sweep sweep(batch_.program, batch_.emissions, host_);
       for (int64_t first; (first = next.fetch_add(group)) < count;) {
         const int64_t size = std::min(group, count - first);
-        sweep.run(Span<SweepItem>(items).subspan(first, size), kernels_for(size));
+        sweep.run(Span<SweepItem>(items).subspan(first, size),
+                  kernels_for(std::max(size, fewest_lanes)));
       }
     });
   }
@@ -135,7 +139,7 @@ class Scheduler {
   Host& host_;
   std::vector<Answer> answers_;
   const bool can_sweep_;
-  std::atomic<int> unproved_ = 0;
+  std::atomic<int> proved_ = 0, unproved_ = 0;
 };
 
 }  // namespace

@@ -42,7 +42,13 @@ inline float Frontier::hub_bound(int32_t hub) const {
 }
 
 void Frontier::step(const float* row, const Peaks& peaks) {
-  row_ = row;
+  row_ = entry_values_ = row;
+  if (!rules_.ctc()) {
+    gathered_.resize(rules_.num_labels());
+    for (Label label = 0; label < rules_.num_labels(); ++label)
+      gathered_[label] = value(rules_.first_unit(label));
+    entry_values_ = gathered_.data();
+  }
   peaks_ = peaks;
   now_ = ahead_;
   if (pruning_.outlook) ++ahead_;
@@ -139,19 +145,23 @@ inline void Frontier::end_word(const Token& token, double score, const Junction&
 void Frontier::follow_arcs(const Token& from, double score, const Part& part,
                            const Junction& junction) {
   const Network& network = *part.network;
-  const Span<Arc> arcs =
-      network.arcs.subspan(junction.first_arc, junction.end_arc - junction.first_arc);
   // Most arcs fail even with the best bound of any of them, which takes one comparison to see.
   const float best_bound = ahead_->letter(junction.onward_reach);
-  const double lowest_gain = sieve_.lowest_score(best_bound) - score;
+  const auto lowest_gain = static_cast<float>(sieve_.lowest_score(best_bound) - score);
+  const float* values = entry_values_;
   float best_dropped = kImpossible;
-  for (const Arc& arc : arcs) {
-    const int32_t unit = rules_.first_unit(arc.label);
-    if (const float gain = arc.weight + value(unit); gain < lowest_gain) [[likely]] {
+  const Span<Arc> arcs = network.arcs_of(junction);
+  for (auto next = arcs.begin();;) {
+    for (; next != arcs.end(); ++next) {
+      const float gain = next->weight + values[next->label];
+      if (gain >= lowest_gain) break;
       raise(best_dropped, gain);
-      continue;
     }
+    if (next == arcs.end()) break;
+    const Arc& arc = *next++;
+    const int32_t unit = rules_.first_unit(arc.label);
     if (rules_.ctc() && unit == from.unit) continue;
+    __builtin_prefetch(&network.junctions[arc.target]);
     Token token{score + arc.weight,
                 {from.path.pph + arc.increment, 0},
                 from.link,
@@ -214,7 +224,7 @@ void Frontier::add_endings(const Token& token) {
       ending.score += scoring.scaled(step.log_prob) - token.lookahead;
       ending.lm_state = step.next;
     }
-    if (may_end(ending.score)) endings_.push_back(ending);
+    if (may_end(ending.score, false)) endings_.push_back(ending);
   }
 }
 
@@ -311,6 +321,7 @@ void Frontier::keep_leaders() {
 
 std::vector<Hypothesis> Frontier::finish() {
   now_ = ahead_;
+  sieve_.start_frame(now_->base);
   word_ends_.swap(swept_);
   for (const Token& token : live_) {
     if (token.unit % rules_.states != rules_.states - 1) continue;

@@ -81,7 +81,9 @@ class Frontier {
   void keep_leaders();
   float hub_bound(int32_t hub) const;
   float value(int32_t unit) const { return row_[rules_.ctc() ? unit : rules_.units[unit].column]; }
-  bool may_end(double score) { return sieve_.is_above_floor(score + now_->base + now_->ended); }
+  bool may_end(double score, bool by_rank = true) {
+    return sieve_.may_end(score, now_->ended, by_rank);
+  }
   void push(const Token& from, int32_t unit, double score, float bound);
 
   const Task* task_ = nullptr;
@@ -103,6 +105,8 @@ class Frontier {
 
   int32_t frame_ = 0;  // Frames read so far.
   const float* row_ = nullptr;
+  const float* entry_values_ = nullptr;  // By label: the value of its first state.
+  std::vector<float> gathered_;
   Peaks peaks_{};
   const Prospect *now_ = nullptr, *ahead_ = nullptr;  // Before and after this step.
 };

@@ -47,6 +47,10 @@ struct BasicNetwork {
   const Junction& root() const { return junctions.back(); }
   int32_t num_paths() const { return root().suffix_count; }
 
+  Span<Arc> arcs_of(const Junction& junction) const {
+    return Span<Arc>(arcs).subspan(junction.first_arc, junction.end_arc - junction.first_arc);
+  }
+
   Span<Reading> readings_of(int32_t pph) const {
     return Span<Reading>(readings).subspan(reading_offsets[pph],
                                            reading_offsets[pph + 1] - reading_offsets[pph]);

@@ -1,20 +1,7 @@
 #include "search/outlook.h"
 
-#include <array>
-
 namespace flcva {
 namespace {
-
-using Lanes = std::array<float, Reach::kLanes>;
-
-constexpr Lanes allowed_where(auto condition) {
-  Lanes lanes;
-  for (int lane = 0; lane < Reach::kLanes; ++lane) lanes[lane] = condition(lane) ? 0 : kImpossible;
-  return lanes;
-}
-
-constexpr Lanes kMayEnd = allowed_where([](int i) { return i == 0 || i >= Reach::kAtMostZero; });
-constexpr Lanes kMayAdvance = allowed_where([](int i) { return i != Reach::kAtMostZero; });
 
 // Bounds are rebased at this size, so that floats hold them exactly.
 constexpr float kDrift = 32;
@@ -49,21 +36,9 @@ Prospect final_prospect(const Task& task) {
   last.base = task.scoring.scaled(task.scoring.lm_ceiling);  // For the end of the sentence.
   last.before = task.rules.sequence ? 0 : kImpossible;
   last.unknown_blank = kImpossible;
-  std::ranges::copy(kMayEnd, last.letters + 1);
+  std::fill(last.letters + 2, last.letters + 1 + Reach::kAtMostZero, kImpossible);
   std::ranges::fill(last.blanks, kImpossible);
   return last;
-}
-
-void step_words(const Prospect& __restrict next, const Peaks peaks, Prospect& __restrict now) {
-  const float stay = highest(peaks.of[kFirst], peaks.of[kInner]), ended = now.ended;
-  for (int lane = 0; lane < Reach::kLanes; ++lane) {
-    const float advance = peaks.of[kInner] + kMayAdvance[lane] + next.letters[lane];
-    const float onward = highest(advance, peaks.blank + next.blanks[lane]);
-    now.blanks[lane] = onward;
-    now.letters[1 + lane] =
-        highest(highest(stay + next.letters[1 + lane], ended + kMayEnd[lane]), onward);
-  }
-  now.letters[0] = now.letters[1];
 }
 
 void rebase(Prospect& prospect, float shift) {
@@ -80,6 +55,7 @@ void rebase(Prospect& prospect, float shift) {
 
 void Outlook::compute(const Task& task, Span<Peaks> all_peaks, const Evidence* evidence) {
   const Rules& rules = task.rules;
+  const Kernels& kernels = widest_kernels();
   const Entry entry(task);
   const auto unknown_token = static_cast<float>(task.scoring.unknown_token);
   // With a language model, a path's history may still earn it this much.
@@ -111,7 +87,7 @@ void Outlook::compute(const Task& task, Span<Peaks> all_peaks, const Evidence* e
                                 peaks.of[kLoose] + unknown_token + next.unknown_letter);
     now.unknown_letter = highest(highest(peaks.of[kFirst], peaks.of[kLoose]) + next.unknown_letter,
                                  highest(now.unknown_blank, now.ended));
-    step_words(next, peaks, now);
+    kernels.bound_words(next, peaks, now.ended, now);
     if (std::abs(now.before) > kDrift && std::isfinite(now.before)) rebase(now, now.before);
   }
 }

@@ -16,15 +16,13 @@ inline constexpr double kMargin = 1.0 / 1024;
 inline constexpr double kWidestExact = 128;
 
 // The bounds for tokens that have read some number of frames, each less `base`.
-struct Prospect {
+struct Prospect : WordBounds {
   double base;
   float before;          // In the gap where a word may start.
   float after;           // In the gap after a word.
   float ended;           // At the very end of a word.
   float unknown_letter;  // In an unknown word.
   float unknown_blank;
-  float letters[1 + Reach::kLanes];  // In a listed word. The first repeats lane 0, to shift it in.
-  float blanks[Reach::kLanes];
 
   float letter(Reach reach) const {
     return std::min(letters[1 + reach.at_least], letters[1 + reach.at_most]);

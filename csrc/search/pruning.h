@@ -1,5 +1,7 @@
 #pragma once
 
+#include <utility>
+
 #include "search/outlook.h"
 
 namespace flcva {
@@ -22,13 +24,15 @@ class Sieve {
     // Capped bounds jump as a word starts, and so cannot rank tokens. Their scores must do.
     bound_range_ = pruning.outlook && pruning.outlook->is_capped() ? 0 : -kImpossible;
     frame_cut_ = earlier_cut_ = -kInfinity;
-    base_ = 0;
+    base_ = pruning.outlook ? (*pruning.outlook)[0].base : 0;
+    cutoff_ = -kInfinity;
   }
 
   // Bounds are now given less this base.
   void start_frame(double base) {
     earlier_cut_ = highest_cut();
-    base_ = base;
+    ending_base_ = std::exchange(base_, base);
+    ending_cutoff_ = cutoff_;
     frame_floor_ = floor_ - base;
     frame_cut_ = cutoff_ = -kInfinity;
   }
@@ -55,8 +59,10 @@ class Sieve {
     return true;
   }
 
-  bool is_above_floor(double prospect) {
-    if (prospect >= floor_) return true;
+  // For the end of a word, which lies before this frame and is judged as the last frame's tokens.
+  bool may_end(double score, float bound, bool by_rank) {
+    const double prospect = score + bound + ending_base_;
+    if (prospect >= floor_ && (!by_rank || rank(score, bound) >= ending_cutoff_)) return true;
     raise(earlier_cut_, prospect);
     return false;
   }
@@ -70,6 +76,7 @@ class Sieve {
   double floor_ = 0, beam_ = 0;
   float bound_range_ = 0;
   double base_ = 0, frame_floor_ = 0, cutoff_ = 0;
+  double ending_base_ = 0, ending_cutoff_ = 0;
   double frame_cut_ = 0, earlier_cut_ = 0;
 };
 

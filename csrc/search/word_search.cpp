@@ -1,7 +1,5 @@
 #include "search/word_search.h"
 
-#include <utility>
-
 #include "graph/pph.h"
 
 namespace flcva {
@@ -10,7 +8,7 @@ namespace {
 // Each prefix costs all frames, so on long items passing tokens frame by frame is cheaper.
 constexpr int32_t kMostFrames = 256;
 constexpr int64_t kMostValues = 1 << 22;
-constexpr size_t kMostPooled = size_t{1} << 26;
+constexpr size_t kMostBytes = size_t{1} << 28;
 
 }  // namespace
 
@@ -25,7 +23,9 @@ Answer WordSearch::run(const Task& task, Frames& frames, const Outlook& outlook,
                        Host& host) {
   task_ = &task;
   transpose(frames, outlook);
-  pool_size_ = 0;
+  series_.clear();
+  children_.clear();
+  spare_series_ = series_.allocate(2 * stride_);
   prefixes_.clear();
   queue_.clear();
   found_.clear();
@@ -38,14 +38,15 @@ Answer WordSearch::run(const Task& task, Frames& frames, const Outlook& outlook,
 
   const double most_prefixes = budget / (1 + length_ / 16.0);
   for (int64_t taken = 1; !queue_.empty() && queue_.front().prospect >= floor_; ++taken) {
-    if (taken > most_prefixes || pool_size_ > kMostPooled) return {};
+    if (taken > most_prefixes || series_.bytes() + children_.bytes() > kMostBytes) return {};
     if (taken % 16384 == 0) host.poll();
     std::ranges::pop_heap(queue_, std::less{});
     const Candidate best = queue_.back();
     queue_.pop_back();
-    add_child(best.prefix, best.arc);
     offer_best_child(best.prefix);
+    add_child(best.prefix, best.arc);
   }
+
   Answer answer{best_words(), true};
   if (!answer.hypotheses.empty()) answer.exact = answer.hypotheses.back().score > -2 * kWidestExact;
   return answer;
@@ -88,91 +89,89 @@ void WordSearch::transpose(Frames& frames, const Outlook& outlook) {
   }
 }
 
-inline size_t WordSearch::allocate(size_t size) {
-  if (pool_size_ + size > pool_.size())
-    pool_.resize(std::max(2 * pool_.size(), pool_size_ + size + 1024));
-  return std::exchange(pool_size_, pool_size_ + size);
-}
-
 // A gap label that runs into the same first or last letter merely makes that letter longer, so the
 // gaps need not bar any label here.
 void WordSearch::add_root(const Network& network, Span<Peaks> peaks) {
-  const size_t series = allocate(2 * stride_);
-  std::fill_n(&pool_[series], 2 * stride_, kImpossible);
+  float* entering = series_.allocate(2 * stride_);
+  std::fill_n(entering, 2 * stride_, kImpossible);
   float gap = 0;
   for (int32_t frame = 0; frame < length_; ++frame) {
-    pool_[series + frame] = gap;
+    entering[frame] = gap;
     gap += std::max(peaks[frame].blank, peaks[frame].of[kGap]);
   }
-  add_prefix({&network, &network.root(), 0, kNoLabel, task_->scoring.word_score, series, 0});
+  add_prefix(network, network.root(), 0, kNoLabel, task_->scoring.word_score, entering);
+  offer_best_child(prefixes_.size() - 1);
 }
 
 inline void WordSearch::add_child(int32_t parent_index, int32_t arc_index) {
-  const size_t series = allocate(2 * stride_);
   const Prefix& parent = prefixes_[parent_index];
-  const Arc& arc = parent.network->arcs[parent.junction->first_arc + arc_index];
-  const Junction& junction = parent.network->junctions[arc.target];
-  __builtin_prefetch(parent.network->arcs.data() + junction.first_arc);
-  pool_[parent.children + arc_index] = kImpossible;
+  const Network& network = *parent.network;
+  const Arc& arc = parent.arcs[arc_index];
+  const Junction& junction = network.junctions[arc.target];
+  __builtin_prefetch(network.arcs.data() + junction.first_arc);
 
-  const float* entering = &pool_[parent.series + (arc.label == parent.label ? stride_ : 0)];
+  const float* entering = parent.entering + (arc.label == parent.label ? stride_ : 0);
   const float *values = column(arc.label), *blanks = column(task_->rules.blank),
               *ends = ends_.data();
-  float *exits = &pool_[series], *waits = exits + stride_;
+  float *exits = spare_series_, *waits = exits + stride_;
+  for (float* series : {exits, waits}) std::fill_n(series + stride_ - kBlock, kBlock, kImpossible);
   float letter = kImpossible, blank = kImpossible, whole = kImpossible;
-  const auto higher = [](float a, float b) { return a > b ? a : b; };
   for (int32_t frame = 0, length = length_; frame < length; ++frame) {
-    const float exit = higher(letter, blank);
-    exits[frame] = exit;
     waits[frame] = blank;
-    blank = exit + blanks[frame];
-    letter = higher(letter, entering[frame]) + values[frame];
-    whole = higher(whole, letter + ends[frame]);
+    raise(blank, letter);
+    exits[frame] = blank;
+    blank += blanks[frame];
+    raise(letter, entering[frame]);
+    letter += values[frame];
+    raise(whole, letter + ends[frame]);
   }
-  for (int32_t frame = length_; frame < stride_; ++frame) exits[frame] = waits[frame] = kImpossible;
 
-  const Prefix child{
-      parent.network, &junction, parent.pph + arc.increment, arc.label, parent.weight + arc.weight,
-      series,         0};
-  const double score = child.weight + junction.final_weight + whole;
-  if (score >= floor_) accept(child, score);
-  if (junction.has_arcs()) return add_prefix(child);
-  pool_size_ = series;
+  const int32_t pph = parent.pph + arc.increment;
+  const double weight = parent.weight + arc.weight, score = weight + junction.final_weight + whole;
+  if (score >= floor_) accept(network, pph + junction.suffix_count - 1, score);
+  if (!junction.has_arcs()) return;
+  add_prefix(network, junction, pph, arc.label, weight, exits);
+  if (offer_best_child(prefixes_.size() - 1)) {
+    spare_series_ = series_.allocate(2 * stride_);
+  } else {
+    prefixes_.pop_back();
+  }
 }
 
-inline void WordSearch::add_prefix(Prefix prefix) {
-  const int32_t num_arcs = prefix.junction->end_arc - prefix.junction->first_arc;
-  prefix.children = allocate(num_arcs);
-  kernels_.bound_children({&prefix.network->arcs[prefix.junction->first_arc], num_arcs,
-                           prefix.label, &pool_[prefix.series], columns_.data(),
-                           column_offsets_.data(), bounds_.data(), stride_,
-                           &pool_[prefix.children]});
-  prefixes_.push_back(prefix);
-  offer_best_child(static_cast<int32_t>(prefixes_.size()) - 1);
+inline void WordSearch::add_prefix(const Network& network, const Junction& junction, int32_t pph,
+                                   Label label, double weight, const float* entering) {
+  const Span<Arc> arcs = network.arcs_of(junction);
+  float* children = children_.allocate(arcs.size());
+  kernels_.bound_children({arcs.data(), static_cast<int32_t>(arcs.size()), label, entering,
+                           columns_.data(), column_offsets_.data(), bounds_.data(), stride_,
+                           children});
+  prefixes_.push_back({&network, arcs, pph, label, weight, entering, children});
 }
 
-inline void WordSearch::offer_best_child(int32_t index) {
+// False if no child is left above the floor.
+inline bool WordSearch::offer_best_child(int32_t index) {
   const Prefix& prefix = prefixes_[index];
-  const float* children = &pool_[prefix.children];
   float best = kImpossible;
   int32_t best_arc = 0;
-  for (int32_t arc = 0; arc < prefix.junction->end_arc - prefix.junction->first_arc; ++arc) {
-    best_arc += (children[arc] > best) * (arc - best_arc);
-    raise(best, children[arc]);
+  for (int32_t arc = 0; arc < std::ssize(prefix.arcs); ++arc) {
+    best_arc += (prefix.children[arc] > best) * (arc - best_arc);
+    raise(best, prefix.children[arc]);
   }
-  if (prefix.weight + best < floor_) return;
+  if (prefix.weight + best < floor_) return false;
+  prefix.children[best_arc] = kImpossible;
+  __builtin_prefetch(&prefix.network->junctions[prefix.arcs[best_arc].target]);
   queue_.push_back({prefix.weight + best, index, best_arc});
   std::ranges::push_heap(queue_, std::less{});
+  return true;
 }
 
 // The floor is the n-th best score of different words. Each counts with the first score it is
 // found with, which may be too low, but never too high.
-void WordSearch::accept(const Prefix& word, double score) {
-  const int32_t pph = word.pph + word.junction->suffix_count - 1;
-  const Span<Reading> readings = word.network->readings_of(pph);
+void WordSearch::accept(const Network& network, int32_t pph, double score) {
+  const Span<Reading> readings = network.readings_of(pph);
   for (const Reading& reading : readings.first(std::min<size_t>(readings.size(), task_->nbest))) {
     const uint32_t index = found_.size();
-    found_.push_back({score + reading.weight, word.network, pph, reading});
+    found_.push_back({score + reading.weight, &network, pph, reading});
     const auto same = [&](uint32_t other) { return found_[other].reading.word == reading.word; };
     if (task_->nbest > 1 && seen_.intern(hash_of(reading.word), index, same) != index) continue;
     best_scores_.push_back(found_.back().score);

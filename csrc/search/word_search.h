@@ -21,12 +21,12 @@ class WordSearch {
  private:
   struct Prefix {
     const Network* network;
-    const Junction* junction;
+    Span<Arc> arcs;
     int32_t pph;
     Label label;
     double weight;
-    size_t series;    // In `pool_`: by frame, its scores for entering another label, then its own.
-    size_t children;  // In `pool_`: by arc, the child's prospect less `weight`, until it is taken.
+    const float* entering;  // By frame: its scores for entering another label, then its own again.
+    float* children;  // By arc: the child's prospect less `weight`, until the child is offered.
   };
 
   // A prefix's best child that is not yet taken.
@@ -46,12 +46,12 @@ class WordSearch {
   void transpose(Frames& frames, const Outlook& outlook);
   void add_root(const Network& network, Span<Peaks> peaks);
   void add_child(int32_t parent, int32_t arc);
-  void add_prefix(Prefix prefix);
-  void offer_best_child(int32_t prefix);
-  void accept(const Prefix& word, double score);
+  void add_prefix(const Network& network, const Junction& junction, int32_t pph, Label label,
+                  double weight, const float* entering);
+  bool offer_best_child(int32_t prefix);
+  void accept(const Network& network, int32_t pph, double score);
   std::vector<Hypothesis> best_words();
 
-  size_t allocate(size_t size);
   const float* column(Label label) const { return &columns_[column_offsets_[label]]; }
 
   const Task* task_ = nullptr;
@@ -64,8 +64,8 @@ class WordSearch {
   std::vector<int32_t> column_offsets_;  // By label.
   std::vector<Label> labels_;
 
-  std::vector<float> pool_;
-  size_t pool_size_ = 0;
+  Arena<float> series_, children_;
+  float* spare_series_ = nullptr;
   std::vector<Prefix> prefixes_;
   std::vector<Candidate> queue_;  // A heap.
   double floor_ = 0;

@@ -57,6 +57,31 @@ void widen_float16(const uint16_t* __restrict bits, size_t count, float* __restr
   }
 }
 
+// By lane of a `Reach`: 0 where a word may end, or take one more letter, and else impossible.
+struct Allowed {
+  constexpr Allowed() {
+    for (int lane = 1; lane < Reach::kAtMostZero; ++lane) to_end[lane] = kNothing;
+    to_advance[Reach::kAtMostZero] = kNothing;
+  }
+  float to_end[Reach::kLanes] = {}, to_advance[Reach::kLanes] = {};
+};
+constexpr Allowed kAllowed;
+
+void bound_words(const WordBounds& next, const Peaks& peaks, float ended, WordBounds& now) {
+  const float inner = peaks.of[kInner], blank = peaks.blank,
+              stay = highest(peaks.of[kFirst], inner);
+  for (int lane = 0; lane < Reach::kLanes; lane += kLanes) {
+    const Floats advance =
+        inner + load<Floats>(kAllowed.to_advance + lane) + load<Floats>(next.letters + lane);
+    const Floats onward = highest(advance, blank + load<Floats>(next.blanks + lane));
+    const Floats end = ended + load<Floats>(kAllowed.to_end + lane);
+    store(now.blanks + lane, onward);
+    store(now.letters + 1 + lane,
+          highest(highest(stay + load<Floats>(next.letters + 1 + lane), end), onward));
+  }
+  now.letters[0] = now.letters[1];
+}
+
 void bound_children(const Children& children) {
   const int64_t stride = children.stride;
   for (int32_t at = 0; at < children.num_arcs; ++at) {
@@ -77,8 +102,9 @@ void bound_children(const Children& children) {
 
 }  // namespace
 
-#define FLCVA_DEFINE(isa) \
-  const Kernels isa##_kernels{#isa, kLanes, normalise, widen_float16, bound_children, sweep_frame};
+#define FLCVA_DEFINE(isa)                                                             \
+  const Kernels isa##_kernels{#isa,        kLanes,         normalise,  widen_float16, \
+                              bound_words, bound_children, sweep_frame};
 #define FLCVA_EXPAND(macro, argument) macro(argument)
 FLCVA_EXPAND(FLCVA_DEFINE, FLCVA_ISA)
 

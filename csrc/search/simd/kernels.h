@@ -58,6 +58,12 @@ struct SweepFrame {
   float* leaders;  // [lane], receives the best score of all slots.
 };
 
+// What a token in a listed word can still gain, by each lane of a `Reach`.
+struct WordBounds {
+  float blanks[Reach::kLanes];
+  float letters[1 + Reach::kLanes];  // The first repeats lane 0, so that it can be shifted in.
+};
+
 // The arcs that leave one prefix of a word search. A series has `stride` values, by frame.
 struct Children {
   const Arc* arcs;
@@ -79,6 +85,8 @@ struct Kernels {
   // value: +inf if the frame holds NaN or +inf, and 0 if it holds nothing but -inf.
   float (*normalise)(const float* frame, const FrameLayout& layout, float* row, Peaks& peaks);
   void (*widen_float16)(const uint16_t* bits, size_t count, float* values);
+  // One frame of the backward pass. `ended` is the bound for ending a word before the frame.
+  void (*bound_words)(const WordBounds& next, const Peaks& peaks, float ended, WordBounds& now);
   void (*bound_children)(const Children& children);
   void (*sweep)(const SweepFrame& frame);
 };
