@@ -1,11 +1,10 @@
 """Exact lexicon-constrained decoding for PyTorch."""
 
-from ._alignment import TokenSpan
 from .alphabet import Alphabet
 from .decoder import LexiconDecoder
 from .decoding import Decoding
 from .hmm import HMM
-from .hypothesis import Hypothesis, Word
+from .hypothesis import Hypothesis, TokenSpan, Word
 from .lexicon import Lexicon
 from .ngram import NGram
 from .stream import Stream

@@ -1,22 +1,14 @@
 """Aligns a decoded hypothesis to its frames, on demand."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import torch
 
-from ._ops import interruptible, ops
+from ._ops import interruptible, ops, untraced
+from ._plan import tensor
 from .alphabet import Alphabet
-
-
-class TokenSpan(NamedTuple):
-    """The frames of one token of the alphabet, end exclusive."""
-
-    text: str
-    id: int
-    start: int
-    end: int
 
 
 class Item(NamedTuple):
@@ -31,36 +23,15 @@ class Item(NamedTuple):
 
 
 class Alignment:
-    """Pickling computes everything, and leaves the emissions behind."""
-
     def __init__(self, item: Item, fields: list[int], labels: list[int]) -> None:
-        self._item = item
-        self.fields = fields  # Four for each word: id, form, last frame and number of labels.
+        self.item = item
+        self._fields = fields  # Four for each word: id, form, last frame and number of labels.
         self._labels = labels
-
-    def _align(self, with_confidences: bool) -> tuple[torch.Tensor, torch.Tensor]:
-        item = self._item
-        return interruptible(
-            ops.align.default,
-            item.log_probs[item.position : item.position + 1],
-            torch.from_numpy(np.array([item.length], np.int64)),
-            item.rules,
-            torch.from_numpy(np.array(self.fields, np.int32)),
-            torch.from_numpy(np.array(self._labels, np.int32)),
-            with_confidences,
-        )
 
     @cached_property
     def rows(self) -> list[list[int]]:
         """For each token: its column, start, end, and the index of its word or -1."""
-        rows = self._align(False)[0].numpy().reshape(-1, 4)
-        rows[:, 1:3] += self._item.first_frame
-        return rows.tolist()
-
-    @cached_property
-    def tokens(self) -> list[TokenSpan]:
-        names = self._item.alphabet.tokens
-        return [TokenSpan(names[column], column, start, end) for column, start, end, _ in self.rows]
+        return self._align(with_confidences=False)[0]
 
     @cached_property
     def spans(self) -> dict[int, tuple[int, int]]:
@@ -72,11 +43,21 @@ class Alignment:
 
     @cached_property
     def confidences(self) -> list[float]:
-        return self._align(True)[1].tolist()
+        self.rows, confidences = self._align(with_confidences=True)
+        return confidences
 
-    def __getstate__(self) -> dict[str, Any]:
-        tokens = [tuple(token) for token in self.tokens]
-        return {"tokens": tokens, "spans": self.spans, "confidences": self.confidences}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, tokens=[TokenSpan(*token) for token in state["tokens"]])
+    @untraced
+    def _align(self, with_confidences: bool) -> tuple[list[list[int]], list[float]]:
+        item = self.item
+        spans, confidences = interruptible(
+            ops.align.default,
+            item.log_probs[item.position : item.position + 1],
+            tensor([item.length], np.int64),
+            item.rules,
+            tensor(self._fields, np.int32),
+            tensor(self._labels, np.int32),
+            with_confidences,
+        )
+        rows = spans.numpy().reshape(-1, 4)
+        rows[:, 1:3] += item.first_frame
+        return rows.tolist(), confidences.tolist()

@@ -9,17 +9,18 @@ import torch
 from ._options import Options
 from ._plan import NO_LENGTHS
 
+Frames = torch.Tensor | np.ndarray
 Lengths = torch.Tensor | Sequence[int] | np.ndarray | None
 
 _FLOATS = (torch.float32, torch.float16, torch.bfloat16, torch.float64)
 
 
 def as_tensor(name: str, values: Any) -> torch.Tensor:
+    if isinstance(values, torch.Tensor):
+        return values
     if isinstance(values, np.ndarray):
         return torch.from_numpy(values.astype(values.dtype.newbyteorder("="), order="C"))
-    if not isinstance(values, torch.Tensor):
-        raise TypeError(f"{name} must be a tensor, not a {type(values).__name__}")
-    return values
+    raise TypeError(f"{name} must be a tensor, not a {type(values).__name__}")
 
 
 def checked_batch(
@@ -33,13 +34,36 @@ def checked_batch(
             f"log_probs must be 3-dimensional, {layout}, but has shape {tuple(log_probs.shape)}."
             + hint * (log_probs.ndim == 2)
         )
-    log_probs = checked_frames(options, classes, log_probs)
+    log_probs = _checked_frames(options, classes, log_probs)
     if not options.batch_first:
         log_probs = log_probs.transpose(0, 1)
     return log_probs, NO_LENGTHS if lengths is None else _checked_lengths(lengths, log_probs)
 
 
-def checked_frames(options: Options, classes: int, log_probs: torch.Tensor) -> torch.Tensor:
+def checked_chunk(options: Options, classes: int, frames: Frames, first_frame: int) -> np.ndarray:
+    """A stream checks the values at once, so that a bad chunk cannot spoil it."""
+    frames = as_tensor("frames", frames)
+    if frames.ndim != 2:
+        raise ValueError(
+            f"frames must be 2-dimensional, (frames, classes), but has shape {tuple(frames.shape)}"
+        )
+    frames = _checked_frames(options, classes, frames)
+    chunk = (frames.float() if frames.dtype == torch.bfloat16 else frames).numpy(force=True)
+    if not (valid := chunk < np.inf).all():
+        frame, column = np.argwhere(~valid)[0]
+        value = "NaN" if np.isnan(chunk[frame, column]) else "+inf"
+        raise ValueError(f"frames has {value} at frame {first_frame + frame}, class {column}")
+    return chunk
+
+
+def copied(frames: torch.Tensor) -> torch.Tensor:
+    """`clone` without torch's thread pool, which can hang in a forked process."""
+    bits = frames.view(torch.int16) if frames.dtype == torch.bfloat16 else frames
+    copy = torch.from_numpy(bits.numpy(force=True).copy("K"))
+    return copy.view(frames.dtype)
+
+
+def _checked_frames(options: Options, classes: int, log_probs: torch.Tensor) -> torch.Tensor:
     if log_probs.shape[-1] != classes:
         _check_classes(options, classes, log_probs.shape)
     if log_probs.dtype not in _FLOATS:
@@ -74,25 +98,39 @@ def _check_classes(options: Options, classes: int, shape: torch.Size) -> None:
 
 def _checked_lengths(lengths: Any, log_probs: torch.Tensor) -> torch.Tensor:
     if not isinstance(lengths, torch.Tensor):
-        lengths = torch.tensor(lengths, device="cpu")
-    if lengths.shape != log_probs.shape[:1]:
+        lengths = _numbers("lengths", lengths)
+    if lengths.ndim != 1 or lengths.shape[0] != log_probs.shape[0]:
         swapped = lengths.shape == log_probs.shape[1:2]
         raise ValueError(
             f"lengths has shape {tuple(lengths.shape)} but log_probs has {log_probs.shape[0]} "
             "items." + " Is batch_first set right?" * swapped
         )
     if lengths.dtype != torch.int64:
-        is_integer = not (lengths.is_floating_point() or lengths.is_complex())
-        if len(lengths) and (lengths.dtype == torch.bool or not is_integer):
+        if not _are_whole(lengths):
             raise ValueError(f"lengths must be whole numbers of frames, not {lengths.dtype}")
         lengths = lengths.long()
     return (lengths if lengths.is_cpu else lengths.cpu()).contiguous()
 
 
+def _numbers(name: str, values: Any) -> torch.Tensor:
+    if isinstance(values, np.ndarray):
+        return as_tensor(name, values)
+    try:
+        return torch.as_tensor(values, device="cpu")
+    except (RuntimeError, TypeError, ValueError) as error:
+        raise TypeError(f"{name} must be a tensor or a list of whole numbers: {error}") from None
+
+
+def _are_whole(values: torch.Tensor) -> bool:
+    """An empty list becomes a float tensor. Sizes come last: looking at one fixes it in a trace."""
+    is_other = values.is_floating_point() or values.is_complex() or values.dtype == torch.bool
+    return not is_other or values.numel() == 0
+
+
 def checked_word_ids(word_ids: Any, items: int) -> tuple[torch.Tensor, tuple[int, ...]]:
     """The ids as (items, wanted), and the shape of their posteriors."""
-    ids = torch.as_tensor(word_ids, device="cpu")
-    if ids.numel() and (ids.is_floating_point() or ids.dtype == torch.bool):
+    ids = _numbers("word_ids", word_ids)
+    if not _are_whole(ids):
         raise ValueError(f"word_ids must be whole numbers, not {ids.dtype}")
     if ids.ndim == 1:
         ids = ids.expand(items, -1)

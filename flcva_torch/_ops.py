@@ -1,16 +1,20 @@
 """Loads the C++ library, which registers the private operators of ``torch.ops.flcva``."""
 
 import ctypes
+import functools
 import os
+import sys
 import threading
 from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import torch
 
 _LIBRARY = "_flcva.so"
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
 
 
 def _find_library() -> Path:
@@ -64,6 +68,20 @@ def interruptible(operator: Callable[..., Any], *arguments: Any) -> Any:
         failure = error
     _library.flcva_raise_interrupt()
     raise failure
+
+
+def untraced(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """`torch.compiler.disable`, without importing the compiler, which takes seconds."""
+    disabled = None
+
+    @functools.wraps(function)
+    def call(*arguments: _P.args, **keywords: _P.kwargs) -> _R:
+        nonlocal disabled
+        if disabled is None and "torch._dynamo" in sys.modules:
+            disabled = torch.compiler.disable(function)
+        return (disabled or function)(*arguments, **keywords)
+
+    return call
 
 
 @torch.library.register_fake("flcva::decode_ids")

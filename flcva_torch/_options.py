@@ -47,6 +47,9 @@ def checked_options(**given: Any) -> Options:
         given["mode"] = "word" if alphabet.separator is None else "sequence"
     _choice("mode", given["mode"], ("word", "sequence"))
     _choice("search", given["search"], ("auto", "sweep"))
+    for name in ("batch_first", "allow_unknown"):
+        _choice(name, given[name], (True, False))
+        given[name] = bool(given[name])
     given["nbest"] = _nbest(given["nbest"])
     given["word_score"] = number("word_score", given["word_score"], lowest=-MAX_SCORE)
     for name in ("unknown_word_penalty", "unknown_token_penalty", "hotword_bonus", "lm_weight"):
@@ -76,7 +79,7 @@ def _instance(name: str, value: Any, kind: type, optional: bool = False) -> Any:
     return value
 
 
-def _choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+def _choice(name: str, value: Any, choices: tuple[Any, ...]) -> None:
     if value not in choices:
         raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")
 
@@ -84,9 +87,9 @@ def _choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
 def _nbest(value: Any) -> int:
     if isinstance(value, bool) or not hasattr(value, "__index__"):
         raise TypeError(f"nbest must be a whole number, not {value!r}")
-    if not 1 <= value <= MAX_NBEST:
-        raise ValueError(f"nbest must be from 1 to {MAX_NBEST:,}, not {value:,}")
-    return operator.index(value)
+    if not 1 <= (nbest := operator.index(value)) <= MAX_NBEST:
+        raise ValueError(f"nbest must be from 1 to {MAX_NBEST:,}, not {nbest:,}")
+    return nbest
 
 
 def _check_topology(topology: HMM | None, alphabet: Alphabet) -> None:
@@ -101,10 +104,10 @@ def _check_topology(topology: HMM | None, alphabet: Alphabet) -> None:
 
 def _free_tokens(given: Iterable[str], alphabet: Alphabet) -> tuple[str, ...]:
     """Those that the alphabet has, so that `string.punctuation` can be passed as it is."""
-    tokens = tuple(dict.fromkeys(given))
+    tokens = tuple(given) if isinstance(given, Iterable) else (given,)
     if not all(isinstance(token, str) for token in tokens):
         raise TypeError(f"free_tokens must be a string or strings, not {given!r}")
-    present = tuple(token for token in tokens if alphabet._columns(token))
+    present = tuple(token for token in dict.fromkeys(tokens) if alphabet._columns(token))
     if tokens and not present:
         raise ValueError(f"the alphabet has none of the free_tokens {given!r}")
     return present

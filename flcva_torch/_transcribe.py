@@ -1,5 +1,6 @@
 """Turns the search's integers into hypotheses."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 
 import torch
@@ -14,7 +15,7 @@ _UNKNOWN = -2
 
 def transcribe(
     options: Options,
-    new_words: Sequence[str],
+    new_words: Sequence[Sequence[str]],
     items: Iterable[Item],
     outputs: Iterable[torch.Tensor],
 ) -> list[list[Hypothesis]]:
@@ -25,7 +26,8 @@ def transcribe(
     listed = lexicon.words
     field = label = 0
     results = []
-    for item, scores, exact in zip(items, all_scores, all_exact, strict=True):
+    rows = zip(items, all_scores, all_exact, itertools.cycle(new_words), strict=False)
+    for item, scores, exact, new in rows:
         hypotheses = []
         for score in scores[: next_count()]:
             fields = all_fields[field : (field := field + 4 * next_count())]
@@ -36,11 +38,14 @@ def transcribe(
                 form, size = fields[4 * index + 1], fields[4 * index + 3]
                 if word_id == _UNKNOWN:
                     text = item.alphabet._text(all_labels[label : label + size]).strip()
-                    word_id = _id_of_exactly(options, text)
-                    word = Word(text, word_id, word_id is None, alignment, index)
+                    # Other tokens than its own, such as other subwords, may write a listed word.
+                    word_id = lexicon._find_as_written(text)
+                    word = Word(
+                        text, word_id, word_id is None and text not in new, alignment, index
+                    )
                 else:
                     is_listed = word_id < len(listed)
-                    text = listed[word_id] if is_listed else new_words[word_id - len(listed)]
+                    text = listed[word_id] if is_listed else new[word_id - len(listed)]
                     text = written(text, form) if form else text
                     word = Word(text, word_id if is_listed else None, False, alignment, index)
                 words.append(word)
@@ -48,15 +53,10 @@ def transcribe(
             if options.free_tokens:
                 text = _punctuate(words, alignment, item)
             else:
-                text = " ".join([word.text for word in words])
+                text = " ".join([word.text for word in words if word.text])
             hypotheses.append(Hypothesis(text, score, exact, words, (alignment,)))
         results.append(hypotheses)
     return results
-
-
-def _id_of_exactly(options: Options, text: str) -> int | None:
-    """Other tokens than a listed word's own, such as other subword pieces, may write it too."""
-    return options.lexicon._ids.get(text)
 
 
 def _punctuate(words: list[Word], alignment: Alignment, item: Item) -> str:
@@ -69,7 +69,9 @@ def _punctuate(words: list[Word], alignment: Alignment, item: Item) -> str:
         else:
             gap = word + 1
     gaps = [item.alphabet._text(between) for between in columns]
-    if item.alphabet.separator is None:
+    if item.alphabet._subword_mark:  # A word's first piece writes the space before it.
+        gaps[:-1] = [text + " " for text in gaps[:-1]]
+    elif item.alphabet.separator is None:
         gaps[1:-1] = [text if " " in text else text + " " for text in gaps[1:-1]]
     text = gaps[0] + "".join(word.text + gap for word, gap in zip(words, gaps[1:], strict=True))
     for index, current in enumerate(words):

@@ -8,8 +8,8 @@ import torch
 from . import _plan
 from ._alignment import Item
 from ._extras import NO_EXTRAS, Extras, WordList, WordLists, compile_extras
-from ._inputs import Lengths, as_tensor, checked_batch, checked_word_ids
-from ._ops import interruptible, ops
+from ._inputs import Frames, Lengths, as_tensor, checked_batch, checked_word_ids, copied
+from ._ops import interruptible, ops, untraced
 from ._options import Options, checked_options
 from ._transcribe import transcribe
 from .decoding import Decoding
@@ -58,6 +58,11 @@ class LexiconDecoder(torch.nn.Module):
     ['ba', 'ab']
     """
 
+    lexicon: Lexicon
+    nbest: int
+    mode: str
+    batch_first: bool
+
     def __init__(
         self,
         lexicon: Lexicon,
@@ -102,7 +107,7 @@ class LexiconDecoder(torch.nn.Module):
 
     def forward(
         self,
-        log_probs: torch.Tensor,
+        log_probs: Frames,
         lengths: Lengths = None,
         *,
         hotwords: WordLists | None = None,
@@ -121,15 +126,16 @@ class LexiconDecoder(torch.nn.Module):
         log_probs = as_tensor("log_probs", log_probs)
         frames, lengths = checked_batch(options, tables.num_columns, log_probs, lengths)
         extras = self._extras(frames, hotwords, candidates)
-        arguments = self._search_arguments(frames, lengths, extras, candidates is None)
+        arguments = self._search_arguments(frames, lengths, extras)
         outputs = interruptible(_decode_ids, *arguments, options.mode == "sequence")
         if not log_probs.is_cpu:
             outputs = [output.to(log_probs.device) for output in outputs]
         return Decoding(*outputs)
 
+    @untraced
     def decode(
         self,
-        log_probs: torch.Tensor,
+        log_probs: Frames,
         lengths: Lengths = None,
         *,
         hotwords: WordLists | None = None,
@@ -141,14 +147,14 @@ class LexiconDecoder(torch.nn.Module):
         """
         given = as_tensor("log_probs", log_probs)
         frames, lengths = checked_batch(self._options, self._tables.num_columns, given, lengths)
-        # Timings are computed when they are read, and by then the caller may have reused its tensor.
-        frames = frames.clone() if given is log_probs and given.is_cpu else frames
+        # Timings are computed when read, and by then the caller may have reused its tensor.
+        frames = copied(frames) if given is log_probs and given.is_cpu else frames
         extras = self._extras(frames, hotwords, candidates)
-        return self._transcribe(frames, lengths, extras, candidates is None)
+        return self._transcribe(frames, lengths, extras)
 
     def log_posteriors(
         self,
-        log_probs: torch.Tensor,
+        log_probs: Frames,
         lengths: Lengths = None,
         word_ids: torch.Tensor | Sequence[int] | None = None,
     ) -> torch.Tensor:
@@ -191,14 +197,14 @@ class LexiconDecoder(torch.nn.Module):
         return compile_extras(self._options, self._tables, len(frames), hotwords, candidates)
 
     def _search_arguments(
-        self, frames: torch.Tensor, lengths: torch.Tensor, extras: Extras, with_lexicon: bool
+        self, frames: torch.Tensor, lengths: torch.Tensor, extras: Extras
     ) -> tuple[Any, ...]:
         tables = self._tables
         return (
             frames,
             lengths,
             tables.rules,
-            tables.network if with_lexicon else _plan.NO_BYTES,
+            tables.network if extras.with_lexicon else _plan.NO_BYTES,
             tables.program,
             extras.networks,
             tables.lm_table,
@@ -211,10 +217,9 @@ class LexiconDecoder(torch.nn.Module):
         frames: torch.Tensor,
         lengths: torch.Tensor,
         extras: Extras,
-        with_lexicon: bool = True,
         first_frame: int = 0,
     ) -> list[list[Hypothesis]]:
-        arguments = self._search_arguments(frames, lengths, extras, with_lexicon)
+        arguments = self._search_arguments(frames, lengths, extras)
         outputs = interruptible(ops.decode_words.default, *arguments)
         rules, alphabet = self._tables.rules, self._options.lexicon.alphabet
         items = [
@@ -237,6 +242,7 @@ class LexiconDecoder(torch.nn.Module):
         super().__setattr__(name, value)
 
     def __getstate__(self) -> dict[str, Any]:
+        """A module's state, with each argument under its own name, and nothing that is derived."""
         derived = ("_options", "_tables", "_settings")
         return {name: v for name, v in super().__getstate__().items() if name not in derived}
 

@@ -65,8 +65,22 @@ class HMM:
             shown.append(f"columns=<{'x'.join(map(str, self._columns.shape))}>")
         return f"HMM({', '.join(shown)})"
 
+    def __getstate__(self) -> dict[str, Any]:
+        """The arguments, as plain numbers and lists."""
+        columns = None if self._columns is None else self._columns.tolist()
+        transitions = {name: scores.tolist() for name, scores in self._transitions.items()}
+        return {"states": self._states, **transitions, "columns": columns}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        HMM.__init__(self, **state)
+
     def _tables(self, tokens: int) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
         """By token and state: its column, and its stay, advance and skip."""
+        if tokens * self.states > _MAX_COLUMN:
+            raise ValueError(
+                f"{tokens:,} tokens of {self.states} states are more than the limit of "
+                f"{_MAX_COLUMN:,} states in all"
+            )
         columns = np.arange(tokens * self.states) if self._columns is None else self._columns
         if columns.size != tokens * self.states:
             raise self._misshapen("columns", columns, tokens)

@@ -1,9 +1,19 @@
 """A result as text, with timings and confidences that are computed when first read."""
 
 from collections.abc import Sequence
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
-from ._alignment import Alignment, TokenSpan
+from ._alignment import Alignment
+
+
+class TokenSpan(NamedTuple):
+    """The frames of one token of the alphabet, end exclusive."""
+
+    text: str
+    id: int
+    start: int
+    end: int
 
 
 class Word:
@@ -15,8 +25,6 @@ class Word:
         unknown: Whether it was spelled freely, and is in no list that the decoder was given.
     """
 
-    __slots__ = ("_alignment", "_index", "id", "text", "unknown")
-
     def __init__(
         self, text: str, id: int | None, unknown: bool, alignment: Alignment, index: int
     ) -> None:
@@ -26,17 +34,17 @@ class Word:
         self._alignment = alignment
         self._index = index
 
-    @property
+    @cached_property
     def start(self) -> int:
         """The first frame of its first token."""
         return self._alignment.spans[self._index][0]
 
-    @property
+    @cached_property
     def end(self) -> int:
         """The frame after the last of its last token."""
         return self._alignment.spans[self._index][1]
 
-    @property
+    @cached_property
     def confidence(self) -> float:
         """The network's probability that the frames between its neighbours spell this word."""
         return self._alignment.confidences[self._index]
@@ -50,8 +58,10 @@ class Word:
     def __hash__(self) -> int:
         return hash((self.text, self.id))
 
-    def __getstate__(self) -> tuple[None, dict[str, Any]]:
-        return None, {name: getattr(self, name) for name in self.__slots__}
+    def __getstate__(self) -> dict[str, Any]:
+        """Computes everything, and leaves the emissions behind."""
+        names = ("text", "id", "unknown", "start", "end", "confidence")
+        return {name: getattr(self, name) for name in names}
 
     def __repr__(self) -> str:
         kind = "unknown=True" if self.unknown else f"id={self.id}"
@@ -77,10 +87,14 @@ class Hypothesis:
         self.words = words
         self._parts = parts  # More than one only in a stream's partial result.
 
-    @property
+    @cached_property
     def tokens(self) -> list[TokenSpan]:
         """The frames of each token but the blank, separators and free tokens included."""
-        return [token for part in self._parts for token in part.tokens]
+        return [
+            TokenSpan(part.item.alphabet.tokens[column], column, start, end)
+            for part in self._parts
+            for column, start, end, _ in part.rows
+        ]
 
     def _key(self) -> tuple[Any, ...]:
         return self.text, self.score, self.exact, self.words
@@ -90,6 +104,13 @@ class Hypothesis:
 
     def __hash__(self) -> int:
         return hash((self.text, self.score))
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {name: getattr(self, name) for name in ("text", "score", "exact", "words")}
+        return state | {"tokens": [tuple(token) for token in self.tokens]}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, tokens=[TokenSpan(*token) for token in state["tokens"]])
 
     def __repr__(self) -> str:
         return f"Hypothesis({self.text!r}, score={self.score:.3f}, exact={self.exact})"

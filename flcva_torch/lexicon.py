@@ -126,6 +126,9 @@ class Lexicon:
         """Writes the compiled lexicon and its alphabet, without `skipped`, as safetensors."""
         _storage.write(path, KIND, VERSION, *pack(self._compiled))
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Lexicon":
+        return self  # Immutable, so copies of a decoder can share it.
+
     def __getstate__(self) -> dict[str, Any]:
         data = _storage.dumps(KIND, VERSION, *pack(self._compiled))
         return {"data": data, "skipped": [tuple(entry) for entry in self._skipped]}
@@ -210,12 +213,22 @@ class Lexicon:
             return self._ids.get(self._speller.fold(word))
         return word_id
 
+    def _find_as_written(self, word: str) -> int | None:
+        """As `_find`, but a Capitalised or UPPER CASE variant leads to its word too."""
+        word_id = self._find(word)
+        if word_id is not None or not self._compiled.case_variants:
+            return word_id
+        for listed in (word[:1].lower() + word[1:], word.lower(), word.capitalize(), word.title()):
+            if word in (written(listed, 1), written(listed, 2)) and listed in self:
+                return self._find(listed)
+        return None
+
     def _spell_new(self, word: str) -> tuple[str, list[tuple[list[int], int]]]:
         """The folded text of a word that is not listed, and its (columns, form) spellings."""
         if not self._compiled.by_letters:
             raise ValueError(
                 f"{word!r} is not in the lexicon, whose words are not spelled by their letters. "
-                "Pass a small Lexicon that gives the spellings of the new words."
+                "Pass a small Lexicon that spells the new words. Its weights are the bonuses."
             )
         text = self._speller.fold(word)
         if not 0 < len(text) <= MAX_LENGTH:

@@ -2,10 +2,12 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import torch
 
 from ._extras import Extras
-from ._inputs import as_tensor, checked_frames
+from ._inputs import Frames, checked_chunk
+from ._ops import untraced
 from ._plan import NO_LENGTHS
 from .hypothesis import Hypothesis
 
@@ -26,33 +28,37 @@ class Stream:
     def __init__(self, decoder: "LexiconDecoder", extras: Extras) -> None:
         self._decoder = decoder
         self._extras = extras
-        self._chunks: list[torch.Tensor] = []
+        # Rows are written once, so hypotheses can keep views of them.
+        self._frames: np.ndarray = np.empty((0, decoder._tables.num_columns), np.float32)
         self._length = 0
         self._finished = False
         self._settled = Hypothesis("", 0.0, False, [], ())  # Of the frames before the open ones.
         self._first_open = 0
 
-    def push(self, frames: torch.Tensor) -> None:
+    @untraced
+    def push(self, frames: Frames) -> None:
         """Adds ``(frames, classes)`` log-probabilities."""
         if self._finished:
             raise ValueError("the stream is finished. Start another with decoder.stream().")
-        frames = as_tensor("frames", frames)
-        if frames.ndim != 2:
+        decoder, start = self._decoder, self._length
+        chunk = checked_chunk(decoder._options, decoder._tables.num_columns, frames, start)
+        if not len(chunk):
+            return
+        if start and chunk.shape[1] != self._frames.shape[1]:
             raise ValueError(
-                f"frames must be 2-dimensional, (frames, classes), not {tuple(frames.shape)}"
+                f"this chunk has {chunk.shape[1]} classes but the earlier ones had "
+                f"{self._frames.shape[1]}"
             )
-        frames = checked_frames(self._decoder._options, self._decoder._tables.num_columns, frames)
-        if self._chunks and frames.shape[1] != self._chunks[0].shape[1]:
-            raise ValueError(
-                f"frames has {frames.shape[1]} classes after {self._chunks[0].shape[1]}"
-            )
-        if not (valid := frames < torch.inf).all():
-            frame, column = (~valid).nonzero()[0].tolist()
-            value = "NaN" if frames[frame, column].isnan() else "+inf"
-            raise ValueError(f"frames has {value} at frame {self._length + frame}, class {column}")
-        self._chunks.append(frames.clone())
-        self._length += len(frames)
+        end, dtype = start + len(chunk), np.promote_types(self._frames.dtype, chunk.dtype)
+        if end > len(self._frames) or dtype != self._frames.dtype:
+            grown = np.empty((2 * end, chunk.shape[1]), dtype)
+            if start:
+                grown[:start] = self._frames[:start]
+            self._frames = grown
+        self._frames[start:end] = chunk
+        self._length = end
 
+    @untraced
     def partial(self) -> list[Hypothesis]:
         """The best whole words so far, best first. They may change as more frames arrive.
 
@@ -63,9 +69,13 @@ class Stream:
         joined = [self._join(hypothesis) for hypothesis in hypotheses]
         is_long = self._length - self._first_open > _MOST_OPEN
         if hypotheses and is_long and self._decoder._options.mode == "sequence":
-            self._settle(hypotheses[0])
+            cut = self._cut(hypotheses[0])
+            if cut > self._first_open and (head := self._decode(self._first_open, cut)):
+                self._settled = self._join(head[0])
+                self._first_open = cut
         return joined
 
+    @untraced
     def finish(self) -> list[Hypothesis]:
         """Ends the stream, and returns what `decode` gives for all its frames."""
         hypotheses = self._decode(0, self._length)
@@ -73,32 +83,21 @@ class Stream:
         return hypotheses
 
     def _decode(self, first: int, end: int) -> list[Hypothesis]:
-        pieces, start = [], self._length
-        for chunk in reversed(self._chunks):
-            start -= len(chunk)
-            pieces.append(chunk)
-            if start <= first:
-                break
-        if len(pieces) > 1:  # Joined chunks stay joined, so that each call has few to join.
-            self._chunks[-len(pieces) :] = self._split(torch.cat(pieces[::-1]), first - start)
-        elif pieces:
-            self._chunks[-1:] = self._split(pieces[0], first - start)
-        nothing = torch.empty(0, self._decoder._tables.num_columns, device="cpu")
-        frames = (self._chunks[-1] if self._chunks else nothing)[None, : end - first]
-        return self._decoder._transcribe(frames, NO_LENGTHS, self._extras, first_frame=first)[0]
+        frames = torch.from_numpy(self._frames[None, first:end])
+        return self._decoder._transcribe(frames, NO_LENGTHS, self._extras, first)[0]
 
-    @staticmethod
-    def _split(frames: torch.Tensor, at: int) -> list[torch.Tensor]:
-        return [frames[:at].clone(), frames[at:]] if at else [frames]
-
-    def _settle(self, best: Hypothesis) -> None:
+    def _cut(self, best: Hypothesis) -> int:
+        """A late frame between words. A separator is best: punctuation stays with its word."""
         latest = self._length - _LOOK_BACK
-        # A cut must fall at the end of a word, or before the first one.
-        cuts = [word.end for word in best.words] + [min([latest] + [w.start for w in best.words])]
-        cut = max(frame for frame in cuts if frame <= latest)
-        if cut > self._first_open and (head := self._decode(self._first_open, cut)):
-            self._settled = self._join(head[0])
-            self._first_open = cut
+        separator = self._decoder._options.lexicon.alphabet.separator
+        separators = [token.start for token in best.tokens if token.id == separator]
+        starts = [word.start for word in best.words]
+        for frame in (*reversed(separators), *reversed(starts), latest):
+            if self._first_open < frame <= latest and not any(
+                word.start < frame < word.end for word in best.words
+            ):
+                return frame
+        return self._first_open
 
     def _join(self, tail: Hypothesis) -> Hypothesis:
         if self._first_open == 0:

@@ -1,5 +1,7 @@
 #include "search/alignment.h"
 
+#include <utility>
+
 #include "search/log_prob.h"
 
 namespace flcva {
@@ -153,8 +155,14 @@ double chain_probability(const Rules& rules, Span<Chain::State> states, int32_t 
     const double normaliser = std::log(total);
     for (size_t at = 0; at < states.size(); ++at) {
       LogProb sum = frame == first && states[at].initial ? LogProb{0} : LogProb{};
+      // In an HMM of one state, staying in a letter reads the same columns as repeating it. That
+      // counts once: a gap letter loops once, and of a double letter only the second one loops.
+      bool may_loop = !(at + 1 < states.size() && states[at].in_word && states[at + 1].in_word &&
+                        states[at].unit == states[at + 1].unit);
       for (const Chain::Edge& edge : states[at].edges) {
-        if (edge.weight != kImpossible) sum += sums[edge.from];
+        if (edge.weight == kImpossible) continue;
+        if (std::cmp_not_equal(edge.from, at) || std::exchange(may_loop, false))
+          sum += sums[edge.from];
       }
       next[at] = sum * LogProb{row[rules.units[states[at].unit].column] - normaliser};
     }
@@ -162,7 +170,7 @@ double chain_probability(const Rules& rules, Span<Chain::State> states, int32_t 
   }
   LogProb sum;
   for (size_t at = 0; at < states.size(); ++at) sum += states[at].final ? sums[at] : LogProb{};
-  return std::min(std::exp(sum.log), 1.0);  // An HMM's paths may read the same columns.
+  return std::min(std::exp(sum.log), 1.0);  // An HMM's states may share columns.
 }
 
 }  // namespace

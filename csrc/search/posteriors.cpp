@@ -13,6 +13,8 @@ namespace {
 // Plain doubles are fast, but a sum outside this range may have lost terms, and is redone in logs.
 constexpr double kLowestSafeLog = -460, kHighestSafeLog = 700;
 
+constexpr int64_t kMaxBytes = int64_t{2} << 30;
+
 double log_of(double value) { return std::log(value); }
 double log_of(LogProb value) { return value.log; }
 
@@ -50,6 +52,17 @@ class Forward {
       heads_[label] = head(label);
       tails_[label] = tail(label);
     }
+  }
+
+  // Gaps offer a choice in every frame, which can multiply a lost term by up to this much.
+  double log_gap_growth() const {
+    double growth = 0;
+    for (int32_t t = 0; t < length_; ++t) {
+      double choices = 0;
+      for (const int32_t unit : gap_units_) choices += emissions_[unit][t];
+      growth += std::log(std::max(rules_.ctc() ? choices : 2 * choices, 1.0));
+    }
+    return growth;
   }
 
   // Calls `found(pph, log likelihood, weight)` for each path that is short enough to fit, skipping
@@ -232,6 +245,19 @@ std::vector<float> word_priors(const Network& network, const Scoring& scoring) {
   return priors;
 }
 
+void check_posterior_memory(const Network& network, const Rules& rules,
+                            const Emissions& emissions) {
+  const int64_t labels = std::min<int64_t>(
+      network.first_labels.size() + network.inner_labels.size() + rules.gaps.size() + 1,
+      rules.num_labels());
+  const int64_t series = labels * rules.states + 2 * rules.gaps.size() + 3 * network.longest + 2;
+  for (const int64_t length : emissions.lengths) {
+    const int64_t bytes = series * length * sizeof(double);
+    require(bytes <= kMaxBytes, "the posteriors of an item of ", length, " frames need ",
+            bytes >> 20, " MB, and the limit is ", kMaxBytes >> 20, " MB. Is it one word?");
+  }
+}
+
 std::vector<double> log_posteriors(const Network& network, const Rules& rules, Span<float> priors,
                                    Frames& frames, Host& host) {
   std::vector<LogProb> words(priors.size());
@@ -242,12 +268,15 @@ std::vector<double> log_posteriors(const Network& network, const Rules& rules, S
   };
 
   std::vector<int32_t> unsafe;  // PPHs.
-  Forward<double>(network, rules, frames, host)
-      .walk([](int32_t, int32_t) { return true; },
-            [&](int32_t pph, double log, double weight) {
-              if (kLowestSafeLog < log && log < kHighestSafeLog) return credit(pph, log + weight);
-              unsafe.push_back(pph);
-            });
+  {
+    Forward<double> forward(network, rules, frames, host);
+    const double lowest = kLowestSafeLog + forward.log_gap_growth();
+    forward.walk([](int32_t, int32_t) { return true; },
+                 [&](int32_t pph, double log, double weight) {
+                   if (lowest < log && log < kHighestSafeLog) return credit(pph, log + weight);
+                   unsafe.push_back(pph);
+                 });
+  }
   if (!unsafe.empty()) {
     std::ranges::sort(unsafe);
     const auto wanted = [&](int32_t first, int32_t count) {

@@ -27,6 +27,10 @@ thread_local Raised raised{};
 
 pthread_t main_thread;  // Python runs signal handlers in no other.
 
+// OpenMP's threads do not survive a fork, and a child that waits for them hangs.
+bool forked = false;
+[[maybe_unused]] const int kForkHandler = pthread_atfork(nullptr, nullptr, [] { forked = true; });
+
 // Runs Python's pending signal handlers. True if one raised.
 bool handle_signals() {
   static const auto lock = python<int()>("PyGILState_Ensure");
@@ -56,7 +60,8 @@ extern "C" [[gnu::visibility("default")]] void flcva_raise_interrupt() {
 TorchHost::TorchHost() {
   uint32_t threads;
   check_status(abi.torch_get_num_threads(&threads));
-  num_threads_ = std::max<int>(threads, 1);
+  num_threads_ = forked ? 1 : std::max<int>(threads, 1);
+  raised = {};  // A compiled caller does not collect it.
 }
 
 void TorchHost::poll() {

@@ -12,6 +12,9 @@
 namespace flcva {
 namespace {
 
+constexpr int64_t kMaxItems = 1 << 24, kMaxFrames = 1 << 24, kMaxHypotheses = 1 << 24;
+constexpr int64_t kMaxResultValues = 1 << 30;
+
 Dtype dtype_of_emissions(int32_t dtype) {
   if (dtype == abi.aoti_torch_dtype_float32()) return Dtype::kFloat32;
   if (dtype == abi.aoti_torch_dtype_float16()) return Dtype::kFloat16;
@@ -28,6 +31,8 @@ Emissions emissions_of(const Tensor& log_probs, const Tensor& lengths, const Rul
               std::ranges::max(sizes) < INT32_MAX &&
               (given.empty() || std::ssize(given) == sizes[0]),
           "log_probs or lengths has the wrong shape");
+  require(sizes[0] <= kMaxItems && sizes[1] <= kMaxFrames, "log_probs has ", sizes[0], " items of ",
+          sizes[1], " frames, and the limit for each is ", kMaxFrames, ". Split it.");
   Emissions emissions{log_probs.data,
                       dtype_of_emissions(log_probs.dtype),
                       strides[0],
@@ -64,6 +69,17 @@ Settings settings_of(const Tensor& tensor) {
   return settings;
 }
 
+// A sequence can have as many words as frames.
+void check_result_size(const Tensor& log_probs, const Rules& rules, int64_t nbest) {
+  const int64_t items = log_probs.sizes[0], frames = log_probs.sizes[1];
+  require(nbest >= 1 && items <= kMaxHypotheses / nbest, "nbest=", nbest, " for ", items,
+          " items is more than the limit of ", kMaxHypotheses,
+          " hypotheses in one call. Use a smaller batch or nbest.");
+  require(!rules.sequence || items * nbest * frames <= kMaxResultValues, "nbest=", nbest, " times ",
+          items, " items times ", frames, " frames is more than the limit of ", kMaxResultValues,
+          " for sequences. Use a smaller batch or nbest.");
+}
+
 // `network` is empty when the items have their own candidates, and `lm` when there is no model.
 std::vector<Answer> search(const Tensor& log_probs, const Tensor& lengths, const Tensor& rules_blob,
                            const Tensor& network, const Tensor& program, const Tensor& extras_blob,
@@ -71,13 +87,14 @@ std::vector<Answer> search(const Tensor& log_probs, const Tensor& lengths, const
                            bool spell) {
   const auto rules = unpack<Rules>(rules_blob.flat<uint8_t>());
   const Emissions emissions = emissions_of(log_probs, lengths, rules);
+  check_result_size(log_probs, rules, nbest);
   std::optional<Network> main;
   if (!network.flat<uint8_t>().empty()) main = unpack<Network>(network.flat<uint8_t>());
   std::vector<Network> extras;
   for (BlobReader reader(extras_blob.flat<uint8_t>()); !reader.done();)
     extras.push_back(reader.next<Network>());
-  require(nbest >= 1 && (extras.size() <= 1 || extras.size() == emissions.lengths.size()),
-          "nbest or the number of word lists is wrong");
+  require(extras.size() <= 1 || extras.size() == emissions.lengths.size(),
+          "the number of word lists is wrong");
   const std::optional<NGram> lm = model_of(lm_table);
 
   const Scoring scoring{on_grid(settings.word_score),
@@ -175,6 +192,10 @@ Tensor posteriors(const Tensor& log_probs, const Tensor& lengths, const Tensor& 
                 wanted = all ? std::ssize(priors) : word_ids.sizes[1];
   require((all || word_ids.sizes[0] == items) && num_words == std::ssize(priors),
           "word_ids has the wrong shape, or the number of words is wrong");
+  require(items * wanted <= kMaxResultValues, "the posteriors of ", wanted, " words for ", items,
+          " items are more than the limit of ", kMaxResultValues,
+          " values. Use a smaller batch, or ask for some words with word_ids.");
+  check_posterior_memory(network, rules, emissions);
   for (const int64_t id : ids) {
     require(kUnknownWord <= id && id < std::ssize(priors), "word_ids has ", id,
             " but the lexicon has ", priors.size(), " words");
