@@ -34,7 +34,7 @@ def checked_batch(
             f"log_probs must be 3-dimensional, {layout}, but has shape {tuple(log_probs.shape)}."
             + hint * (log_probs.ndim == 2)
         )
-    log_probs = _checked_frames(options, classes, log_probs)
+    log_probs = checked_frames(options, classes, log_probs)
     if not options.batch_first:
         log_probs = log_probs.transpose(0, 1)
     return log_probs, NO_LENGTHS if lengths is None else _checked_lengths(lengths, log_probs)
@@ -47,7 +47,7 @@ def checked_chunk(options: Options, classes: int, frames: Frames, first_frame: i
         raise ValueError(
             f"frames must be 2-dimensional, (frames, classes), but has shape {tuple(frames.shape)}"
         )
-    frames = _checked_frames(options, classes, frames)
+    frames = checked_frames(options, classes, frames)
     chunk = (frames.float() if frames.dtype == torch.bfloat16 else frames).numpy(force=True)
     if not (valid := chunk < np.inf).all():
         frame, column = np.argwhere(~valid)[0]
@@ -58,12 +58,12 @@ def checked_chunk(options: Options, classes: int, frames: Frames, first_frame: i
 
 def copied(frames: torch.Tensor) -> torch.Tensor:
     """`clone` without torch's thread pool, which can hang in a forked process."""
-    bits = frames.view(torch.int16) if frames.dtype == torch.bfloat16 else frames
+    bits = frames.resolve_neg().view(torch.int16) if frames.dtype == torch.bfloat16 else frames
     copy = torch.from_numpy(bits.numpy(force=True).copy("K"))
     return copy.view(frames.dtype)
 
 
-def _checked_frames(options: Options, classes: int, log_probs: torch.Tensor) -> torch.Tensor:
+def checked_frames(options: Options, classes: int, log_probs: torch.Tensor) -> torch.Tensor:
     if log_probs.shape[-1] != classes:
         _check_classes(options, classes, log_probs.shape)
     if log_probs.dtype not in _FLOATS:

@@ -84,6 +84,9 @@ def _check(compiled: Compiled) -> None:
     _require(np.bincount(pphs, minlength=num_paths).all(), "a path has no word")
     _require(forms.min() >= 0 and forms.max() <= 2, "a letter case is out of range")
     _require((np.abs(weights) <= MAX_WEIGHT).all(), "a weight is not finite")
+    # An arc holds the difference of two words' weights. Larger ones could add up to infinity.
+    arc_weights = compiled.tensors[-1].numpy()
+    _require((np.abs(arc_weights) <= 3 * MAX_WEIGHT).all(), "a weight is out of range")
 
     last_id = compiled.text.decode(errors="surrogatepass").count("\n")
     steps = np.diff(word_ids.astype(np.int64))

@@ -20,10 +20,15 @@ def tensor(values: Any, dtype: type) -> torch.Tensor:
     return torch.from_numpy(np.array(values, dtype))
 
 
-NO_BYTES = tensor([], np.uint8)
-NO_IDS = tensor([], np.int32)
-NO_FLOATS = tensor([], np.float32)
-NO_LENGTHS = tensor([], np.int64)
+def _nothing(dtype: torch.dtype) -> torch.Tensor:
+    """`torch.export.save` fails on an empty tensor that came from numpy."""
+    return torch.empty(0, dtype=dtype, device="cpu")
+
+
+NO_BYTES = _nothing(torch.uint8)
+NO_IDS = _nothing(torch.int32)
+NO_FLOATS = _nothing(torch.float32)
+NO_LENGTHS = _nothing(torch.int64)
 
 
 class Tables:

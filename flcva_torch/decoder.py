@@ -75,11 +75,11 @@ class LexiconDecoder(torch.nn.Module):
         word_score: float = 0.0,
         free_tokens: Iterable[str] = (),
         allow_unknown: bool = False,
-        unknown_word_penalty: float = 4.0,
-        unknown_token_penalty: float = 0.25,
+        unknown_word_penalty: float = 1.0,
+        unknown_token_penalty: float = 0.5,
         hotword_bonus: float = 5.0,
         lm: NGram | None = None,
-        lm_weight: float = 0.4,
+        lm_weight: float = 0.25,
         beam: float | None = None,
         budget: float = 32,
     ) -> None:
@@ -147,10 +147,10 @@ class LexiconDecoder(torch.nn.Module):
         """
         given = as_tensor("log_probs", log_probs)
         frames, lengths = checked_batch(self._options, self._tables.num_columns, given, lengths)
-        # Timings are computed when read, and by then the caller may have reused its tensor.
-        frames = copied(frames) if given is log_probs and given.is_cpu else frames
         extras = self._extras(frames, hotwords, candidates)
-        return self._transcribe(frames, lengths, extras)
+        return self._transcribe(
+            frames, lengths, extras, borrowed=given is log_probs and given.is_cpu
+        )
 
     def log_posteriors(
         self,
@@ -218,9 +218,12 @@ class LexiconDecoder(torch.nn.Module):
         lengths: torch.Tensor,
         extras: Extras,
         first_frame: int = 0,
+        borrowed: bool = False,
     ) -> list[list[Hypothesis]]:
         arguments = self._search_arguments(frames, lengths, extras)
         outputs = interruptible(ops.decode_words.default, *arguments)
+        if borrowed:  # Timings are computed when read, and the caller may reuse its tensor first.
+            frames = copied(frames)
         rules, alphabet = self._tables.rules, self._options.lexicon.alphabet
         items = [
             Item(frames, position, length, first_frame, rules, alphabet)

@@ -4,6 +4,8 @@ import itertools
 import math
 from dataclasses import dataclass, field
 
+import torch
+
 IMPOSSIBLE = -math.inf
 
 
@@ -21,6 +23,21 @@ def ctc_viterbi(frames, labels, blank):
             may_jump = s >= 2 and label != blank and label != states[s - 2]
             scores.append(max(previous[max(s - 1 - may_jump, 0) : s + 1]) + frame[label])
     return max(scores[-2:])
+
+
+def ctc_forward(log_probs, strings, blank):
+    """For each label string, the sum over its alignments, by torch's own CTC loss."""
+    if not strings:
+        return []
+    losses = torch.nn.functional.ctc_loss(
+        log_probs.double()[:, None].expand(-1, len(strings), -1),
+        torch.tensor([label for string in strings for label in string]),
+        [len(log_probs)] * len(strings),
+        [len(string) for string in strings],
+        blank=blank,
+        reduction="none",
+    )
+    return (-losses).tolist()
 
 
 def log_sum(scores):

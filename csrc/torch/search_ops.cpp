@@ -27,8 +27,7 @@ Dtype dtype_of_emissions(int32_t dtype) {
 Emissions emissions_of(const Tensor& log_probs, const Tensor& lengths, const Rules& rules) {
   const Span<int64_t> sizes = log_probs.sizes, strides = log_probs.strides,
                       given = lengths.flat<int64_t>();
-  require(sizes.size() == 3 && rules.num_columns <= sizes[2] &&
-              std::ranges::max(sizes) < INT32_MAX &&
+  require(sizes.size() == 3 && rules.num_columns <= sizes[2] && sizes[2] < INT32_MAX &&
               (given.empty() || std::ssize(given) == sizes[0]),
           "log_probs or lengths has the wrong shape");
   require(sizes[0] <= kMaxItems && sizes[1] <= kMaxFrames, "log_probs has ", sizes[0], " items of ",
