@@ -41,7 +41,7 @@ def compile_extras(
     for words in _per_item(name, lists, items):
         compiler = _Compiler(options, tables, name)
         networks.append(compiler.network(words).numpy())
-        new_words.append(list(compiler.new_ids))
+        new_words.append(compiler.new_words)
     return Extras(torch.from_numpy(np.concatenate(networks)), new_words, candidates is None)
 
 
@@ -66,11 +66,12 @@ def _per_item(name: str, lists: Any, items: int) -> list[Any]:
     return [() if entry is None else entry for entry in lists]
 
 
-class _Spelling(NamedTuple):
-    word_id: int
-    form: int
-    weight: float
-    labels: Sequence[int]
+class _Spellings(NamedTuple):
+    labels: np.ndarray  # End to end. The others are by spelling.
+    lengths: np.ndarray
+    word_ids: np.ndarray
+    forms: np.ndarray
+    weights: np.ndarray
 
 
 class _Compiler:
@@ -83,86 +84,94 @@ class _Compiler:
         self._default_bonus = options.hotword_bonus if name == "hotwords" else 0.0
         # A hotword's path in the main network stays open, so it cannot be made any worse.
         self._lowest_bonus = 0.0 if name == "hotwords" else -MAX_SCORE
-        self.new_ids: dict[str, int] = {}
+        self.new_words: list[str] = []
 
     def network(self, words: WordList) -> torch.Tensor:
-        spellings = self._from_lexicon(words) if isinstance(words, Lexicon) else self._spell(words)
-        if not spellings:
+        parts = [self._from_lexicon(words)] if isinstance(words, Lexicon) else self._spell(words)
+        if not parts:
             return ops.empty_network(self._tables.rules)
-        spellings.sort(key=lambda spelling: spelling.word_id)
-        word_ids, forms, weights, labels = zip(*spellings, strict=True)
-        weights_tensor = tensor(weights, np.float32)
+        labels, lengths, word_ids, forms, weights = map(np.concatenate, zip(*parts, strict=True))
         *graph, pphs = ops.build_graph(
-            tensor(list(itertools.chain.from_iterable(labels)), np.int32),
-            tensor([0, *itertools.accumulate(map(len, labels))], np.int64),
-            weights_tensor,
+            tensor(labels, np.int32),
+            tensor(np.concatenate([[0], lengths.cumsum()]), np.int64),
+            tensor(weights, np.float32),
             GRAPH_KINDS.index("dawg"),
         )
-        readings = pphs, tensor(word_ids, np.int32), tensor(forms, np.int32), weights_tensor
-        return self._tables.compile_network(graph, readings, self._lm_ids(word_ids))
+        rows = word_ids.argsort(kind="stable")
+        readings = [tensor(column[rows], np.int32) for column in (pphs.numpy(), word_ids, forms)]
+        readings.append(tensor(weights[rows], np.float32))
+        return self._tables.compile_network(graph, readings, self._lm_ids(word_ids[rows]))
 
-    def _spell(self, words: Iterable[str] | Mapping[str, float]) -> list[_Spelling]:
-        spellings = []
+    def _spell(self, given: Iterable[str] | Mapping[str, float]) -> list[_Spellings]:
+        words = list(given)
+        if others := [word for word in words if not isinstance(word, str)]:
+            raise TypeError(f"{self._name} must be strings, not {others[0]!r}")
+        bonuses = [self._default_bonus] * len(words)
+        if isinstance(given, Mapping):
+            bonuses = [self._bonus(word, given[word]) for word in words]
         listed: dict[int, float] = {}
-        bonuses = words if isinstance(words, Mapping) else None
-        for word in words:
-            if not isinstance(word, str):
-                raise TypeError(f"{self._name} must be strings, not {word!r}")
-            bonus = self._bonus(word, bonuses[word]) if bonuses else self._default_bonus
-            if (word_id := self._lexicon._find_as_written(word)) is not None:
+        new: dict[str, float] = {}
+        for text, bonus in zip(self._lexicon._fold_all(words), bonuses, strict=True):
+            if (word_id := self._lexicon._find_folded(text)) is None:
+                new[text] = max(bonus, new.get(text, bonus))
+            else:
                 listed[word_id] = max(bonus, listed.get(word_id, bonus))
-                continue
-            text, forms = self._lexicon._spell_new(word)
-            weight = self._tables.lightest_weight + bonus
-            spellings += [_Spelling(self._new_id(text), f, weight, labels) for labels, f in forms]
-        return spellings + self._listed(listed)
+        return ([self._listed(listed)] if listed else []) + (self._new(new) if new else [])
 
     def _bonus(self, word: str, given: Any) -> float:
         return number(f"the bonus of {word!r}", given, lowest=self._lowest_bonus)
 
-    def _listed(self, bonuses: dict[int, float]) -> list[_Spelling]:
+    def _listed(self, bonuses: dict[int, float]) -> _Spellings:
         """The lexicon's own spellings of these words."""
         word_ids = self._lexicon._readings.word_ids.numpy()
         wanted = np.array(list(bonuses), np.int32)
-        firsts, ends = (word_ids.searchsorted(ids).tolist() for ids in (wanted, wanted + 1))
-        rows = list(itertools.chain.from_iterable(map(range, firsts, ends)))
-        found = _spellings(self._lexicon, self._tables.network, np.array(rows, np.intp))
-        return [_Spelling(i, form, w + bonuses[i], labels) for i, form, w, labels in found]
+        firsts, ends = (word_ids.searchsorted(ids) for ids in (wanted, wanted + 1))
+        rows = itertools.chain.from_iterable(map(range, firsts.tolist(), ends.tolist()))
+        found = _spellings(self._lexicon, self._tables.network, np.fromiter(rows, np.intp))
+        added = np.repeat(list(bonuses.values()), ends - firsts)
+        return found._replace(weights=found.weights + added)
 
-    def _from_lexicon(self, small: Lexicon) -> list[_Spelling]:
+    def _new(self, bonuses: dict[str, float]) -> list[_Spellings]:
+        self.new_words = list(bonuses)
+        weights = self._tables.lightest_weight + np.array(list(bonuses.values()))
+        return [
+            _Spellings(
+                labels, lengths, len(self._lexicon) + of, np.full(len(of), form), weights[of]
+            )
+            for form, (labels, lengths, of, _) in self._lexicon._spell_new(self.new_words)
+        ]
+
+    def _from_lexicon(self, small: Lexicon) -> _Spellings:
         """Its own spellings, with its weights as the bonuses."""
-        if small.alphabet != self._lexicon.alphabet:
+        lexicon = self._lexicon
+        if small.alphabet != lexicon.alphabet:
             raise ValueError(f"the Lexicon of {self._name} has another alphabet than the decoder's")
         network = ops.compile_network(
             self._tables.rules, *small._graph, *small._readings, NO_IDS, NO_FLOATS
         )
-        _, listed_ids, _, listed_weights = (column.numpy() for column in self._lexicon._readings)
-        spellings = []
-        for own_id, form, bonus, labels in _spellings(small, network, slice(None)):
-            word = small.words[own_id]
-            if (word_id := self._lexicon._find(word)) is None:
-                word_id, weight = self._new_id(word), self._tables.lightest_weight
-            else:
-                weight = float(listed_weights[listed_ids.searchsorted(np.int32(word_id))])
-            spellings.append(_Spelling(word_id, form, weight + self._bonus(word, bonus), labels))
-        return spellings
+        own = _spellings(small, network, slice(None))
+        for row in (own.weights.argmin(), own.weights.argmax()):
+            self._bonus(small.words[own.word_ids[row]], own.weights[row])
 
-    def _new_id(self, text: str) -> int:
-        return self.new_ids.setdefault(text, len(self._lexicon) + len(self.new_ids))
+        found = [lexicon._find(word) for word in small.words]
+        self.new_words = [word for word, i in zip(small.words, found, strict=True) if i is None]
+        new_ids = itertools.count(len(lexicon))
+        ids = np.array([next(new_ids) if i is None else i for i in found], np.int32)[own.word_ids]
+        _, listed_ids, _, listed_weights = (column.numpy() for column in lexicon._readings)
+        weights = listed_weights.take(listed_ids.searchsorted(ids), mode="clip")
+        weights[ids >= len(lexicon)] = self._tables.lightest_weight
+        return own._replace(word_ids=ids, weights=weights + own.weights)
 
-    def _lm_ids(self, word_ids: Sequence[int]) -> np.ndarray:
-        if not len(self._tables.lm_words):
-            return self._tables.lm_words
-        listed, new = self._lexicon.words, list(self.new_ids)
-        words = [listed[i] if i < len(listed) else new[i - len(listed)] for i in word_ids]
-        return self._tables.lm_ids(words)
+    def _lm_ids(self, word_ids: np.ndarray) -> np.ndarray:
+        lm_words = self._tables.lm_words
+        if not len(lm_words):
+            return lm_words
+        listed, new = np.split(word_ids, [word_ids.searchsorted(len(lm_words))])
+        new_lm_words = self._tables.lm_ids(self.new_words)
+        return np.concatenate([lm_words[listed], new_lm_words[new - len(lm_words)]])
 
 
-def _spellings(
-    lexicon: Lexicon, network: torch.Tensor, rows: np.ndarray | slice
-) -> list[_Spelling]:
-    pphs, word_ids, forms, weights = (column.numpy()[rows] for column in lexicon._readings)
-    labels, lengths = (part.tolist() for part in ops.spell(network, torch.from_numpy(pphs)))
-    ends = itertools.accumulate(lengths)
-    spelled = [labels[end - length : end] for end, length in zip(ends, lengths, strict=True)]
-    return list(map(_Spelling, word_ids.tolist(), forms.tolist(), weights.tolist(), spelled))
+def _spellings(lexicon: Lexicon, network: torch.Tensor, rows: np.ndarray | slice) -> _Spellings:
+    pphs, *columns = (column.numpy()[rows] for column in lexicon._readings)
+    labels, lengths = ops.spell(network, torch.from_numpy(pphs))
+    return _Spellings(labels.numpy(), lengths.numpy(), *columns)

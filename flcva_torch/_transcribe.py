@@ -39,7 +39,7 @@ def transcribe(
                 if word_id == _UNKNOWN:
                     text = item.alphabet._text(all_labels[label : label + size]).strip()
                     # Other tokens than its own, such as other subwords, may write a listed word.
-                    word_id = lexicon._find_as_written(text)
+                    word_id = lexicon._find_folded(*lexicon._fold_all([text]))
                     word = Word(
                         text, word_id, word_id is None and text not in new, alignment, index
                     )

@@ -18,7 +18,7 @@ from ._dot import to_dot
 from ._lexicon_file import KIND, VERSION, Compiled, pack, unpack
 from ._readers.lexicons import read_lexicon
 from ._readers.text import errors_naming
-from ._spelling import MAX_LENGTH, Speller, Unspellable, speller_for, written
+from ._spelling import MAX_LENGTH, Spelled, Speller, spell_each, speller_for, written
 from ._storage import PathLike
 from .alphabet import Alphabet
 
@@ -213,37 +213,41 @@ class Lexicon:
             return self._ids.get(self._speller.fold(word))
         return word_id
 
-    def _find_as_written(self, word: str) -> int | None:
-        """As `_find`, but a Capitalised or UPPER CASE variant leads to its word too."""
-        word_id = self._find(word)
+    def _fold_all(self, words: list[str]) -> list[str]:
+        """The words as they would be listed."""
+        return self._speller.fold_all(words) if self._compiled.by_letters else words
+
+    def _find_folded(self, text: str) -> int | None:
+        """The id of a folded word, or of the word whose case variant it is."""
+        word_id = self._ids.get(text)
         if word_id is not None or not self._compiled.case_variants:
             return word_id
-        for listed in (word[:1].lower() + word[1:], word.lower(), word.capitalize(), word.title()):
-            if word in (written(listed, 1), written(listed, 2)) and listed in self:
-                return self._find(listed)
+        for listed in (text[:1].lower() + text[1:], text.lower(), text.capitalize(), text.title()):
+            if listed in self._ids and text in (written(listed, 1), written(listed, 2)):
+                return self._ids[listed]
         return None
 
-    def _spell_new(self, word: str) -> tuple[str, list[tuple[list[int], int]]]:
-        """The folded text of a word that is not listed, and its (columns, form) spellings."""
+    def _spell_new(self, texts: list[str]) -> Iterator[tuple[int, Spelled]]:
+        """For each letter case, the spellings of folded words that are not listed."""
         if not self._compiled.by_letters:
             raise ValueError(
-                f"{word!r} is not in the lexicon, whose words are not spelled by their letters. "
-                "Pass a small Lexicon that spells the new words. Its weights are the bonuses."
+                f"{texts[0]!r} is not in the lexicon, whose words are not spelled by their letters."
+                " Pass a small Lexicon that spells the new words. Its weights are the bonuses."
             )
-        text = self._speller.fold(word)
-        if not 0 < len(text) <= MAX_LENGTH:
-            raise ValueError(f"a word has 1 to {MAX_LENGTH:,} characters, not {len(text):,}")
-        forms: dict[tuple[int, ...], int] = {}
-        for form in range(3 if self._compiled.case_variants else 1):
-            try:
-                for spelling in self._speller.spell(written(text, form)):
-                    forms.setdefault(tuple(spelling), form)
-            except Unspellable as error:
-                if form == 0:
-                    raise ValueError(
-                        f"the alphabet cannot spell {word!r}: it has no {error.symbol!r}"
-                    ) from None
-        return text, [(list(spelling), form) for spelling, form in forms.items()]
+        for size in (min(map(len, texts)), max(map(len, texts))):
+            if not 0 < size <= MAX_LENGTH:
+                raise ValueError(f"a word has 1 to {MAX_LENGTH:,} characters, not {size:,}")
+        spelled = self._speller.spell_all(texts)
+        for index, symbol in spelled.failures.items():
+            raise ValueError(f"the alphabet cannot spell {texts[index]!r}: it has no {symbol!r}")
+        yield 0, spelled
+        for form in (1, 2) if self._compiled.case_variants else ():
+            variants = [
+                (index, variant)
+                for index, text in enumerate(texts)
+                if (variant := written(text, form)) not in (text, written(text, form - 1))
+            ]
+            yield form, spell_each(variants, self._speller.spell)
 
     # These take more memory than the graph, so they are made on first use.
 

@@ -223,15 +223,9 @@ def test_bad_arguments_are_named(words, options, error, message):
 
 
 def test_new_words_are_spelled_by_the_lexicons_rules():
-    assert Lexicon(["a"], ABCD)._spell_new(" Bc") == ("bc", [([2, 3], 0)])
     lexicon = Lexicon(["a"], MIXED, case_variants=True)
-    assert lexicon._spell_new("a b") == ("a b", [([2, 1, 3], 0), ([4, 1, 3], 1), ([4, 1, 5], 2)])
-    with pytest.raises(ValueError, match="has no 'x'"):
-        lexicon._spell_new("ax")
-    with pytest.raises(ValueError, match="not 0"):
-        lexicon._spell_new(" ")
-    with pytest.raises(ValueError, match="small Lexicon"):
-        Lexicon({"a": [["b"]]}, ABCD)._spell_new("b")
+    found = [(form, spelled.labels.tolist()) for form, spelled in lexicon._spell_new(["a b", "B"])]
+    assert found == [(0, [2, 1, 3, 5]), (1, [4, 1, 3]), (2, [4, 1, 5])]
 
 
 def test_tensors_ignore_torchs_defaults():

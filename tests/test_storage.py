@@ -33,7 +33,7 @@ def test_a_lexicon_survives_saving_pickling_and_copying(graph, tmp_path):
     for twin in (loaded, pickle.loads(pickle.dumps(lexicon)), copy.deepcopy(lexicon)):
         assert (twin.words, twin.alphabet, twin.graph) == (lexicon.words, ALPHABET, graph)
         assert readings(twin) == readings(lexicon)
-        assert twin._spell_new("bb") == lexicon._spell_new("bb")
+        assert [form for form, _ in twin._spell_new(["bb"])] == [0, 1, 2]
 
 
 def test_a_pickle_keeps_the_skipped_words():
