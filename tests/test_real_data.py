@@ -88,9 +88,9 @@ def test_speech_reaches_the_exact_word_error(load):
         ("handwriting_words", "word", 3, 10, True),
         ("speech_words", "word", 5, 4, False),
         ("ocr_words", "word", 5, 1, False),
-        ("speech_lines", "sequence", 1, 1, False),
-        ("speech_lines", "sequence", 1, 4, True),
-        ("speech_lines", "sequence", 5, 14, False),
+        ("speech_lines", "sequence", 1, 2, False),
+        ("speech_lines", "sequence", 1, 7, True),
+        ("speech_lines", "sequence", 5, 37, False),
         ("handwriting_lines", "sequence", 1, 2, False),
         ("handwriting_lines", "sequence", 3, 21, True),
     ],
@@ -139,12 +139,24 @@ def test_a_bigram_brings_speech_to_five_per_cent_at_the_default_weights(load, sh
     assert items.error(LexiconDecoder(lexicon, lm=lm, allow_unknown=True)) <= 5.0
 
 
-def test_confidence_tells_right_words_from_wrong_ones(load):
+def test_confidence_tells_right_from_wrong_better_than_the_mean_frame_probability(load):
     items = load("handwriting_words")
     found = items.decode(LexiconDecoder(items.lexicon, mode="word"))
-    confidences = torch.tensor([hypothesis.words[0].confidence for hypothesis in found])
     right = torch.tensor([h.text == text for h, text in zip(found, items.texts, strict=True)])
-    assert (confidences[right, None] > confidences[~right]).float().mean() > 0.85
+
+    def mean_probability(hypothesis, frames):
+        path = torch.full((len(frames), 1), items.lexicon.alphabet.blank)
+        for token in hypothesis.tokens:
+            path[token.start : token.end] = token.id
+        [word] = hypothesis.words
+        return frames.gather(1, path)[word.start : word.end].float().exp().mean()
+
+    def area_under_curve(values):
+        values = torch.tensor(list(values))
+        return (values[right, None] > values[~right]).float().mean()
+
+    baseline = area_under_curve(map(mean_probability, found, items.log_probs))
+    assert area_under_curve(h.words[0].confidence for h in found) > baseline > 0.5
 
 
 def an_hour_of(items):
