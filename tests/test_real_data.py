@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 import torch
+from lexicon_paths import paths
 from reference import word_errors
 from utterances import assert_same, resident_megabytes
 
@@ -64,6 +65,20 @@ def load(shared_data):
         )
 
     return load
+
+
+def test_french_compacts_to_39000_nodes_with_one_path_for_each_word(shared_data):
+    words = (shared_data / "words" / "french.txt").read_text("utf-8").split()
+    alphabet = Alphabet(["<blank>", *sorted(set("".join(words)))])
+    assert Lexicon(words, alphabet, graph="trie").num_nodes == 706_759
+    assert Lexicon(words, alphabet, graph="dawg").num_nodes == 50_884
+    compact = Lexicon(words, alphabet, graph="compact")
+    assert compact.num_nodes <= 39_000
+    found = paths(compact)
+    assert sorted("".join(alphabet.tokens[c] for c in path) for path, _, _ in found) == sorted(
+        words
+    )
+    assert [pph for _, pph, _ in found] == list(range(len(words)))
 
 
 def test_handwritten_words_reach_the_exact_word_error(load):

@@ -1,11 +1,10 @@
 // Makes a node automaton smaller by giving up determinism.
 //
-// A node whose arcs are the disjoint union of the arcs of other nodes with its label is redundant:
-// its predecessors can lead to those nodes instead. Every path is replaced by exactly one path, so
-// PPH stays a bijection. The same holds with all arcs reversed, and the two directions alternate.
+// If a node has all the arcs of another with its label, it can leave those to the other, and its
+// predecessors lead to both. A node with no arc left is gone. Every path is replaced by exactly one
+// path, so PPH stays a bijection. The same holds with all arcs reversed, and the directions
+// alternate.
 #include <algorithm>
-#include <bit>
-#include <numeric>
 #include <unordered_map>
 
 #include "graph/graph.h"
@@ -14,8 +13,8 @@ namespace flcva {
 namespace {
 
 constexpr int kMaxRounds = 8;
-constexpr int kCoverAttempts = 2000;  // Exact cover is NP-hard, so each node's search is cut off.
-constexpr size_t kMaxCoverParts = 64;
+constexpr int32_t kNone = -1;
+constexpr size_t kMostCandidates = 256;  // For one arc, so that no lexicon takes quadratic time.
 
 struct Arc {
   int32_t target;
@@ -49,7 +48,7 @@ class Reduction {
   Nodes run() && {
     for (std::vector<int32_t>& level : levels()) {
       for (const int32_t node : level) redirect(nodes_[node].arcs);
-      // A node can only be covered by smaller ones.
+      // A node can only leave its arcs to smaller ones.
       std::ranges::stable_sort(level, {}, [&](int32_t node) { return nodes_[node].arcs.size(); });
       for (const int32_t node : level) settle(std::move(nodes_[node]), stand_ins_[node]);
     }
@@ -87,37 +86,63 @@ class Reduction {
 
   void settle(Node node, std::vector<int32_t>& stand_ins) {
     if (node.label != kNoLabel) {
-      attempts_ = kCoverAttempts;
-      if (cover(node.label, node.arcs, stand_ins)) return;
+      if (cover(node, stand_ins)) return;
+      trim(node, stand_ins);
       by_first_arc_[key(node.label, node.arcs.front())].push_back(kept_.size());
     }
-    stand_ins = {static_cast<int32_t>(kept_.size())};
+    stand_ins.push_back(static_cast<int32_t>(kept_.size()));
     kept_.push_back(std::move(node));
   }
 
-  // Looks for kept nodes that share out `arcs` between them, and appends them to `parts`.
-  bool cover(Label label, const std::vector<Arc>& arcs, std::vector<int32_t>& parts) {
-    if (arcs.empty()) return true;
-    const auto candidates = by_first_arc_.find(key(label, arcs.front()));
-    if (candidates == by_first_arc_.end() || parts.size() == kMaxCoverParts) return false;
-    // The latest are the largest, and few large parts add the fewest arcs.
-    for (auto part = candidates->second.rbegin(); part != candidates->second.rend(); ++part) {
-      if (--attempts_ < 0) return false;
-      const std::vector<Arc>& taken = kept_[*part].arcs;
-      if (!std::ranges::includes(arcs, taken, std::greater{})) continue;
-      std::vector<Arc> rest;
-      std::ranges::set_difference(arcs, taken, std::back_inserter(rest), std::greater{});
-      parts.push_back(*part);
-      if (cover(label, rest, parts)) return true;
-      parts.pop_back();
+  // Looks for kept nodes that share out all of the node's arcs. Few large parts add the fewest
+  // arcs.
+  bool cover(const Node& node, std::vector<int32_t>& parts) const {
+    for (std::vector<Arc> rest = node.arcs; !rest.empty(); rest = without(rest, parts.back())) {
+      parts.push_back(largest_part(node.label, rest, 1));
+      if (parts.back() != kNone) continue;
+      parts.clear();
+      return false;
     }
-    return false;
+    return true;
+  }
+
+  // Leaves some arcs to one kept node. That saves no node, but what remains is small, and so more
+  // often a part of others. Parts of one arc would give a letter so many nodes that look-ups crawl.
+  void trim(Node& node, std::vector<int32_t>& parts) const {
+    const Span<Arc> arcs = node.arcs;
+    for (size_t first = 0, fewest = 2; first + fewest <= arcs.size(); ++first) {
+      const int32_t part = largest_part(node.label, arcs.subspan(first), fewest);
+      if (part == kNone) continue;
+      parts = {part};
+      fewest = kept_[part].arcs.size() + 1;
+    }
+    if (!parts.empty()) node.arcs = without(arcs, parts.front());
+  }
+
+  std::vector<Arc> without(Span<Arc> arcs, int32_t part) const {
+    std::vector<Arc> rest;
+    std::ranges::set_difference(arcs, kept_[part].arcs, std::back_inserter(rest), std::greater{});
+    return rest;
+  }
+
+  // Of the kept nodes with at least `fewest` arcs: the first of `arcs`, and none that is not there.
+  int32_t largest_part(Label label, Span<Arc> arcs, size_t fewest) const {
+    const auto found = by_first_arc_.find(key(label, arcs.front()));
+    if (found == by_first_arc_.end()) return kNone;
+    const Span<int32_t> candidates = found->second;
+    int32_t largest = kNone;
+    for (const int32_t part : candidates.last(std::min(candidates.size(), kMostCandidates))) {
+      const std::vector<Arc>& taken = kept_[part].arcs;
+      if (taken.size() < fewest || !std::ranges::includes(arcs, taken, std::greater{})) continue;
+      largest = part;
+      fewest = taken.size() + 1;
+    }
+    return largest;
   }
 
   Nodes nodes_, kept_;
   std::vector<std::vector<int32_t>> stand_ins_;  // By node: the kept nodes that do its work.
   std::unordered_map<uint64_t, std::vector<int32_t>> by_first_arc_;
-  int attempts_ = 0;
 };
 
 Nodes unpacked(const GraphView& graph) {
