@@ -75,7 +75,8 @@ def test_both_penalties_move_to_part_a_short_unknown_word_from_a_long_error():
         return frames[None]
 
     lexicon = Lexicon(["a"], LEXICON.alphabet)
-    decoder = LexiconDecoder(lexicon, mode="word", allow_unknown=True, unknown_word_penalty=6)
+    penalties = {"unknown_word_penalty": 6, "unknown_token_penalty": 0.25}
+    decoder = LexiconDecoder(lexicon, mode="word", allow_unknown=True, **penalties)
     batches = [(item("b", 5), None, ["b"]), (item("bcbcbcbc", 1.1), None, ["a"])]
     assert [errors(decoder, batch) for batch in batches] == [1, 1]
     tuned = tune(decoder, batches, progress=False)
