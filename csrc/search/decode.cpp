@@ -1,7 +1,6 @@
 #include "search/decode.h"
 
 #include <atomic>
-#include <numeric>
 #include <utility>
 
 #include "search/bounded.h"
@@ -27,11 +26,13 @@ class Scheduler {
         lengths_(batch.emissions.lengths),
         host_(host),
         answers_(lengths_.size()),
+        budgets_(lengths_.size()),
         can_sweep_(!batch.task.scoring.lm && batch.beam == kInfinity) {}
 
   std::vector<Answer> run() && {
-    if (!batch_.sweep || !can_sweep_) search_bounded();
-    if (can_sweep_) sweep_unproved();
+    if (!batch_.sweep || !can_sweep_) search_bounded(unproved());
+    if (!batch_.sweep && can_sweep_) search_bounded(worth_another_try());
+    if (can_sweep_) sweep(unproved());
     add_transition_bias();
     return std::move(answers_);
   }
@@ -50,11 +51,30 @@ class Scheduler {
     std::ranges::sort(items, {}, [&](int32_t item) { return std::pair(-lengths_[item], item); });
   }
 
-  void search_bounded() {
-    std::vector<int32_t> items(lengths_.size());
-    std::iota(items.begin(), items.end(), 0);
-    const int64_t values = std::accumulate(lengths_.begin(), lengths_.end(), int64_t{0}) *
-                           batch_.emissions.num_columns;
+  std::vector<int32_t> unproved() const {
+    std::vector<int32_t> items;
+    for (int32_t item = 0; item < std::ssize(answers_); ++item) {
+      if (!answers_[item].exact) items.push_back(item);
+    }
+    return items;
+  }
+
+  // The items that were given up before the others had shown that proofs are likely.
+  std::vector<int32_t> worth_another_try() {
+    if (proved_ < 4 * unproved_) return {};
+    std::vector<int32_t> items = unproved();
+    unproved_ = 0;
+    unproved_ = std::erase_if(items, [&](int32_t item) {
+      return effort_for(task_of(item), lengths_[item]).budget < 2 * budgets_[item];
+    });
+    return items;
+  }
+
+  void search_bounded(std::vector<int32_t> items) {
+    if (items.empty()) return;
+    int64_t values = 0;
+    for (const int32_t item : items)
+      values += int64_t{lengths_[item]} * batch_.emissions.num_columns;
     const auto threads =
         std::min<int64_t>({host_.num_threads(), std::ssize(items), 1 + values / kValuesPerThread});
     if (threads > 1) sort_by_length(items);
@@ -66,7 +86,9 @@ class Scheduler {
         const int32_t item = items[at];
         const Task task = task_of(item);
         if (!std::exchange(prepared, true) || batch_.extras.size() > 1) search.prepare(task);
-        answers_[item] = search.run(task, item, effort_for(task, lengths_[item]));
+        const Effort effort = effort_for(task, lengths_[item]);
+        budgets_[item] = effort.budget;
+        answers_[item] = search.run(task, item, effort);
         ++(answers_[item].exact ? proved_ : unproved_);
         if (at % 16 == 15) host_.poll();
       }
@@ -96,11 +118,7 @@ class Scheduler {
     return lanes == 2 ? 1 : lanes;
   }
 
-  void sweep_unproved() {
-    std::vector<int32_t> unproved;
-    for (int32_t item = 0; item < std::ssize(answers_); ++item) {
-      if (!answers_[item].exact) unproved.push_back(item);
-    }
+  void sweep(std::vector<int32_t> unproved) {
     if (unproved.empty()) return;
     sort_by_length(unproved);
     std::vector<SweepItem> items;
@@ -138,6 +156,7 @@ class Scheduler {
   const std::vector<int32_t>& lengths_;
   Host& host_;
   std::vector<Answer> answers_;
+  std::vector<double> budgets_;  // By item, of its last bounded search.
   const bool can_sweep_;
   std::atomic<int> proved_ = 0, unproved_ = 0;
 };

@@ -28,7 +28,10 @@ void reject_probabilities(const Emissions& emissions) {
           " frames are non-negative and sum to 1. Pass log_softmax(logits), or the logits.");
 }
 
-FrameReader::FrameReader(const Emissions& emissions) : emissions_(emissions) {}
+FrameReader::FrameReader(const Emissions& emissions)
+    : emissions_(emissions),
+      is_plain_(emissions.dtype == Dtype::kFloat32 && emissions.column_stride == 1 &&
+                emissions.num_columns >= kBlock) {}
 
 void FrameReader::select_blocks(auto is_needed) {
   blocks_.clear();
@@ -66,14 +69,9 @@ void FrameReader::prepare_all() {
   select_blocks([](int32_t) { return true; });
 }
 
-const float* FrameReader::values(int32_t item, int32_t frame, double& shift) {
-  const int64_t first = item * emissions_.item_stride + frame * emissions_.frame_stride;
+const float* FrameReader::convert(int64_t first, double& shift) {
   const int64_t stride = emissions_.column_stride;
   const int32_t columns = emissions_.num_columns;
-  shift = 0;
-  if (emissions_.dtype == Dtype::kFloat32 && stride == 1 && columns >= kBlock) {
-    return static_cast<const float*>(emissions_.data) + first;
-  }
   scratch_.resize(row_size(), kImpossible);
   float* out = scratch_.data();
   if (emissions_.dtype == Dtype::kFloat32) {

@@ -40,12 +40,18 @@ class FrameReader {
   double read(int32_t item, int32_t frame, float* row, Peaks& peaks);
 
   // A frame as floats, less `shift`. Valid until the next call.
-  const float* values(int32_t item, int32_t frame, double& shift);
+  const float* values(int32_t item, int32_t frame, double& shift) {
+    const int64_t first = item * emissions_.item_stride + frame * emissions_.frame_stride;
+    shift = 0;
+    return is_plain_ ? static_cast<const float*>(emissions_.data) + first : convert(first, shift);
+  }
 
  private:
+  const float* convert(int64_t first, double& shift);
   void select_blocks(auto is_needed);
 
   const Emissions& emissions_;
+  const bool is_plain_;  // Whether the kernels can read frames where they lie.
   const Kernels& kernels_ = widest_kernels();
   Label blank_ = kNoLabel;
   std::vector<int32_t> roles_, blocks_;

@@ -5,6 +5,9 @@ namespace {
 
 constexpr Prospect kNoBounds{};
 
+// More tokens than this are a sign of frames in which the leader falls.
+constexpr size_t kMostToGuess = 4;
+
 }  // namespace
 
 void Frontier::begin(const Task& task, const Pruning& pruning) {
@@ -53,6 +56,19 @@ void Frontier::step(const float* row, const Peaks& peaks) {
   now_ = ahead_;
   if (pruning_.outlook) ++ahead_;
   sieve_.start_frame(ahead_->base);
+  const bool guesses = live_.size() <= kMostToGuess && sieve_.guess_cutoff();
+  advance();
+  if (guesses && sieve_.retracts_guess()) {
+    next_.clear();
+    advance();
+  }
+  live_ = next_.take();
+  if (live_.size() > 1) pruning_.outlook ? keep_leaders() : keep_best_of_each_state();
+  ++frame_;
+}
+
+// Fills `next_` from `live_`, which it leaves as it is.
+void Frontier::advance() {
   for (const Token& token : live_)
     token.junction >= 0 ? advance_in_word(token) : advance_outside_words(token);
   for (Token& token : swept_) {
@@ -72,14 +88,11 @@ void Frontier::step(const float* row, const Peaks& peaks) {
   shortlist(unknown_);
   for (const Token& token : unknown_) {
     if (rules_.ctc()) push(token, rules_.blank, token.score, ahead_->unknown_blank);
-    spell_unknown(token, rules_.unknown_continuations, peaks.of[kLoose], false);
+    spell_unknown(token, rules_.unknown_continuations, peaks_.of[kLoose], false);
   }
 
   starts_.swap(before_);
   for (auto* tokens : {&before_, &after_, &unknown_}) tokens->clear();
-  live_ = next_.take();
-  if (live_.size() > 1) pruning_.outlook ? keep_leaders() : keep_best_of_each_state();
-  ++frame_;
 }
 
 // Moves a token within an HMM's letter. True if it may also leave the letter.
@@ -194,30 +207,29 @@ void Frontier::close_words(std::vector<Token>& linked) {
   word_ends_.clear();
   std::ranges::sort(endings_, [&](const Ending& a, const Ending& b) {
     const bool homophones = a.score == b.score && a.path == b.path && a.link == b.link;
-    return homophones ? std::pair(a.word, a.unit) < std::pair(b.word, b.unit)
+    return homophones ? std::pair(a.reading, a.unit) < std::pair(b.reading, b.unit)
                       : history_.beats(a, b);
   });
   if (!has_lm_) {
     shortlist_.cut(endings_, task_->nbest, rules_.blank, [&](const Ending& ending) {
-      const Path string = ending.word == kUnknownWord ? ending.path : Path{};
-      return std::tuple(identity(ending), ending.word, string.pph, string.last);
+      return history_.identity(ending.link, ending.path, ending.reading);
     });
   }
   for (const Ending& ending : endings_) {
-    const int32_t link = history_.add(
-        {ending.link, ending.path, ending.word, ending.form, frame_, ending.lm_state, 0});
+    const int32_t link =
+        history_.add({ending.link, ending.path, ending.reading, frame_, ending.lm_state, 0});
     linked.push_back({ending.score, {}, link, kEnded, ending.unit, 0});
   }
 }
 
 void Frontier::add_endings(const Token& token) {
+  // The first reading weighs 0, so the table, which is seldom in the cache, can wait for the trace.
+  if (task_->nbest == 1 && !has_lm_) return endings_.push_back({token, 0, 0});
   const Scoring& scoring = task_->scoring;
-  static constexpr Reading kUnknownReading{kUnknownWord, 0, NGram::kUnknown, 0};
-  Span<Reading> readings = history_.is_unknown(token.path) ? Span<Reading>(&kUnknownReading, 1)
-                                                           : history_.readings(token.path);
+  Span<Reading> readings = history_.readings(token.path);
   if (!has_lm_) readings = readings.first(std::min<size_t>(readings.size(), task_->nbest));
   for (const Reading& reading : readings) {
-    Ending ending{token, reading.word, reading.form, 0};
+    Ending ending{token, static_cast<int32_t>(&reading - readings.data()), 0};
     ending.score += reading.weight;
     if (has_lm_) {
       const NGram::Step step = scoring.lm->step(history_[token.link].lm_state, reading.lm_word);

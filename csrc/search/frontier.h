@@ -53,7 +53,7 @@ class Frontier {
   };
 
   struct Ending : Token {
-    int32_t word, form;
+    int32_t reading;
     NGram::State lm_state;
   };
 
@@ -61,6 +61,7 @@ class Frontier {
     return parts_[token.junction >= parts_[kExtra].first_junction];
   }
 
+  void advance();
   void advance_outside_words(const Token& token);
   void advance_in_word(const Token& token);
   bool advance_in_letter(const Token& token, float bound);

@@ -20,7 +20,7 @@ void History::begin(const Task& task, bool distinct) {
   extra_base_ = task.main ? task.main->num_paths() : 0;
   unknown_base_ = extra_base_ + (task.extra ? task.extra->num_paths() : 0);
   const NGram::State start = task.scoring.lm ? task.scoring.lm->start() : 0;
-  links_.assign(1, {0, {}, 0, 0, 0, start, distinct ? 0 : start});
+  links_.assign(1, {0, {}, 0, 0, start, distinct ? 0 : start});
   strings_.assign(1, {});
   contexts_.clear();
   prefixes_.clear();
@@ -38,6 +38,8 @@ bool History::precedes(Path a, Path b) const {
 }
 
 Span<Reading> History::readings(Path path) const {
+  static constexpr Reading kUnknownReading{kUnknownWord, 0, NGram::kUnknown, 0};
+  if (is_unknown(path)) return {&kUnknownReading, 1};
   return path.pph < extra_base_ ? task_->main->readings_of(path.pph)
                                 : task_->extra->readings_of(path.pph - extra_base_);
 }
@@ -76,10 +78,7 @@ int32_t History::add(Link link) {
   check_room(index);
   link.context = link.lm_state;
   if (distinct_) {
-    const auto key = [&](const Link& of) {
-      const Path string = of.word == kUnknownWord ? of.path : Path{};
-      return std::tuple(links_[of.parent].context, of.word, string.pph, string.last);
-    };
+    const auto key = [&](const Link& of) { return identity(of.parent, of.path, of.reading); };
     const auto wanted = key(link);
     link.context = contexts_.intern(std::apply(hash_of, wanted), index,
                                     [&](uint32_t known) { return key(links_[known]) == wanted; });
@@ -103,8 +102,9 @@ Hypothesis History::trace(double score, int32_t last) const {
                 link.path.pph - (is_main ? 0 : extra_base_), labels);
     }
     std::reverse(labels.begin() + first, labels.end());
+    const Reading& reading = readings(link.path)[link.reading];
     hypothesis.words.push_back(
-        {link.word, link.form, link.end, static_cast<int32_t>(labels.size() - first)});
+        {reading.word, reading.form, link.end, static_cast<int32_t>(labels.size() - first)});
   }
   std::ranges::reverse(labels);
   std::ranges::reverse(hypothesis.words);

@@ -28,7 +28,7 @@ struct Token {
 struct Link {
   int32_t parent;
   Path path;
-  int32_t word, form;
+  int32_t reading;  // Which of the path's.
   int32_t end;
   NGram::State lm_state;
   int32_t context;  // Tokens with equal contexts have equal futures, and count as one.
@@ -52,7 +52,15 @@ class History {
     return path == rival.path ? link < rival.link : precedes(path, rival.path);
   }
 
+  // An unknown string has one, whose word is kUnknownWord.
   Span<Reading> readings(Path path) const;
+
+  // Equal only for the same word, however it is spelled, after the same context.
+  auto identity(int32_t parent, Path path, int32_t reading) const {
+    const Path string = is_unknown(path) ? path : Path{};
+    return std::tuple(links_[parent].context, readings(path)[reading].word, string.pph,
+                      string.last);
+  }
 
   // The `pph` of the unknown strings that are one label longer than nothing, or than `path`.
   int32_t empty_prefix() const { return unknown_base_; }

@@ -37,6 +37,22 @@ class Sieve {
     frame_cut_ = cutoff_ = -kInfinity;
   }
 
+  // Until a frame's leader has come, every token gets in. But most leaders lose nothing in a frame,
+  // so the last cutoff is a good guess. False if there is none.
+  bool guess_cutoff() {
+    if (ending_cutoff_ == -kInfinity) return false;
+    cutoff_ = guess_ =
+        ending_cutoff_ + (bound_range_ > 0 ? ending_base_ - base_ : 0) - kGuessedFall;
+    return true;
+  }
+
+  // True if the guess was too high, and the frame must be done again.
+  bool retracts_guess() {
+    if (cutoff_ > guess_) return false;
+    frame_cut_ = cutoff_ = -kInfinity;
+    return true;
+  }
+
   double rank(double score, float bound) const {
     return score + std::max(std::min(bound, bound_range_), -bound_range_);
   }
@@ -73,9 +89,11 @@ class Sieve {
   double highest_cut() const { return std::max(earlier_cut_, frame_cut_ + base_); }
 
  private:
+  static constexpr double kGuessedFall = 1;
+
   double floor_ = 0, beam_ = 0;
   float bound_range_ = 0;
-  double base_ = 0, frame_floor_ = 0, cutoff_ = 0;
+  double base_ = 0, frame_floor_ = 0, cutoff_ = 0, guess_ = 0;
   double ending_base_ = 0, ending_cutoff_ = 0;
   double frame_cut_ = 0, earlier_cut_ = 0;
 };

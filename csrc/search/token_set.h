@@ -46,11 +46,15 @@ class TokenSet {
   std::span<LiveToken> take() {
     tokens_.swap(taken_);
     const std::span<LiveToken> tokens(taken_.data(), size_);
+    clear();
+    make_room();
+    return tokens;
+  }
+
+  void clear() {
     first_id_ += size_;
     size_ = 0;
     if (first_id_ > UINT32_MAX / 2) begin(by_words_);
-    make_room();
-    return tokens;
   }
 
  private:
