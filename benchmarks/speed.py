@@ -126,11 +126,14 @@ def on_two_threads(suite: Suite) -> None:
             batches = noise(suite.size(BATCH_SIZE, 4), 24, data.alphabet)
             yield row(f"Noise, {data.mode} mode", decoder, batches)
 
+    def time_on(threads: int, decoder: LexiconDecoder, batches: Any) -> float:
+        torch.set_num_threads(threads)
+        return per_item(decoder, batches, suite.seconds / 2)
+
     def row(name: str, decoder: LexiconDecoder, batches: Any) -> list[str]:
-        torch.set_num_threads(2)
-        two = per_item(decoder, batches, suite.seconds)
-        torch.set_num_threads(1)
-        one = per_item(decoder, batches, suite.seconds)
+        # In turns, because a machine's speed drifts.
+        turns = [[time_on(n, decoder, batches) for n in (2, 1)] for _ in range(suite.size(7, 1))]
+        two, one = np.median(turns, axis=0)
         return [name, duration(one), duration(two), *at_least(one / two, 1.7)]
 
     table("Two threads", ["Work", "One", "Two", "Speed-up", "Target"], rows())
