@@ -128,6 +128,32 @@ def enumerate_all(language, labels, longest, align):
     return best
 
 
+def best_line(frames, words, sentence_score, memory):
+    """The best score of a CTC line, whose frames map "_", "|" and letters to values.
+
+    Paths compete only if their last `memory` words, unfinished word and last token are the same.
+    """
+    prefixes = {word[:length] for word in words for length in range(len(word) + 1)}
+    paths = [(0.0, (), "", "_")]
+    for frame in frames:
+        best = {}
+        for (score, done, open_word, last), token in itertools.product(paths, frame):
+            if token == "|" and open_word in words:
+                done, open_word = (*done, open_word), ""
+            elif token not in ("_", last) and (open_word or token != "|"):
+                open_word += token
+            if open_word in prefixes:
+                path = (score + frame[token], done, open_word, token)
+                key, ranked = (done[-memory:], *path[2:]), (path[0] + sentence_score(done), path)
+                best[key] = max(best.get(key, ranked), ranked)
+        paths = [path for _, path in best.values()]
+    return max(
+        score + sentence_score((*done, open_word) if open_word else done)
+        for score, done, open_word, _ in paths
+        if open_word in ("", *words)
+    )
+
+
 def word_errors(said, heard):
     """The edit distance between two lists."""
     row = list(range(len(heard) + 1))

@@ -1,12 +1,14 @@
 """Every search against the slow references, and against each other."""
 
+import functools
 import itertools
 import random
 
 import pytest
 import torch
 from cases import GRAPHS, Case, random_emissions, random_letter_models
-from reference import IMPOSSIBLE, ctc_viterbi
+from ngram_models import random_model, read
+from reference import IMPOSSIBLE, best_line, ctc_viterbi
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder
 
@@ -97,6 +99,36 @@ def test_the_bounded_search_equals_the_sweep_ties_included(hmm, mode, runs):
         alone = case.decoder(graph, beam=1e6, budget=500).decode(log_probs, **case.call)
         for found, expected in zip(outline(alone), swept, strict=True):
             assert found == expected or not found[0][2]
+
+
+@pytest.mark.parametrize("order", [0, 2, 3])
+def test_a_clear_line_with_several_garbled_words_gets_its_best_score(order, tmp_path, runs):
+    """Such lines take several passes, which mend one word after another."""
+    tokens = "_|abcd"
+    words = ["a", "b", "c", "d", "abcd", "adcab", "bacd", "cabda", "dbca"]
+    for seed in range(runs(40) // max(order, 1) ** 2):
+        rng = random.Random(seed)
+        model = random_model(seed, max(order, 1))
+        model.log_probs.setdefault(("<unk>",), -2.0)
+        lm = read(tmp_path, model.arpa()) if order else None
+        lexicon = Lexicon(words, Alphabet(tokens, separator="|"))
+        # With a beam nothing is handed to the sweep.
+        decoder = LexiconDecoder(lexicon, lm=lm, lm_weight=0.5, beam=1e6, budget=1e6)
+        spoken = ["".join(rng.sample(word, len(word))) for word in rng.choices(words, k=5)]
+        path = "_|_".join(spoken)
+        frames = [{t: -rng.uniform(6, 20) * (t != said) for t in tokens} for said in path]
+        for frame, said in zip(frames, path, strict=True):
+            if said in "_|" and rng.random() < 0.7:
+                frame.update({t: -60.0 for t in tokens if t != said})
+
+        @functools.cache
+        def sentence_score(done, model=model):
+            return 0.5 * model.score([w if len(w) == 1 else "?" for w in done]) if order else 0
+
+        found = decoder(torch.tensor([[list(frame.values()) for frame in frames]]))
+        expected = best_line(frames, words, sentence_score, max(order - 1, 1))
+        assert found.exact.item()
+        assert found.scores.item() == pytest.approx(expected, abs=1e-3)
 
 
 @topologies

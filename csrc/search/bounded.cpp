@@ -31,7 +31,7 @@ Answer BoundedSearch::run(const Task& task, int32_t item, const Effort& effort) 
   effort_ = effort;
   work_ = polled_at_ = 0;
   cap_ = kInfinity;
-  starts_.assign(task.rules.sequence ? frames_.size() : 0, -kInfinity);
+  starts_.reset(task.rules.sequence ? frames_.size() : 0);
   outlook_.compute(task, frames_.peaks(), nullptr);
 
   const bool one_word = !effort.final && WordSearch::suits(task, frames_);
@@ -122,6 +122,7 @@ Answer BoundedSearch::complete_unproved(const Task& task, Answer known) {
 
 bool BoundedSearch::pass(const Task& task, const Pruning& pruning, bool budgeted) {
   frontier_.begin(task, pruning);
+  starts_.begin_pass();
   largest_frame_ = 0;
   for (int32_t frame = 0; frame < frames_.size(); ++frame) {
     frontier_.step(frames_.row(frame), frames_.peaks()[frame]);
@@ -146,20 +147,20 @@ bool BoundedSearch::proves(const Task& task) const {
   return frontier_.highest_cut() < std::min(top, cap_) - behind - kMargin;
 }
 
-// A token counts only if no label is barred to it that another could go on to.
 void BoundedSearch::record_starts(const Task& task, int32_t frame) {
   const FrameReader& reader = frames_.reader();
-  for (const Token& token : frontier_.starts()) {
-    const bool barred = task.rules.ctc() && token.unit != task.rules.blank &&
-                        (reader.has_role(token.unit, kFirst) ||
-                         (Frontier::is_word_end(token) && reader.has_role(token.unit, kGap)));
-    if (!barred) raise(starts_[frame], token.score);
-  }
+  // A token counts only if no label is barred to it that another could go on to.
+  const double gain = starts_.record(frontier_, frame, [&](const Token& token) {
+    return !task.rules.ctc() || token.unit == task.rules.blank ||
+           !(reader.has_role(token.unit, kFirst) ||
+             (Frontier::is_word_end(token) && reader.has_role(token.unit, kGap)));
+  });
+  if (gain > 0 && outlook_.is_capped()) frontier_.discount(gain);
 }
 
 void BoundedSearch::tighten(const Task& task, double best_score) {
   if (!task.rules.sequence) return;
-  const Evidence evidence{best_score, starts_};
+  const Evidence evidence{best_score, starts_.scores()};
   outlook_.compute(task, frames_.peaks(), &evidence);
   cap_ = best_score;
 }

@@ -5,7 +5,7 @@
 // The n-best come from passes whose floor is lowered until n hypotheses stand above it.
 #pragma once
 
-#include "search/frontier.h"
+#include "search/starts.h"
 #include "search/word_search.h"
 
 namespace flcva {
@@ -45,7 +45,7 @@ class BoundedSearch {
 
   Effort effort_{};
   double work_ = 0, polled_at_ = 0;
-  std::vector<double> starts_;     // See `Evidence`.
+  Starts starts_;
   double cap_ = kInfinity;         // The best score in the outlook's evidence, if it has any.
   Pruning widest_;                 // Of the passes that were completed.
   std::vector<Hypothesis> found_;  // By the last pass.

@@ -31,6 +31,15 @@ class Frontier {
 
   double highest_cut() const { return sieve_.highest_cut(); }
 
+  void discount(double amount) { sieve_.discount(amount); }
+
+  // Whether one token is left, and any other that can start a word has all of its futures. That
+  // does not hold in an HMM, where staying in a gap differs in cost from entering it.
+  bool is_at_one_start() const {
+    return live_.size() == 1 && live_[0].junction == kBefore && rules_.ctc();
+  }
+  NGram::State lm_state(const Token& token) const { return history_[token.link].lm_state; }
+
   // The tokens that could start a word in the last step, best first unless there is a model.
   Span<Token> starts() const { return starts_; }
   static bool is_word_end(const Token& token) { return token.junction == kEnded; }

@@ -24,17 +24,27 @@ class Sieve {
     // Capped bounds jump as a word starts, and so cannot rank tokens. Their scores must do.
     bound_range_ = pruning.outlook && pruning.outlook->is_capped() ? 0 : -kImpossible;
     frame_cut_ = earlier_cut_ = -kInfinity;
+    discount_ = 0;
     base_ = pruning.outlook ? (*pruning.outlook)[0].base : 0;
     cutoff_ = -kInfinity;
   }
 
   // Bounds are now given less this base.
   void start_frame(double base) {
+    base -= discount_;
     earlier_cut_ = highest_cut();
     ending_base_ = std::exchange(base_, base);
     ending_cutoff_ = cutoff_;
     frame_floor_ = floor_ - base;
     frame_cut_ = cutoff_ = -kInfinity;
+  }
+
+  // Lowers all prospects from here on.
+  void discount(double amount) {
+    earlier_cut_ = highest_cut();
+    frame_cut_ = -kInfinity;
+    base_ -= amount;
+    discount_ += amount;
   }
 
   // Until a frame's leader has come, every token gets in. But most leaders lose nothing in a frame,
@@ -91,7 +101,7 @@ class Sieve {
  private:
   static constexpr double kGuessedFall = 1;
 
-  double floor_ = 0, beam_ = 0;
+  double floor_ = 0, beam_ = 0, discount_ = 0;
   float bound_range_ = 0;
   double base_ = 0, frame_floor_ = 0, cutoff_ = 0, guess_ = 0;
   double ending_base_ = 0, ending_cutoff_ = 0;
