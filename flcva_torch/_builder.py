@@ -15,7 +15,7 @@ from ._spelling import MAX_LENGTH, Spelled, Speller, Spelling, Unspellable, spel
 GRAPH_KINDS = ("trie", "dawg", "compact")
 MAX_SPELLINGS = 1 << 27  # kMaxSpellings
 MAX_TOKENS = 1_000_000_000
-MAX_WEIGHT = 1e30
+MAX_WEIGHT = 1000  # Beside much larger terms, the sweep's floats would lose the emissions.
 
 SpellFunction = Callable[[str], Iterable[str | int]]
 

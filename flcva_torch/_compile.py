@@ -133,7 +133,7 @@ def _checked_weight(name: str, weight: Any) -> float:
         raise TypeError(f"{name} must be a number, not {weight!r}")
     if not math.fabs(weight) <= MAX_WEIGHT:
         raise ValueError(
-            f"{name} is {weight}, but must be finite (at most {MAX_WEIGHT} either way). "
-            "To forbid a word, leave it out."
+            f"{name} is {weight}, but must be finite, and at most {MAX_WEIGHT} either way. "
+            "Of a count, take the log. To forbid a word, leave it out."
         )
     return float(weight)

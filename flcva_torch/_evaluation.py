@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import torch
+from torchmetrics import Metric
 
 from ._metrics import greedy_texts
-from ._rates import Counts, Scorer, Totals
+from ._rates import Counts, Scorer
 from ._targets import are_strings, label_texts
 from .decoder import LexiconDecoder
 
@@ -20,6 +21,25 @@ class Mistake(NamedTuple):
     hypothesis: str
     greedy: str
     dataloader: int
+
+
+class Totals(Metric):
+    """The sum of `Counts` for each dataloader. `compute` adds those of the other processes."""
+
+    full_state_update = False
+    sums: torch.Tensor
+
+    def __init__(self, dataloaders: int, **options: Any) -> None:
+        super().__init__(**options)
+        zeros = torch.zeros(dataloaders, len(Counts._fields), dtype=torch.int64)
+        self.add_state("sums", zeros, dist_reduce_fx="sum")
+
+    def update(self, dataloader: int, counts: list[Counts]) -> None:
+        if counts:
+            self.sums[dataloader] += self.sums.new_tensor(counts).sum(0)
+
+    def compute(self) -> torch.Tensor:
+        return self.sums.flatten()  # Torchmetrics would squeeze some shapes and not others.
 
 
 class Evaluation:

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from ._builder import GRAPH_KINDS
+from ._builder import GRAPH_KINDS, MAX_WEIGHT
 from ._ops import ops, untraced
-from ._options import MAX_SCORE, Options, number
+from ._options import Options, number
 from ._plan import NO_BYTES, NO_FLOATS, NO_IDS, Tables, tensor
 from .lexicon import Lexicon
 
@@ -83,7 +83,7 @@ class _Compiler:
         self._name = name
         self._default_bonus = options.hotword_bonus if name == "hotwords" else 0.0
         # A hotword's path in the main network stays open, so it cannot be made any worse.
-        self._lowest_bonus = 0.0 if name == "hotwords" else -MAX_SCORE
+        self._lowest_bonus = 0.0 if name == "hotwords" else -MAX_WEIGHT
         self.new_words: list[str] = []
 
     def network(self, words: WordList) -> torch.Tensor:
@@ -119,7 +119,7 @@ class _Compiler:
         return ([self._listed(listed)] if listed else []) + (self._new(new) if new else [])
 
     def _bonus(self, word: str, given: Any) -> float:
-        return number(f"the bonus of {word!r}", given, lowest=self._lowest_bonus)
+        return number(f"the bonus of {word!r}", given, self._lowest_bonus, MAX_WEIGHT)
 
     def _listed(self, bonuses: dict[int, float]) -> _Spellings:
         """The lexicon's own spellings of these words."""
@@ -153,14 +153,22 @@ class _Compiler:
         for row in (own.weights.argmin(), own.weights.argmax()):
             self._bonus(small.words[own.word_ids[row]], own.weights[row])
 
-        found = [lexicon._find(word) for word in small.words]
+        texts = lexicon._fold_all(list(small.words))
+        found = [lexicon._find_folded(text) for text in texts]
+        forms = np.array(
+            [0 if i is None else lexicon._form(i, t) for i, t in zip(found, texts, strict=True)]
+        )
         self.new_words = [word for word, i in zip(small.words, found, strict=True) if i is None]
         new_ids = itertools.count(len(lexicon))
         ids = np.array([next(new_ids) if i is None else i for i in found], np.int32)[own.word_ids]
         _, listed_ids, _, listed_weights = (column.numpy() for column in lexicon._readings)
         weights = listed_weights.take(listed_ids.searchsorted(ids), mode="clip")
         weights[ids >= len(lexicon)] = self._tables.lightest_weight
-        return own._replace(word_ids=ids, weights=weights + own.weights)
+        return own._replace(
+            word_ids=ids,
+            forms=np.maximum(own.forms, forms[own.word_ids]),
+            weights=weights + own.weights,
+        )
 
     def _lm_ids(self, word_ids: np.ndarray) -> np.ndarray:
         lm_words = self._tables.lm_words

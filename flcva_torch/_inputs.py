@@ -1,18 +1,20 @@
 """Checks a call's tensors, and brings them to the CPU as (batch, frames, classes)."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import torch
 
 from ._options import Options
-from ._plan import NO_LENGTHS
+from ._plan import NO_LONGS
 
 Frames = torch.Tensor | np.ndarray
 Lengths = torch.Tensor | Sequence[int] | np.ndarray | None
 
 _FLOATS = (torch.float32, torch.float16, torch.bfloat16, torch.float64)
+_LENGTHS = re.compile(r"length|lens?(?![a-z])", re.IGNORECASE)
 
 
 def as_tensor(name: str, values: Any) -> torch.Tensor:
@@ -21,6 +23,13 @@ def as_tensor(name: str, values: Any) -> torch.Tensor:
     if isinstance(values, np.ndarray):
         return torch.from_numpy(values.astype(values.dtype.newbyteorder("="), order="C"))
     raise TypeError(f"{name} must be a tensor, not a {type(values).__name__}")
+
+
+def misnamed_lengths(keys: Iterable[Any]) -> str | None:
+    """A key that seems to hold the frame counts. To pass over it would be to decode the padding."""
+    names = [str(key) for key in keys]
+    suspects = (n for n in names if _LENGTHS.search(n) and not n.startswith("target"))
+    return None if "lengths" in names else next(suspects, None)
 
 
 def checked_batch(
@@ -37,7 +46,7 @@ def checked_batch(
     log_probs = checked_frames(options, classes, log_probs)
     if not options.batch_first:
         log_probs = log_probs.transpose(0, 1)
-    return log_probs, NO_LENGTHS if lengths is None else _checked_lengths(lengths, log_probs)
+    return log_probs, NO_LONGS if lengths is None else _checked_lengths(lengths, log_probs)
 
 
 def checked_chunk(options: Options, classes: int, frames: Frames, first_frame: int) -> np.ndarray:

@@ -83,7 +83,7 @@ def _check(compiled: Compiled) -> None:
     _require(pphs.min() >= 0 and pphs.max() < num_paths, "a PPH is out of range")
     _require(np.bincount(pphs, minlength=num_paths).all(), "a path has no word")
     _require(forms.min() >= 0 and forms.max() <= 2, "a letter case is out of range")
-    _require((np.abs(weights) <= MAX_WEIGHT).all(), "a weight is not finite")
+    _require((np.abs(weights) <= MAX_WEIGHT).all(), "a weight is out of range")
     # An arc holds the difference of two words' weights. Larger ones could add up to infinity.
     arc_weights = compiled.tensors[-1].numpy()
     _require((np.abs(arc_weights) <= 3 * MAX_WEIGHT).all(), "a weight is out of range")

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from ._builder import MAX_WEIGHT
 from .alphabet import Alphabet
 from .hmm import HMM
 from .lexicon import Lexicon
@@ -38,10 +39,10 @@ class Options:
 
 
 def checked_options(**given: Any) -> Options:
-    lexicon = _instance("lexicon", given["lexicon"], Lexicon)
+    lexicon = instance("lexicon", given["lexicon"], Lexicon)
     alphabet = lexicon.alphabet
-    _instance("topology", given["topology"], HMM, optional=True)
-    _instance("lm", given["lm"], NGram, optional=True)
+    instance("topology", given["topology"], HMM, optional=True)
+    instance("lm", given["lm"], NGram, optional=True)
     _check_topology(given["topology"], alphabet)
     if given["mode"] is None:
         given["mode"] = "word" if alphabet.separator is None else "sequence"
@@ -51,8 +52,9 @@ def checked_options(**given: Any) -> Options:
         _choice(name, given[name], (True, False))
         given[name] = bool(given[name])
     given["nbest"] = _nbest(given["nbest"])
-    given["word_score"] = number("word_score", given["word_score"], lowest=-MAX_SCORE)
-    for name in ("unknown_word_penalty", "unknown_token_penalty", "hotword_bonus", "lm_weight"):
+    given["word_score"] = number("word_score", given["word_score"], -MAX_WEIGHT, MAX_WEIGHT)
+    given["hotword_bonus"] = number("hotword_bonus", given["hotword_bonus"], highest=MAX_WEIGHT)
+    for name in ("unknown_word_penalty", "unknown_token_penalty", "lm_weight"):
         given[name] = number(name, given[name])
     given["budget"] = number("budget", given["budget"], highest=math.inf)
     if given["beam"] is not None:
@@ -71,7 +73,7 @@ def number(name: str, value: Any, lowest: float = 0.0, highest: float = MAX_SCOR
     return float(value)
 
 
-def _instance(name: str, value: Any, kind: type, optional: bool = False) -> Any:
+def instance(name: str, value: Any, kind: type, optional: bool = False) -> Any:
     if not (isinstance(value, kind) or (optional and value is None)):
         raise TypeError(
             f"{name} must be a flcva_torch.{kind.__name__}, not a {type(value).__name__}"
@@ -104,7 +106,10 @@ def _check_topology(topology: HMM | None, alphabet: Alphabet) -> None:
 
 def _free_tokens(given: Iterable[str], alphabet: Alphabet) -> tuple[str, ...]:
     """Those that the alphabet has, so that `string.punctuation` can be passed as it is."""
-    tokens = tuple(given) if isinstance(given, Iterable) else (given,)
+    is_one = not isinstance(given, Iterable) or (
+        isinstance(given, str) and alphabet._columns(given)
+    )
+    tokens: tuple[Any, ...] = (given,) if is_one else tuple(given)
     if not all(isinstance(token, str) for token in tokens):
         raise TypeError(f"free_tokens must be a string or strings, not {given!r}")
     present = tuple(token for token in dict.fromkeys(tokens) if alphabet._columns(token))

@@ -28,7 +28,7 @@ def _nothing(dtype: torch.dtype) -> torch.Tensor:
 NO_BYTES = _nothing(torch.uint8)
 NO_IDS = _nothing(torch.int32)
 NO_FLOATS = _nothing(torch.float32)
-NO_LENGTHS = _nothing(torch.int64)
+NO_LONGS = _nothing(torch.int64)
 
 
 class Tables:

@@ -1,10 +1,8 @@
 """Error rates over a corpus, from counts that add up across batches and processes."""
 
 import random
-from typing import Any, NamedTuple
-
-import torch
-from torchmetrics import Metric
+from collections.abc import Iterable
+from typing import NamedTuple
 
 from ._metrics import edit_distance, text_folder
 from .decoder import LexiconDecoder
@@ -24,6 +22,11 @@ class Counts(NamedTuple):
     greedy_right: int
 
 
+def summed(counts: Iterable[Counts]) -> Counts:
+    """Of one or more."""
+    return Counts(*map(sum, zip(*counts, strict=True)))
+
+
 class Scorer:
     """Compares one decoder's readings with their references."""
 
@@ -39,7 +42,7 @@ class Scorer:
             and " " not in options.lexicon._speller.characters
         )
 
-    def count(self, reference: str, hypotheses: list[str], greedy: str) -> Counts:
+    def count(self, reference: str, hypotheses: list[str], greedy: str = "") -> Counts:
         """An item that nothing fits counts as an empty text."""
         texts = [self._fold(text) for text in (reference, greedy, *(hypotheses or [""]))]
         words, greedy_words, best_words = (text.split() for text in texts[:3])
@@ -77,25 +80,6 @@ class Scorer:
             rates["greedy_cer"] = total.greedy_character_errors / characters
             rates["greedy_acc"] = total.greedy_right / total.items
         return rates
-
-
-class Totals(Metric):
-    """The sum of `Counts` for each dataloader. `compute` adds those of the other processes."""
-
-    full_state_update = False
-    sums: torch.Tensor
-
-    def __init__(self, dataloaders: int, **options: Any) -> None:
-        super().__init__(**options)
-        zeros = torch.zeros(dataloaders, len(Counts._fields), dtype=torch.int64)
-        self.add_state("sums", zeros, dist_reduce_fx="sum")
-
-    def update(self, dataloader: int, counts: list[Counts]) -> None:
-        if counts:
-            self.sums[dataloader] += self.sums.new_tensor(counts).sum(0)
-
-    def compute(self) -> torch.Tensor:
-        return self.sums.flatten()  # Torchmetrics would squeeze some shapes and not others.
 
 
 def _tokens_write_words(lexicon: Lexicon) -> bool:

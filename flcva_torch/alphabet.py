@@ -12,6 +12,8 @@ from ._readers.alphabets import find_blank, find_separator, in_column_order, rea
 from ._readers.text import errors_naming
 from ._storage import PathLike
 
+__all__ = ["Alphabet"]
+
 _MAX_CLASSES = 1 << 20
 _SPECIAL = re.compile(r"</?[\w|][^<>\s]*>|\[\w[^\[\]\s]+\]")
 _SPACE_NAMES = ("<space>", "<SPACE>")

@@ -19,6 +19,8 @@ from .lexicon import Lexicon
 from .ngram import NGram
 from .stream import Stream
 
+__all__ = ["LexiconDecoder"]
+
 _decode_ids = ops.decode_ids.default
 
 
@@ -61,7 +63,19 @@ class LexiconDecoder(torch.nn.Module):
     lexicon: Lexicon
     nbest: int
     mode: str
+    topology: HMM | None
     batch_first: bool
+    search: str
+    word_score: float
+    free_tokens: tuple[str, ...]
+    allow_unknown: bool
+    unknown_word_penalty: float
+    unknown_token_penalty: float
+    hotword_bonus: float
+    lm: NGram | None
+    lm_weight: float
+    beam: float | None
+    budget: float
 
     def __init__(
         self,
@@ -101,7 +115,9 @@ class LexiconDecoder(torch.nn.Module):
         options = checked_options(**vars(self._options) | changes)
         same = all(getattr(options, key) == getattr(self, key) for key in _plan.Tables.KEY)
         decoder = type(self).__new__(type(self))
-        torch.nn.Module.__init__(decoder)
+        # A subclass's attributes carry over. The dicts hold hooks and submodules: each has its own.
+        for name, value in super().__getstate__().items():
+            vars(decoder)[name] = value.copy() if isinstance(value, dict | set) else value
         decoder._configure(options, self._tables if same else None)
         return decoder
 
@@ -174,7 +190,7 @@ class LexiconDecoder(torch.nn.Module):
             raise ValueError('log_posteriors needs a decoder with mode="word"')
         log_probs = as_tensor("log_probs", log_probs)
         frames, lengths = checked_batch(options, tables.num_columns, log_probs, lengths)
-        ids, shape = _plan.NO_LENGTHS, None
+        ids, shape = _plan.NO_LONGS, None
         if word_ids is not None:
             ids, shape = checked_word_ids(word_ids, frames.shape[0])
         arguments = frames, lengths, tables.rules, tables.network, tables.lm_table, ids

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import torch
 
+__all__ = ["Decoding"]
+
 
 @dataclass(eq=False)
 class Decoding:

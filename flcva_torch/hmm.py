@@ -8,6 +8,8 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike, NDArray
 
+__all__ = ["HMM"]
+
 _MAX_STATES = 256
 _MAX_COLUMN = 1 << 24
 _MAX_TRANSITION = 1e6

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 from ._alignment import Alignment
 
+__all__ = ["Hypothesis", "TokenSpan", "Word"]
+
 
 class TokenSpan(NamedTuple):
     """The frames of one token of the alphabet, end exclusive."""

@@ -22,6 +22,8 @@ from ._spelling import MAX_LENGTH, Spelled, Speller, spell_each, speller_for, wr
 from ._storage import PathLike
 from .alphabet import Alphabet
 
+__all__ = ["Lexicon"]
+
 
 class Lexicon:
     """The words that a decoder may return, as an immutable graph over an alphabet.
@@ -32,7 +34,7 @@ class Lexicon:
             words of a mapping are kept as given.
         alphabet: The network's tokens.
         graph: ``"trie"``, ``"dawg"`` (minimal deterministic) or ``"compact"``
-            (non-deterministic, with the fewest nodes).
+            (non-deterministic, and smaller still).
         weights: Log weights by word, added to the score. Words that merge keep the highest.
         default_weight: For words that are not in ``weights``.
         spell: A function from a word to its tokens or indices, such as ``tokenizer.tokenize``.
@@ -205,6 +207,9 @@ class Lexicon:
 
     def _written(self, word_id: int, form: int) -> str:
         return written(self._words[word_id], form)
+
+    def _form(self, word_id: int, text: str) -> int:
+        return [self._written(word_id, form) for form in range(3)].index(text)
 
     def _find(self, word: str) -> int | None:
         """The id of a word, after the folding that the listed words had."""

@@ -8,8 +8,10 @@ import fsspec  # type: ignore[import-untyped]  # Comes with Lightning, whose fol
 import torch
 
 from ._callback_base import Callback
-from ._evaluation import Evaluation, Mistake
-from ._rates import Scorer, Totals
+from ._evaluation import Evaluation, Mistake, Totals
+from ._inputs import misnamed_lengths
+from ._options import instance
+from ._rates import Scorer
 from .decoder import LexiconDecoder
 
 if TYPE_CHECKING:
@@ -55,8 +57,7 @@ class LexiconCallback(Callback):
         worst: int = 0,
         name: str = "",
     ) -> None:
-        if not isinstance(decoder, LexiconDecoder):
-            raise TypeError(f"decoder must be a LexiconDecoder, not a {type(decoder).__name__}")
+        instance("decoder", decoder, LexiconDecoder)
         if extract is not None and not callable(extract):
             raise TypeError(f"extract must be a function of (outputs, batch), not {extract!r}")
         if type(worst) is not int or worst < 0:
@@ -142,8 +143,7 @@ def _problem_with(outputs: Any) -> str | None:
     if not isinstance(outputs, Mapping):
         return "None" if outputs is None else f"a {type(outputs).__name__}"
     needed = ["log_probs", "targets"]
-    # Lengths under another name would be ignored, and the padding decoded.
-    if any("len" in str(key) for key in outputs if key != "target_lengths"):
+    if misnamed_lengths(outputs):
         needed.append("lengths")
     missing = [key for key in needed if key not in outputs]
     return f"a dict with {list(outputs)} and no {missing[0]!r}" if missing else None

@@ -13,8 +13,11 @@ import torch
 from numpy.typing import NDArray
 
 from flcva_torch import _storage
-from flcva_torch._ops import ops
-from flcva_torch._readers.arpa import MARKS, read_arpa
+
+from ._ops import ops
+from ._readers.arpa import MARKS, read_arpa
+
+__all__ = ["NGram"]
 
 _KIND = "ngram"
 _VERSION = 1
@@ -24,7 +27,7 @@ _STORED_ARRAYS = {"table": (np.int32, 1), "words": (np.uint8, 1)}
 class NGram:
     """A back-off n-gram model over words, of order 1 to 6. Immutable.
 
-    Make one with :meth:`from_arpa` or :meth:`load`.
+    Make one with `from_arpa` or `load`.
     """
 
     _unknown_id = MARKS.index("<unk>")
@@ -50,7 +53,7 @@ class NGram:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> NGram:
-        """Opens a file that :meth:`save` wrote.
+        """Opens a file that `save` wrote.
 
         Raises:
             ValueError: The file is truncated, altered, of a newer version or not a saved model.
@@ -78,7 +81,7 @@ class NGram:
 
         Args:
             words: The words without the sentence marks, or one string to split at white space.
-                As in KenLM, a word that is not spelled exactly as in :attr:`words` is ``<unk>``,
+                As in KenLM, a word that is not spelled exactly as in `words` is ``<unk>``,
                 whose log10 probability is -100 if the file gives none.
         """
         sentence = words.split() if isinstance(words, str) else list(words)

@@ -3,6 +3,7 @@
 import torch
 
 from ._inputs import as_tensor, checked_frames
+from ._options import instance
 from .alphabet import Alphabet
 from .decoder import LexiconDecoder
 from .hypothesis import Hypothesis
@@ -42,8 +43,7 @@ def plot_alignment(
         hypothesis: One that was decoded from these frames. By default, the decoder's best.
         ax: Where to draw. By default, a new figure of a size to fit.
     """
-    if not isinstance(decoder, LexiconDecoder):
-        raise TypeError(f"decoder must be a LexiconDecoder, not a {type(decoder).__name__}")
+    instance("decoder", decoder, LexiconDecoder)
     log_probs = as_tensor("log_probs", log_probs)
     if log_probs.ndim != 2 or not len(log_probs):
         raise ValueError(

@@ -8,11 +8,13 @@ import torch
 from ._extras import Extras
 from ._inputs import Frames, checked_chunk
 from ._ops import untraced
-from ._plan import NO_LENGTHS
+from ._plan import NO_LONGS
 from .hypothesis import Hypothesis
 
 if TYPE_CHECKING:
     from .decoder import LexiconDecoder
+
+__all__ = ["Stream"]
 
 # Once more frames than this are open, partial results settle all but about the last _LOOK_BACK.
 _MOST_OPEN = 2048
@@ -84,7 +86,7 @@ class Stream:
 
     def _decode(self, first: int, end: int) -> list[Hypothesis]:
         frames = torch.from_numpy(self._frames[None, first:end])
-        return self._decoder._transcribe(frames, NO_LENGTHS, self._extras, first)[0]
+        return self._decoder._transcribe(frames, NO_LONGS, self._extras, first)[0]
 
     def _cut(self, best: Hypothesis) -> int:
         """A late frame between words. A separator is best: punctuation stays with its word."""

@@ -8,9 +8,12 @@ from typing import Any, Literal, NamedTuple
 import torch
 from tqdm.auto import tqdm
 
-from ._inputs import as_tensor, checked_batch
-from ._metrics import edit_distance, text_folder
+from ._inputs import as_tensor, checked_batch, misnamed_lengths
+from ._options import instance
+from ._rates import Scorer, summed
 from .decoder import LexiconDecoder
+
+__all__ = ["tune"]
 
 # The values to try. Neighbours are about as far apart as it takes to change a few results.
 _LADDERS = {
@@ -34,6 +37,7 @@ class _Batch(NamedTuple):
     log_probs: torch.Tensor
     lengths: torch.Tensor | None
     targets: list[str]
+    lists: dict[str, Any]
 
 
 def tune(
@@ -62,8 +66,7 @@ def tune(
     >>> tune(decoder, [(faint_a, None, ["a"])], progress=False).word_score
     3.0
     """
-    if not isinstance(decoder, LexiconDecoder):
-        raise TypeError(f"decoder must be a LexiconDecoder, not a {type(decoder).__name__}")
+    instance("decoder", decoder, LexiconDecoder)
     if metric not in ("wer", "cer"):
         raise ValueError(f"metric must be 'wer' or 'cer', not {metric!r}")
     names = _what_applies(decoder)
@@ -159,30 +162,33 @@ class _Validation:
     """The batches, checked and copied, and a decoder's error rate on them."""
 
     def __init__(self, decoder: LexiconDecoder, batches: Iterable[Any], metric: str) -> None:
-        fold = text_folder(decoder._options.lexicon)
-        self._units: Callable[[str], Sequence[str]] = (
-            fold if metric == "cer" else lambda text: fold(text).split()
-        )
+        self._scorer, self._metric = Scorer(decoder), metric
         self._batches = [_checked(decoder, batch) for batch in batches]
-        self._references = [self._units(text) for batch in self._batches for text in batch.targets]
-        self._size = sum(map(len, self._references))
-        if not self._size:
+        if not any(text.strip() for batch in self._batches for text in batch.targets):
             raise ValueError(
                 f"nothing to tune on: no target has a word, in {len(self._batches)} batches"
             )
 
     def error_rate(self, decoder: LexiconDecoder) -> float:
-        readings = (
-            self._units(found[0].text if found else "")
-            for batch in self._batches
-            for found in decoder.decode(batch.log_probs, batch.lengths)
+        counts = (
+            self._scorer.count(target, [hypothesis.text for hypothesis in found[:1]])
+            for log_probs, lengths, targets, lists in self._batches
+            for found, target in zip(
+                decoder.decode(log_probs, lengths, **lists), targets, strict=True
+            )
         )
-        return sum(map(edit_distance, readings, self._references)) / self._size
+        return self._scorer.rates(summed(counts))[self._metric]
 
 
 def _checked(decoder: LexiconDecoder, batch: Any) -> _Batch:
+    lists = {}
     if isinstance(batch, Mapping) and batch.keys() >= {"log_probs", "targets"}:
-        batch = [batch.get(name) for name in _Batch._fields]
+        if suspect := misnamed_lengths(batch):
+            raise TypeError(
+                f"a batch has {suspect!r} but no 'lengths'. Give the frame counts as that."
+            )
+        lists = {name: batch.get(name) for name in ("hotwords", "candidates")}
+        batch = [batch.get(name) for name in ("log_probs", "lengths", "targets")]
     if not isinstance(batch, tuple | list) or len(batch) != 3:
         size = f" of {len(batch)}" if isinstance(batch, tuple | list | Mapping) else ""
         raise TypeError(
@@ -199,4 +205,4 @@ def _checked(decoder: LexiconDecoder, batch: Any) -> _Batch:
         raise TypeError(f"targets must be a list with a string for each item, not {targets!r:.60}")
     if len(texts) != len(frames):
         raise ValueError(f"a batch has {len(frames)} items but {len(texts)} targets")
-    return _Batch(log_probs, None if lengths is None else checked.clone(), texts)
+    return _Batch(log_probs, None if lengths is None else checked.clone(), texts, lists)

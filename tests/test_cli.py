@@ -171,10 +171,35 @@ def test_eval_sums_errors_over_the_corpus(flcva):
     write("true.txt", "AB  BA AB\r\nab\r\n\r\n")
     fields = json.loads(flcva("eval lexicon x.pt --references true.txt --nbest 500 --json"))
     rates = {"wer": 1 / 4, "cer": 2 / 10, "greedy_wer": 2 / 4, "greedy_cer": 3 / 10}
-    assert fields == {"items": 2, **rates, "top1": 0.5, "top500": 0.5, "exact": 1}
+    assert fields == {
+        "items": 2,
+        **rates,
+        "acc": 0.5,
+        "top500_acc": 0.5,
+        "greedy_acc": 0,
+        "exact": 1,
+    }
     write("true.txt", "ab ba\nab\n")
     fields = json.loads(flcva("eval lexicon x.pt --references true.txt --nbest 500 --json"))
-    assert (fields["top1"], fields["top500"]) == (0.5, 1)
+    assert (fields["acc"], fields["top500_acc"]) == (0.5, 1)
+
+
+def test_eval_counts_no_spaces_in_a_script_without_them(flcva):
+    write("letters.txt", "-\nc\na\nb\nd\ne\n")
+    write("ab.txt", "a\nb\n")
+    write("true.txt", "ab\n")
+    save("x.pt", reading("ab"))
+    printed = flcva(
+        "eval ab.txt x.pt --alphabet letters.txt --references true.txt --mode sequence --json"
+    )
+    assert (json.loads(printed)["cer"], json.loads(printed)["acc"]) == (0, 1)
+
+
+def test_info_takes_time_major_emissions_beside_other_arrays(flcva):
+    save("x.npz", {"log_probs": PADDED.transpose(0, 1), "lengths": LENGTHS})
+    assert json.loads(flcva("info x.npz --time-major --json"))["frames"] == 11
+    save("x.npz", {"log_probs": JOINED, "filenames": [1], "silence": [0]})
+    assert json.loads(flcva("info x.npz --json"))["items"] == 1
 
 
 def test_eval_reads_a_real_set(flcva, shared_data):

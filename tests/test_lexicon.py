@@ -213,6 +213,7 @@ def test_mostly_unspellable_is_an_error_with_the_cause(words, alphabet, cause):
         (["a"], {"graph": "fst"}, ValueError, "'trie', 'dawg', 'compact'"),
         (["a"], {"weights": [0.0]}, TypeError, "must map words"),
         (["a"], {"weights": {"a": -math.inf}}, ValueError, "'a' is -inf"),
+        (["a"], {"weights": {"a": 1e9}}, ValueError, "at most 1000.*take the log"),
         (["a"], {"weights": {"a": "1"}}, TypeError, "must be a number"),
         (["a"], {"default_weight": math.nan}, ValueError, "default_weight is nan"),
     ],

@@ -242,3 +242,15 @@ def test_options_change_only_through_replace():
         assert_same(decoder.replace(**changes)(*batch(3, 9)), expected)
     assert decoder.nbest == 1
     assert decoder.replace(nbest=3, word_score=2)._tables is decoder._tables
+
+
+def test_replace_keeps_a_subclasss_attributes_and_shares_no_hooks():
+    class Named(LexiconDecoder):
+        pass
+
+    decoder = Named(Lexicon(WORDS, LETTERS))
+    decoder.name = "first"
+    other = decoder.replace(nbest=2)
+    other.register_forward_hook(lambda *_: "hooked")
+    assert (type(other), other.name, other.nbest, decoder.nbest) == (Named, "first", 2, 1)
+    assert isinstance(decoder(noise(1, 3, 5)), Decoding)

@@ -27,7 +27,7 @@ def odd_arrays(rng):
         *earlier, total = itertools.accumulate((counts[t] for t in targets), initial=0)
         increments += earlier
         counts.append(total)
-    sizes = rng.choice([[0, 1, 0.3], [0, 1, 1e30], [0, 1, 3e38]])
+    sizes = rng.choice([[0, 1, 0.3], [0, 1, 3000], [0, 1, 3e38]])
     arc_weights = [-rng.choice(sizes) for _ in increments]
     arc_weights[-1] = rng.choice(sizes)
     pphs = [*range(counts[-1]), *rng.choices(range(counts[-1]), k=rng.randint(0, 5))]
@@ -43,7 +43,7 @@ def odd_arrays(rng):
         "pphs": np.array(pphs, np.int32),
         "word_ids": np.array(ids, np.int32),
         "forms": np.array(rng.choices(range(3), k=len(pphs)), np.int32),
-        "weights": np.array(rng.choices([-1e30, -2, 0, 5, 1e30], k=len(pphs)), np.float32),
+        "weights": np.array(rng.choices([-1000, -2, 0, 5, 1000], k=len(pphs)), np.float32),
         "words": np.frombuffer(words.encode(), np.uint8),
     }
 

@@ -134,7 +134,7 @@ def put(index, value):
         ("word_ids", put(1, -1), "word ids"),
         ("forms", put(0, 3), "letter case"),
         ("forms", lambda a: a[1:], "ragged"),
-        ("weights", put(0, np.inf), "not finite"),
+        ("weights", put(0, np.inf), "weight is out of range"),
         ("words", lambda a: a[:2], "word ids"),
         ("words", put(0, 0xFF), "utf-8"),
     ],

@@ -213,3 +213,8 @@ def test_a_word_mark_alone_adds_no_space():
     alphabet = Alphabet(["_", "▁", "▁a", "b"])
     decoder = LexiconDecoder(Lexicon(["a"], alphabet), mode="sequence", allow_unknown=True)
     assert best(decoder, ["▁a", "▁", "_", "▁", "b"]).text == "a b"
+
+
+def test_a_string_that_is_a_token_frees_that_token_alone():
+    lexicon = Lexicon(["is"], Alphabet(["_", "<sil>", "i", "s"]))
+    assert LexiconDecoder(lexicon, free_tokens="<sil>").free_tokens == ("<sil>",)

@@ -183,3 +183,20 @@ def test_gain_on_real_handwriting_carries_over_to_other_items(shared_data):
     bad = {"unknown_word_penalty": 1, "unknown_token_penalty": 0}
     decoder = LexiconDecoder(lexicon, allow_unknown=True, **bad)
     assert errors(tune(decoder, [seen], progress=False), unseen) < 0.9 * errors(decoder, unseen)
+
+
+def test_spaces_are_no_errors_in_a_script_without_them():
+    decoder = LexiconDecoder(Lexicon(["a", "b", "c"], Alphabet("-abc")), mode="sequence")
+    log_probs = torch.diag(torch.tensor([0.0, 9, 2, 9]))[None, 1:]
+    tuned = tune(decoder, [(log_probs, None, ["abc"])], metric="cer", progress=False)
+    assert tuned.decode(log_probs)[0][0].text == "a b c"
+
+
+def test_a_dict_keeps_its_hotwords_and_cannot_hide_its_lengths():
+    faint_c = torch.tensor([[[0.8, 0, 0, 0, 0.2]]]).log()
+    batch = {"log_probs": faint_c, "targets": ["c"], "filenames": ["c.wav"]}
+    decoder = LexiconDecoder(LEXICON)
+    assert tune(decoder, [batch], progress=False).word_score > 1
+    assert tune(decoder, [batch | {"hotwords": ["c"]}], progress=False).word_score == 0
+    with pytest.raises(TypeError, match="'input_lens' but no 'lengths'"):
+        tune(decoder, [batch | {"input_lens": [1]}], progress=False)

@@ -142,3 +142,22 @@ def test_little_overlap_with_the_model_is_reported_to_the_caller(tmp_path):
         decoder = LexiconDecoder(lexicon, lm=read(tmp_path, TRIGRAM))
     assert [warning.filename for warning in caught] == [__file__]
     assert torch.isfinite(decoder(said(UPPER, "HAT")).scores).all()
+
+
+@modes
+@searches
+def test_the_heaviest_word_does_not_drown_the_others(mode, search):
+    too_long = "abc" * 4
+    heavy = Lexicon([*WORDS, too_long], LETTERS, weights={too_long: 1000})
+    found = LexiconDecoder(heavy, mode=mode, search=search)(noise(64, 8, 5)).scores
+    torch.testing.assert_close(
+        found, small_decoder(mode=mode)(noise(64, 8, 5)).scores, rtol=0, atol=1e-3
+    )
+
+
+def test_a_case_variant_in_a_lexicon_of_hotwords_is_the_listed_word():
+    alphabet = Alphabet("_abAB")
+    decoder = LexiconDecoder(Lexicon(["ab"], alphabet, case_variants=True), nbest=3)
+    hotwords = Lexicon(["Ab"], alphabet, default_weight=2)
+    [[found]] = decoder.decode(said(alphabet, "Ab"), hotwords=hotwords)
+    assert (found.text, found.score, found.words[0].id) == ("Ab", 2, 0)

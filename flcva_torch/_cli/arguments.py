@@ -12,6 +12,7 @@ from .._readers.lexicons import FORMATS
 from ..decoder import _DEFAULTS
 from . import commands
 
+_TIME_MAJOR = "3-D arrays are (frames, batch, classes)"
 _NUMBERS = {
     "word_score": "added for each word",
     "unknown_word_penalty": "subtracted for each unknown word",
@@ -51,6 +52,7 @@ def make_parser() -> argparse.ArgumentParser:
 
     info = command("info", commands.info, "describe a file")
     info.add_argument("file", type=Path, help="a compiled lexicon, a language model or emissions")
+    info.add_argument("--time-major", action="store_true", help=_TIME_MAJOR)
 
     _add_decoding_flags(command("decode", commands.decode, "print the best words for each item"))
 
@@ -82,7 +84,7 @@ def _add_decoding_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("lexicon", type=Path, help="compiled, or any file that build reads")
     add("emissions", type=Path, nargs="+", help=f"{', '.join(SUFFIXES)}, or the folder of a set")
-    add("--time-major", action="store_true", help="3-D arrays are (frames, batch, classes)")
+    add("--time-major", action="store_true", help=_TIME_MAJOR)
     add("--threads", type=_count, metavar="N", help="(default: torch's choice)")
     _add_lexicon_flags(parser)
 

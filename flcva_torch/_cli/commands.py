@@ -11,7 +11,8 @@ import torch
 from torch.nn.utils.rnn import pad_sequence
 from tqdm import tqdm
 
-from .._metrics import edit_distance, greedy_texts, text_folder
+from .._metrics import greedy_texts
+from .._rates import Scorer, summed
 from .._readers.emissions import SUFFIXES, read_emissions
 from .._readers.text import errors_naming
 from .._storage import is_stored
@@ -41,7 +42,7 @@ def info(arguments: Namespace) -> None:
     if is_stored(head) and b"ngram" not in head.partition(b"metadata\\")[0]:
         fields = _describe(Lexicon.load(path))
     elif not is_stored(head) and path.suffix.lower() in SUFFIXES:
-        items = read_emissions(path)
+        items = read_emissions(path, "time_major" in arguments)
         fields = {"kind": "emissions", "items": len(items), "frames": sum(map(len, items))}
         fields["classes"] = items[0].shape[1] if items else None
     elif is_stored(head) or ".arpa" in path.name.lower() or b"\\data\\" in head:
@@ -73,26 +74,16 @@ def evaluate(arguments: Namespace) -> None:
     items = inputs.load_items(arguments)
     references = inputs.load_references(arguments, len(items))
     decoder = inputs.load_decoder(arguments)
-    fold = text_folder(decoder._options.lexicon)
-    references = list(map(fold, references))
-    if not any(references):
+    if not any(map(str.strip, references)):
         raise ValueError("the references have no words, so there is no error rate")
-    readings, greedy, proved = [], [], 0
-    for item, found in _decoded(decoder, items, arguments):
-        readings.append([fold(hypothesis.text) for hypothesis in found])
-        greedy.append(fold(greedy_texts(decoder, item.frames[None])[0]))
+    scorer, counts, proved = Scorer(decoder), [], 0
+    decoded = _decoded(decoder, items, arguments)
+    for (item, found), reference in zip(decoded, references, strict=True):
+        [greedy] = greedy_texts(decoder, item.frames[None])
+        counts.append(scorer.count(reference, [hypothesis.text for hypothesis in found], greedy))
         proved += not found or found[0].exact
-    best = [texts[0] if texts else "" for texts in readings]
-    fields: dict[str, Any] = {"items": len(items)}
-    for prefix, texts in (("", best), ("greedy_", greedy)):
-        fields[f"{prefix}wer"] = _error_rate(
-            *([t.split() for t in ts] for ts in (texts, references))
-        )
-        fields[f"{prefix}cer"] = _error_rate(texts, references)
-    for n in sorted({1, decoder._options.nbest}):
-        hits = sum(true in texts[:n] for true, texts in zip(references, readings, strict=True))
-        fields[f"top{n}"] = hits / len(items)
-    _print_fields(fields | {"exact": proved / len(items)}, arguments.json)
+    rates = scorer.rates(summed(counts))
+    _print_fields({"items": len(items), **rates, "exact": proved / len(items)}, arguments.json)
 
 
 def _decoded(
@@ -100,7 +91,7 @@ def _decoded(
 ) -> Iterator[tuple[Item, list[Hypothesis]]]:
     if "threads" in arguments:
         torch.set_num_threads(min(arguments.threads, _BATCH_ITEMS))
-    hotwords, unfit = inputs.load_hotwords(arguments), 0
+    hotwords, unfit = inputs.load_hotwords(arguments, decoder), 0
     with tqdm(total=len(items), unit="item", disable=None, leave=False) as bar:
         for batch in _batches(items):
             frames = [item.frames for item in batch]
@@ -130,10 +121,6 @@ def _batches(items: list[Item]) -> Iterator[list[Item]]:
         batch.append(item)
     if batch:
         yield batch
-
-
-def _error_rate(readings: list[Any], references: list[Any]) -> float:
-    return sum(map(edit_distance, readings, references)) / sum(map(len, references))
 
 
 def _describe(lexicon: Lexicon) -> dict[str, Any]:

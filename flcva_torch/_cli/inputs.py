@@ -21,10 +21,11 @@ _EMISSIONS, _ALPHABET, _REFERENCES = "emissions.npz", "alphabet.json", "texts.tx
 _ALPHABET_FLAGS = ("blank", "separator")
 _LEXICON_FLAGS = ("format", "encoding", "graph", "weights", "case_variants", "strict")
 _NEEDS = {
-    "lm_weight": "lm",
-    "hotword_bonus": "hotwords",
-    "unknown_word_penalty": "allow_unknown",
-    "unknown_token_penalty": "allow_unknown",
+    "lm_weight": ["lm"],
+    "budget": ["lm", "beam"],
+    "hotword_bonus": ["hotwords"],
+    "unknown_word_penalty": ["allow_unknown"],
+    "unknown_token_penalty": ["allow_unknown"],
 }
 
 
@@ -75,8 +76,9 @@ def load_lm(path: Path) -> NGram:
 
 def load_decoder(arguments: Namespace) -> LexiconDecoder:
     for name, needed in _NEEDS.items():
-        if name in arguments and needed not in arguments:
-            raise ValueError(f"{_flag(name)} has no effect without {_flag(needed)}")
+        if name in arguments and not _given(arguments, needed):
+            flags = " or ".join(map(_flag, needed))
+            raise ValueError(f"{_flag(name)} has no effect without {flags}")
     lexicon, options = load_lexicon(arguments), _given(arguments, _DEFAULTS)
     if lexicon.alphabet.blank is None:
         raise ValueError("the alphabet has no blank. The command decodes CTC; HMMs need Python.")
@@ -85,10 +87,13 @@ def load_decoder(arguments: Namespace) -> LexiconDecoder:
     return LexiconDecoder(lexicon, **options)
 
 
-def load_hotwords(arguments: Namespace) -> list[str] | None:
+def load_hotwords(arguments: Namespace, decoder: LexiconDecoder) -> list[str] | None:
     if "hotwords" not in arguments:
         return None
-    return [line.strip() for line in _lines(arguments.hotwords) if line.strip()]
+    hotwords = [line.strip() for line in _lines(arguments.hotwords) if line.strip()]
+    with errors_naming(arguments.hotwords):
+        decoder.stream(hotwords=hotwords)  # Spells them.
+    return hotwords
 
 
 def load_items(arguments: Namespace) -> list[Item]:

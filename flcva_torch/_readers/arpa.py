@@ -16,7 +16,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from flcva_torch._ops import ops
+from .._ops import ops
 
 MARKS = ("<unk>", "<s>", "</s>")  # The first word ids, as csrc/lm/ngram.h fixes them.
 

@@ -9,7 +9,7 @@ import numpy as np
 import safetensors.torch
 import torch
 
-from .._inputs import as_tensor
+from .._inputs import as_tensor, misnamed_lengths
 from .text import errors_naming
 
 SUFFIXES = (".npy", ".npz", ".pt", ".pth", ".safetensors")
@@ -76,12 +76,8 @@ def _frames_and_lengths(stored: Any) -> tuple[Any, Any]:
     names = [name for name in _NAMES if name in stored] or (others if len(others) == 1 else [])
     if not names:
         raise ValueError(f"it has no array called 'log_probs', only {list(stored)!r:.200}")
-    # To pass over these would be to decode the padding.
-    suspects = [name for name in others if "len" in str(name).lower() and name != names[0]]
-    if suspects and "lengths" not in stored:
-        raise ValueError(
-            f"it has {suspects[0]!r} but no 'lengths'. Store the frame counts as that."
-        )
+    if suspect := misnamed_lengths(name for name in stored if name != names[0]):
+        raise ValueError(f"it has {suspect!r} but no 'lengths'. Store the frame counts as that.")
     return stored[names[0]], stored.get("lengths")
 
 
