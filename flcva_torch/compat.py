@@ -137,8 +137,8 @@ def ctc_decoder(
         lm_dict: A file that has every word of the lexicon. Those on one line count as the first.
         nbest: How many different word sequences to return for each item.
         beam_size: With ``lm``, raises the decoder's ``budget`` to this. Without, there is no limit.
-        beam_size_token: Every token is tried, so any value is met.
-        beam_threshold: Nothing is dropped for its distance alone, so any value is met.
+        beam_size_token: Has no effect: every token is tried.
+        beam_threshold: Has no effect: the search chooses its own, and without ``lm`` is exact.
         lm_weight: Scales the model's log10 probabilities, as in torchaudio.
         word_score: Added for each word.
         unk_score: Must be -inf.

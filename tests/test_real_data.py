@@ -154,6 +154,12 @@ def test_a_bigram_brings_speech_to_five_per_cent_at_the_default_weights(load, sh
     assert items.error(LexiconDecoder(lexicon, lm=lm, allow_unknown=True)) <= 5.0
 
 
+def test_a_heavy_model_gets_a_wide_beam_where_its_proof_fails(load, shared_data):
+    items, lm = load("speech_lines"), NGram.from_arpa(shared_data / "lm" / "en-us-bigram.arpa.gz")
+    decoder = LexiconDecoder(quiet_lexicon(lm.words, items.lexicon.alphabet), lm=lm, lm_weight=1.4)
+    assert items.error(decoder) < 8  # flashlight-text's beam of 50 gives 7.5, and narrow passes 12.
+
+
 def test_confidence_tells_right_from_wrong_better_than_the_mean_frame_probability(load):
     items = load("handwriting_words")
     found = items.decode(LexiconDecoder(items.lexicon, mode="word"))

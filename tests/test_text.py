@@ -218,3 +218,11 @@ def test_a_word_mark_alone_adds_no_space():
 def test_a_string_that_is_a_token_frees_that_token_alone():
     lexicon = Lexicon(["is"], Alphabet(["_", "<sil>", "i", "s"]))
     assert LexiconDecoder(lexicon, free_tokens="<sil>").free_tokens == ("<sil>",)
+
+
+@pytest.mark.parametrize("search", ["auto", "sweep"])
+@pytest.mark.parametrize("tokens", ["_ tdon'", "_ 'dont"])
+def test_a_tie_goes_to_the_fewest_words(tokens, search):
+    lexicon = Lexicon(["don't", "don", "t", "do not", "do", "not"], Alphabet(tokens, separator=" "))
+    found = best(LexiconDecoder(lexicon, free_tokens="'", search=search), "don't do not")
+    assert ([word.text for word in found.words], found.score) == (["don't", "do not"], 0)

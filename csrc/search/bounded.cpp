@@ -54,7 +54,10 @@ Answer BoundedSearch::find_best(const Task& task) {
   Answer best;
   Pruning pruning{&outlook_, -kInfinity, std::min(kFirstBeam, effort_.beam), kFirstMaxTokens};
   // Where nothing takes over, neither budget nor beam may stand in the way of some answer.
-  while (pass(task, pruning, !effort_.final || !best.hypotheses.empty())) {
+  for (;;) {
+    if (!pass(task, pruning, !effort_.final || !best.hypotheses.empty())) {
+      return effort_.final ? improve_unproved(task, pruning, std::move(best)) : best;
+    }
     widest_ = pruning;
     const double known = best.hypotheses.empty() ? -kInfinity : best.hypotheses[0].score;
     const double score = found_.empty() ? -kInfinity : found_[0].score;
@@ -95,6 +98,20 @@ Answer BoundedSearch::find_nbest(const Task& task, Answer best) {
     if (needed < gap + kGapStep / 2) gap = needed;
   }
   return best;
+}
+
+// With the proof given up, what is left is an ordinary beam search. A heavier model needs a wider
+// one, since a word's true cost shows only at its end.
+Answer BoundedSearch::improve_unproved(const Task& task, Pruning pruning, Answer known) {
+  const double weight = task.scoring.lm ? task.scoring.lm_weight : 0;
+  const double tokens = std::min(1 + 2 * weight, 8.0) * effort_.budget / (frames_.size() + 1);
+  if (tokens <= kFirstMaxTokens) return known;
+  pruning.beam = std::min(24 + 16 * weight, effort_.beam);
+  pruning.max_tokens = std::min<double>(tokens, Frontier::kCapacity);
+  pass(task, pruning, false);
+  if (found_.empty() || found_[0].score < known.hypotheses[0].score) return known;
+  widest_ = pruning;
+  return {found_, proves(task)};
 }
 
 // Fills the list from passes of bounded cost.

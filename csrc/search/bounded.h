@@ -29,6 +29,7 @@ class BoundedSearch {
   Answer run_passes(const Task& task);
   Answer find_best(const Task& task);
   Answer find_nbest(const Task& task, Answer best);
+  Answer improve_unproved(const Task& task, Pruning pruning, Answer known);
   Answer complete_unproved(const Task& task, Answer known);
 
   // False if it ran out of budget. Otherwise `found_` holds what it found.

@@ -27,19 +27,26 @@ class Scheduler {
         host_(host),
         answers_(lengths_.size()),
         budgets_(lengths_.size()),
-        can_sweep_(!batch.task.scoring.lm && batch.beam == kInfinity) {}
+        can_sweep_(!batch.task.scoring.lm && batch.beam == kInfinity),
+        scoring_(batch.task.scoring) {
+    scoring_.word_score -= word_toll();
+  }
 
   std::vector<Answer> run() && {
     if (!batch_.sweep || !can_sweep_) search_bounded(unproved());
     if (!batch_.sweep && can_sweep_) search_bounded(worth_another_try());
     if (can_sweep_) sweep(unproved());
-    add_transition_bias();
+    restore_scores();
     return std::move(answers_);
   }
 
  private:
+  // Settles ties for the fewest words, so that "don't" beats "don" and "t" round a free apostrophe.
+  double word_toll() const { return batch_.task.rules.sequence ? kGrid : 0; }
+
   Task task_of(int32_t item) const {
-    Task task = batch_.task;
+    const Task& given = batch_.task;
+    Task task{given.rules, scoring_, given.main, given.extra, given.nbest, given.spell};
     if (batch_.extras.empty()) return task;
     const Network& extra = batch_.extras[batch_.extras.size() == 1 ? 0 : item];
     if (!extra.junctions.empty()) task.extra = &extra;
@@ -145,10 +152,14 @@ class Scheduler {
     });
   }
 
-  void add_transition_bias() {
+  void restore_scores() {
     for (size_t item = 0; item < answers_.size(); ++item) {
       const double bias = batch_.task.rules.transition_bias * std::max(lengths_[item] - 1, 0);
-      for (Hypothesis& hypothesis : answers_[item].hypotheses) hypothesis.score += bias;
+      double previous = kInfinity;
+      for (Hypothesis& hypothesis : answers_[item].hypotheses) {
+        const double score = hypothesis.score + word_toll() * hypothesis.words.size() + bias;
+        previous = hypothesis.score = std::min(score, previous);
+      }
     }
   }
 
@@ -158,6 +169,7 @@ class Scheduler {
   std::vector<Answer> answers_;
   std::vector<double> budgets_;  // By item, of its last bounded search.
   const bool can_sweep_;
+  Scoring scoring_;
   std::atomic<int> proved_ = 0, unproved_ = 0;
 };
 
