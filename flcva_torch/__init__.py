@@ -10,6 +10,8 @@ from .ngram import NGram
 from .stream import Stream
 from .tuning import tune
 
+__version__ = "0.1.0"
+
 __all__ = [
     "HMM",
     "Alphabet",

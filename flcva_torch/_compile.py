@@ -15,6 +15,7 @@ from ._spelling import Speller, speller_for
 from .alphabet import Alphabet
 
 _CALLER = 4  # The stack level of the user's code, seen from the helpers below.
+_BLANK_ADVICE = "If the blank is wrong, add one to the tokens or set blank= (None for an HMM)."
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,14 @@ def _report_skipped(
         raise ValueError(f"{problem}. {_likely_cause(skipped, options.alphabet, by_letters)}")
     if options.strict:
         raise ValueError(f"{problem}. Pass strict=False to skip them.")
-    warnings.warn(f"{problem}. They are left out, and listed in .skipped.", stacklevel=_CALLER)
+    advice = "They are left out, and listed in Lexicon.skipped."
+    if any(_is_blank(entry.symbol, options.alphabet) for entry in skipped[:5]):
+        advice += f" {_BLANK_ADVICE}"
+    warnings.warn(f"{problem}. {advice}", stacklevel=_CALLER)
+
+
+def _is_blank(symbol: str, alphabet: Alphabet) -> bool:
+    return alphabet.blank is not None and symbol.lower() == alphabet.tokens[alphabet.blank].lower()
 
 
 def _likely_cause(skipped: list[Skipped], alphabet: Alphabet, by_letters: bool) -> str:
@@ -95,8 +103,8 @@ def _likely_cause(skipped: list[Skipped], alphabet: Alphabet, by_letters: bool) 
     if not symbol:
         return "Their spellings are empty, or only separators."
     found = f"{shown(symbol)} stops {count:,} of them"
-    if alphabet.blank is not None and symbol.lower() == alphabet.tokens[alphabet.blank].lower():
-        return f"{found}, and it is the blank. Add a blank to the tokens, or set blank=."
+    if _is_blank(symbol, alphabet):
+        return f"{found}, and it is the blank. {_BLANK_ADVICE}"
     if not by_letters:
         return f"{found}. Were the spellings made for a model with other tokens?"
     if symbol in " ,;" or symbol.isdigit():

@@ -99,8 +99,8 @@ def _check_classes(options: Options, classes: int, shape: torch.Size) -> None:
     else:
         return  # The columns that no state reads are ignored.
     if classes in shape[:-1]:
-        problem += f" Its shape is {tuple(shape)}: the classes must be the last dimension."
-    elif given == classes + 1 and topology is None:
+        problem += f" Its shape is {tuple(shape)}. Are the classes in the last dimension?"
+    if given == classes + 1 and topology is None:
         problem += " Is the blank missing from tokens?"
     raise ValueError(problem)
 

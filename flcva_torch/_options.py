@@ -2,6 +2,7 @@
 
 import math
 import operator
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -42,6 +43,8 @@ def checked_options(**given: Any) -> Options:
     lexicon = instance("lexicon", given["lexicon"], Lexicon)
     alphabet = lexicon.alphabet
     instance("topology", given["topology"], HMM, optional=True)
+    if isinstance(given["lm"], str | os.PathLike):
+        raise TypeError("lm must be a flcva_torch.NGram, not a path. Use NGram.from_arpa(path).")
     instance("lm", given["lm"], NGram, optional=True)
     _check_topology(given["topology"], alphabet)
     if given["mode"] is None:

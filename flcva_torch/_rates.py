@@ -34,6 +34,8 @@ class Scorer:
         options = decoder._options
         self._nbest = options.nbest
         self._fold = text_folder(options.lexicon)
+        alphabet = options.lexicon.alphabet
+        self._separator = " " if alphabet.separator is None else alphabet.tokens[alphabet.separator]
         self.tokens_write_words = _tokens_write_words(options.lexicon)
         # In a script without spaces, those between a hypothesis's words are not characters.
         self._unspaced = (
@@ -44,6 +46,7 @@ class Scorer:
 
     def count(self, reference: str, hypotheses: list[str], greedy: str = "") -> Counts:
         """An item that nothing fits counts as an empty text."""
+        reference = reference.replace(self._separator, " ")
         texts = [self._fold(text) for text in (reference, greedy, *(hypotheses or [""]))]
         words, greedy_words, best_words = (text.split() for text in texts[:3])
         if self._unspaced:

@@ -2,6 +2,7 @@
 
 import operator
 import re
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -48,6 +49,12 @@ class Alphabet:
     ) -> None:
         tokens = _checked_tokens(tokens)
         blank = _column("blank", blank, tokens, taken=None)
+        is_letter = blank == 0 and len(tokens[0]) == 1 and tokens[0].isalnum()
+        if is_letter and (named := find_blank(tokens)):
+            warnings.warn(
+                f"the blank is {tokens[0]!r}, in column 0. Did you mean blank={tokens[named]!r}?",
+                stacklevel=2,
+            )
         object.__setattr__(self, "tokens", tokens)
         object.__setattr__(self, "blank", blank)
         object.__setattr__(self, "separator", _column("separator", separator, tokens, taken=blank))

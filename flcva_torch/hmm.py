@@ -2,6 +2,7 @@
 
 import math
 import operator
+import warnings
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,8 @@ class HMM:
         skip: ArrayLike | None = None,
         columns: ArrayLike | None = None,
     ) -> None:
+        if not hasattr(states, "__index__") or np.ndim(states):
+            raise TypeError(f"states must be one whole number, for all tokens, not {states!r}")
         self._states = operator.index(states)
         if not 1 <= self._states <= _MAX_STATES:
             raise ValueError(f"states must be from 1 to {_MAX_STATES}, not {states}")
@@ -50,6 +53,11 @@ class HMM:
         self._transitions = {name: _log_scores(name, value) for name, value in given.items()}
         if all(np.isneginf(scores).all() for scores in self._transitions.values()):
             raise ValueError("every transition is -inf, so no path is possible")
+        moves = self._transitions["stay"], self._transitions["advance"]
+        if all(((scores > 0) & (scores < 1)).all() for scores in moves):
+            warnings.warn(
+                "stay and advance look like probabilities. Pass their logs.", stacklevel=2
+            )
         self._columns = None if columns is None else _column_numbers(columns)
 
     @property

@@ -90,3 +90,8 @@ def test_from_tokenizer_needs_to_know_the_blank():
     assert Alphabet.from_tokenizer(tokenizer) == Alphabet("a/_", blank=2, separator=1)
     with pytest.raises(TypeError, match="get_vocab"):
         Alphabet.from_tokenizer("facebook/wav2vec2-base-960h")
+
+
+def test_a_letter_taken_as_the_blank_beside_a_named_one_is_reported():
+    with pytest.warns(UserWarning, match=r"the blank is 'a'.*blank='\[PAD\]'"):
+        Alphabet({"a": 0, "b": 1, "[PAD]": 2})

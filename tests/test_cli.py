@@ -1,3 +1,4 @@
+import importlib.metadata
 import io
 import json
 import random
@@ -179,7 +180,7 @@ def test_eval_sums_errors_over_the_corpus(flcva):
         "greedy_acc": 0,
         "exact": 1,
     }
-    write("true.txt", "ab ba\nab\n")
+    write("true.txt", "ab|ba|\nab\n")
     fields = json.loads(flcva("eval lexicon x.pt --references true.txt --nbest 500 --json"))
     assert (fields["acc"], fields["top500_acc"]) == (0.5, 1)
 
@@ -292,3 +293,9 @@ def test_the_module_runs_and_ends_quietly_when_its_reader_does(flcva, tmp_path):
         assert json.loads(process.stdout.readline())["hypotheses"][0]["text"] == "é"
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 141)
+
+
+def test_the_version_is_the_packages(capsys):
+    with pytest.raises(SystemExit):
+        main(["--version"])
+    assert capsys.readouterr().out == f"flcva {importlib.metadata.version('flcva-torch')}\n"

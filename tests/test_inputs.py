@@ -229,7 +229,7 @@ def test_the_default_device_and_dtype_change_nothing():
     [
         ((2, 9, 6), None, "has 6 classes but the alphabet has 5. Is the blank missing"),
         ((2, 9, 4), None, r"has 4 classes but the alphabet has 5\.$"),
-        ((2, 5, 9), None, r"\(2, 5, 9\): the classes must be the last"),
+        ((2, 5, 9), None, r"\(2, 5, 9\). Are the classes in the last"),
         ((9, 5), None, r"3-dimensional.*\(9, 5\).*unsqueeze\(0\)"),
         ((1, 2, 9, 5), None, r"3-dimensional.*\(1, 2, 9, 5\)"),
         ((2, 9, 5), [9, 10], r"lengths\[1\] is 10 but log_probs has 9 frames"),
@@ -311,7 +311,7 @@ def test_an_hmm_counts_its_states_as_classes():
         ({"word_score": "1"}, TypeError, "word_score must be a number"),
         ({"unknown_word_penalty": -1}, ValueError, "unknown_word_penalty must be from 0"),
         ({"beam": 5, "search": "sweep"}, ValueError, "cannot have a beam"),
-        ({"lm": "model.arpa"}, TypeError, "lm must be a flcva_torch.NGram, not a str"),
+        ({"lm": "model.arpa"}, TypeError, "lm must be a flcva_torch.NGram, not a path"),
         ({"topology": HMM()}, ValueError, "blank=None"),
         ({"free_tokens": ".,"}, ValueError, "has none of the free_tokens"),
         ({"free_tokens": 3}, TypeError, "free_tokens must be a string or strings"),
@@ -363,3 +363,8 @@ def test_hmm_transitions_may_be_a_number_a_row_or_a_parameter():
 def test_double_letter_needs_a_blank():
     assert best(word_decoder(), "b_b").text == "bb"
     assert "bb" not in [h.text for h in word_decoder().decode(said(LETTERS, "bb"))[0]]
+
+
+def test_probabilities_as_transitions_are_reported():
+    with pytest.warns(UserWarning, match="look like probabilities"):
+        HMM(3, stay=0.6, advance=0.4)

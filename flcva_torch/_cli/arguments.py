@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NoReturn
 
+from .. import __version__
 from .._builder import GRAPH_KINDS
 from .._readers.emissions import SUFFIXES
 from .._readers.lexicons import FORMATS
@@ -31,6 +32,7 @@ class _Parser(argparse.ArgumentParser):
 
 def make_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="flcva", description="Exact lexicon-constrained decoding.")
+    parser.add_argument("--version", action="version", version=f"flcva {__version__}")
     subparsers = parser.add_subparsers(required=True, metavar="{build,info,decode,eval}")
 
     def command(name: str, run: Callable[..., None], summary: str) -> argparse.ArgumentParser:
