@@ -34,6 +34,7 @@ ACCURACY = {
     "priors": accuracy.priors,
     "hotwords": accuracy.hotwords,
     "lm": accuracy.language_model,
+    "tune": accuracy.tuning,
 }
 SECTIONS = SPEED | ACCURACY
 GROUPS = {"speed": SPEED, "accuracy": ACCURACY}

@@ -3,16 +3,18 @@
 import json
 import math
 import string
+import time
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import torch
 from pyctcdecode import LanguageModel
 from sklearn.metrics import roc_auc_score
 
-from flcva_torch import Hypothesis, LexiconDecoder, NGram
+from flcva_torch import Hypothesis, LexiconDecoder, NGram, tune
 
-from .data import EmissionSet, Missing, Suite, quiet_lexicon
+from .data import BATCH_SIZE, EmissionSet, Missing, Suite, quiet_lexicon
 from .errors import best_of, greedy_texts, texts_of, word_error, word_error_by_kind, words_right
 from .measure import (
     at_least,
@@ -176,3 +178,27 @@ def language_model(suite: Suite) -> None:
     ]
     header = ["Figure", "pyctcdecode with KenLM", "Ours", "Target"]
     table(f"`{data.name}` with `{path.name}`", header, rows)
+
+
+def tuning(suite: Suite) -> None:
+    """What `tune` gains on the defaults, for items that it has not seen."""
+
+    def rows() -> Iterator[list[str]]:
+        for data in suite.sets:
+            seen, held_out = (
+                replace(data, items=data.items[first::2], texts=data.texts[first::2])
+                for first in (0, 1)
+            )
+            batches = [
+                (*batch, seen.texts[index * BATCH_SIZE :][:BATCH_SIZE])
+                for index, batch in enumerate(seen.batches)
+            ]
+            decoder = LexiconDecoder(data.lexicon, mode=data.mode, allow_unknown=True)
+            start = time.perf_counter()
+            tuned = tune(decoder, batches, progress=False)
+            seconds = time.perf_counter() - start
+            errors = (_error_of(d, part) for part in (seen, held_out) for d in (decoder, tuned))
+            yield [f"`{data.name}`", *map(percent, errors), duration(seconds)]
+
+    header = ["Set", "Seen, before", "After", "Held out, before", "After", "Time to tune"]
+    table("Word error with `allow_unknown`, before and after `tune`", header, rows())

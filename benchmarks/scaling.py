@@ -172,7 +172,7 @@ def an_hour(suite: Suite) -> None:
     apart = [best.text for batch in data.batches for best, *_ in decoder.decode(*batch)]
 
     def rows() -> Iterator[list[str]]:
-        for frames in suite.size((HOUR // 10, HOUR), (1000,)):
+        for frames in suite.size((HOUR // 3, HOUR), (1000,)):
             parts, words, length = [], [], 0
             while length < frames:
                 index = len(parts) % len(data.items)
