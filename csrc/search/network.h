@@ -59,9 +59,10 @@ struct BasicNetwork {
   // The look-ahead: no word with a PPH in [first, first + count) is likelier in any context.
   float lm_ceiling(int32_t first, int32_t count) const {
     float ceiling = kImpossible;
-    for (int32_t low = num_paths() + first, high = low + count; low < high; low /= 2, high /= 2) {
-      if (low % 2) ceiling = std::max(ceiling, lm_ceilings[low++]);
-      if (high % 2) ceiling = std::max(ceiling, lm_ceilings[--high]);
+    // Both ends of each level lie within the range, so taking them always needs no branch.
+    for (uint32_t low = num_paths() + first, high = low + count; low < high;
+         low = (low + 1) / 2, high /= 2) {
+      raise(ceiling, std::max(lm_ceilings[low], lm_ceilings[high - 1]));
     }
     return ceiling;
   }
