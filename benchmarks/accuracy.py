@@ -21,10 +21,11 @@ from .measure import (
     at_most,
     cost_of,
     duration,
-    median_seconds,
+    in_turns,
     megabytes,
     per_item,
     percent,
+    seconds_of,
     table,
 )
 from .peers import kenlm_model, pyctcdecoder
@@ -152,14 +153,17 @@ def language_model(suite: Suite) -> None:
     lexicon = quiet_lexicon(lm.words, data.alphabet)
     decoder = LexiconDecoder(lexicon, mode="sequence", lm=lm, allow_unknown=True)
     best = best_of(decoder, data)
-    ours = per_item(decoder, data.batches, 2 * suite.seconds)
 
     vocabulary = "".join(lm.words)
     fold = str.lower if vocabulary.islower() else str.upper if vocabulary.isupper() else str
     peer = pyctcdecoder(data.alphabet, LanguageModel(kenlm_model(path), lm.words), fold)
     arrays = [item.numpy() for item in data.items]
     their_texts = [peer.decode(array) for array in arrays]
-    theirs = median_seconds(lambda: list(map(peer.decode, arrays)), 2 * suite.seconds) / len(arrays)
+    timers = [
+        lambda: per_item(decoder, data.batches, suite.seconds),
+        lambda: seconds_of(list, map(peer.decode, arrays)) / len(arrays),
+    ]
+    ours, theirs = in_turns(timers, suite.size(5, 1))
 
     our_load, their_load = cost_of(NGram.from_arpa, path), cost_of(kenlm_model, path)
     error = at_most(word_error(data, texts_of(best)), LM_TARGETS.get(data.name), percent)

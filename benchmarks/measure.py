@@ -42,6 +42,12 @@ def per_item(call: Callable[..., Any], batches: Sequence[Batch], seconds: float)
     return median_seconds(one_pass, seconds) / sum(len(lengths) for _, lengths in batches)
 
 
+def in_turns(timers: Sequence[Callable[[], float]], turns: int) -> list[float]:
+    """The median of each timer. They take turns, because a machine's speed drifts."""
+    rounds = [[timer() for timer in timers] for _ in range(turns)]
+    return [statistics.median(column) for column in zip(*rounds, strict=True)]
+
+
 def argmax(log_probs: torch.Tensor, lengths: torch.Tensor | None = None) -> torch.Tensor:
     return log_probs.argmax(-1)
 

@@ -16,6 +16,7 @@ from .measure import (
     at_least,
     at_most,
     duration,
+    in_turns,
     median_seconds,
     per_item,
     seconds_of,
@@ -131,9 +132,8 @@ def on_two_threads(suite: Suite) -> None:
         return per_item(decoder, batches, suite.seconds / 2)
 
     def row(name: str, decoder: LexiconDecoder, batches: Any) -> list[str]:
-        # In turns, because a machine's speed drifts.
-        turns = [[time_on(n, decoder, batches) for n in (2, 1)] for _ in range(suite.size(7, 1))]
-        two, one = np.median(turns, axis=0)
+        timers = [partial(time_on, threads, decoder, batches) for threads in (2, 1)]
+        two, one = in_turns(timers, suite.size(7, 1))
         return [name, duration(one), duration(two), *at_least(one / two, 1.7)]
 
     table("Two threads", ["Work", "One", "Two", "Speed-up", "Target"], rows())

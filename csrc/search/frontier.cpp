@@ -8,6 +8,8 @@ constexpr Prospect kNoBounds{};
 // More tokens than this are a sign of frames in which the leader falls.
 constexpr size_t kMostToGuess = 4;
 
+constexpr double kCrowdedSlack = 1;
+
 }  // namespace
 
 void Frontier::begin(const Task& task, const Pruning& pruning) {
@@ -326,6 +328,8 @@ void Frontier::keep_leaders() {
   if (kept <= pruning_.max_tokens) return;
   std::ranges::nth_element(live_.subspan(1), live_.begin() + pruning_.max_tokens, std::greater{},
                            rank);
+  // The next frame will be about as crowded, and most of what a wider beam let in would be cut too.
+  sieve_.narrow(leading - rank(live_[pruning_.max_tokens]) + kCrowdedSlack);
   for (const LiveToken& token : live_.subspan(pruning_.max_tokens))
     sieve_.drop(token.score, token.bound);
   live_ = live_.first(pruning_.max_tokens);

@@ -20,7 +20,7 @@ class Sieve {
   void begin(const Pruning& pruning) {
     // The floor is finite, so that an impossible token never passes.
     floor_ = std::max(pruning.floor, std::numeric_limits<double>::lowest());
-    beam_ = pruning.beam;
+    next_beam_ = full_beam_ = pruning.beam;
     // Capped bounds jump as a word starts, and so cannot rank tokens. Their scores must do.
     bound_range_ = pruning.outlook && pruning.outlook->is_capped() ? 0 : -kImpossible;
     frame_cut_ = earlier_cut_ = -kInfinity;
@@ -32,12 +32,16 @@ class Sieve {
   // Bounds are now given less this base.
   void start_frame(double base) {
     base -= discount_;
+    beam_ = std::exchange(next_beam_, full_beam_);
     earlier_cut_ = highest_cut();
     ending_base_ = std::exchange(base_, base);
     ending_cutoff_ = cutoff_;
     frame_floor_ = floor_ - base;
     frame_cut_ = cutoff_ = -kInfinity;
   }
+
+  // For the next frame alone.
+  void narrow(double beam) { next_beam_ = std::min(beam, full_beam_); }
 
   // Lowers all prospects from here on.
   void discount(double amount) {
@@ -101,7 +105,8 @@ class Sieve {
  private:
   static constexpr double kGuessedFall = 1;
 
-  double floor_ = 0, beam_ = 0, discount_ = 0;
+  double floor_ = 0, discount_ = 0;
+  double beam_ = 0, next_beam_ = 0, full_beam_ = 0;
   float bound_range_ = 0;
   double base_ = 0, frame_floor_ = 0, cutoff_ = 0, guess_ = 0;
   double ending_base_ = 0, ending_cutoff_ = 0;
