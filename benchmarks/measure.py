@@ -43,9 +43,9 @@ def per_item(call: Callable[..., Any], batches: Sequence[Batch], seconds: float)
 
 
 def in_turns(timers: Sequence[Callable[[], float]], turns: int) -> list[float]:
-    """The median of each timer. They take turns, because a machine's speed drifts."""
+    """Each timer's best. They take turns, because a shared machine's speed comes and goes."""
     rounds = [[timer() for timer in timers] for _ in range(turns)]
-    return [statistics.median(column) for column in zip(*rounds, strict=True)]
+    return [min(column) for column in zip(*rounds, strict=True)]
 
 
 def argmax(log_probs: torch.Tensor, lengths: torch.Tensor | None = None) -> torch.Tensor:

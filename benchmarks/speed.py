@@ -133,7 +133,7 @@ def on_two_threads(suite: Suite) -> None:
 
     def row(name: str, decoder: LexiconDecoder, batches: Any) -> list[str]:
         timers = [partial(time_on, threads, decoder, batches) for threads in (2, 1)]
-        two, one = in_turns(timers, suite.size(7, 1))
+        two, one = in_turns(timers, suite.size(12, 1))
         return [name, duration(one), duration(two), *at_least(one / two, 1.7)]
 
     table("Two threads", ["Work", "One", "Two", "Speed-up", "Target"], rows())
