@@ -109,10 +109,9 @@ def _check_topology(topology: HMM | None, alphabet: Alphabet) -> None:
 
 def _free_tokens(given: Iterable[str], alphabet: Alphabet) -> tuple[str, ...]:
     """Those that the alphabet has, so that `string.punctuation` can be passed as it is."""
-    is_one = not isinstance(given, Iterable) or (
-        isinstance(given, str) and alphabet._columns(given)
-    )
-    tokens: tuple[Any, ...] = (given,) if is_one else tuple(given)
+    if isinstance(given, str) and alphabet._columns(given):
+        return (given,)  # One token, such as "<sil>", and not its characters.
+    tokens = tuple(given) if isinstance(given, Iterable) else (given,)
     if not all(isinstance(token, str) for token in tokens):
         raise TypeError(f"free_tokens must be a string or strings, not {given!r}")
     present = tuple(token for token in dict.fromkeys(tokens) if alphabet._columns(token))

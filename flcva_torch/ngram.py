@@ -12,8 +12,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from flcva_torch import _storage
-
+from . import _storage
 from ._ops import ops
 from ._readers.arpa import MARKS, read_arpa
 

@@ -70,7 +70,7 @@ class Scheduler {
   std::vector<int32_t> worth_another_try() {
     if (proved_ < 4 * unproved_) return {};
     std::vector<int32_t> items = unproved();
-    unproved_ = 0;
+    unproved_ = 0;  // So that `effort_for` gives what an item would get with no other to sweep.
     unproved_ = std::erase_if(items, [&](int32_t item) {
       return effort_for(task_of(item), lengths_[item]).budget < 2 * budgets_[item];
     });

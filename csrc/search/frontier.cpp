@@ -8,6 +8,7 @@ constexpr Prospect kNoBounds{};
 // More tokens than this are a sign of frames in which the leader falls.
 constexpr size_t kMostToGuess = 4;
 
+// After a frame with too many tokens, the beam reaches this far past the last one that was kept.
 constexpr double kCrowdedSlack = 1;
 
 }  // namespace
