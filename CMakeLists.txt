@@ -22,14 +22,15 @@ if(FLCVA_SANITIZE)
   add_link_options(-fsanitize=address,undefined)
 endif()
 
-file(GLOB sources CONFIGURE_DEPENDS csrc/*/*.cpp)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS csrc/*.cpp)
+list(FILTER sources EXCLUDE REGEX simd/kernels.cpp$)
 add_library(_flcva MODULE ${sources})
 set_target_properties(_flcva PROPERTIES PREFIX "" SUFFIX ".so")
 target_link_libraries(_flcva PRIVATE ${CMAKE_DL_LIBS})
 
 # The vector kernels are compiled once for each instruction set, and chosen at run time.
 function(add_kernels isa lanes)
-  add_library(kernels_${isa} OBJECT csrc/search/simd/kernels.cpp)
+  add_library(kernels_${isa} OBJECT csrc/simd/kernels.cpp)
   target_compile_definitions(kernels_${isa} PRIVATE FLCVA_ISA=${isa} FLCVA_LANES=${lanes})
   target_compile_options(kernels_${isa} PRIVATE -O3 ${ARGN})
   target_link_libraries(_flcva PRIVATE kernels_${isa})

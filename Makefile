@@ -6,8 +6,8 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet
 LIBRARY := flcva_torch/_flcva.so
 CXX_FILES := $(shell find csrc tests -name '*.cpp' -o -name '*.h')
-SANITIZED_TESTS := tests/readers/test_fuzz.py tests/test_lexicon.py tests/test_storage.py \
-	$(wildcard tests/test_ngram*.py tests/test_search*.py)
+SANITIZED_TESTS := tests/lexicon/test_fuzz.py tests/lexicon/test_lexicon.py \
+	tests/lexicon/test_storage.py tests/ngram $(wildcard tests/decoder/test_search*.py)
 
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 

@@ -6,14 +6,15 @@ from typing import Any
 
 from rapidfuzz.distance import Levenshtein
 
-from flcva_torch import Hypothesis, LexiconDecoder, _metrics
+from flcva_torch import Hypothesis, LexiconDecoder
+from flcva_torch.evaluation import greedy
 
 from .data import BATCH_SIZE, EmissionSet
 
 
 def greedy_texts(data: EmissionSet) -> list[str]:
     decoder = LexiconDecoder(data.lexicon)
-    return [text for batch in data.batches for text in _metrics.greedy_texts(decoder, *batch)]
+    return [text for batch in data.batches for text in greedy.greedy_texts(decoder, *batch)]
 
 
 def best_of(

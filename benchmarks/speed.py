@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from flcva_torch import LexiconDecoder
-from flcva_torch._ops import limit_instruction_set
+from flcva_torch._native import limit_instruction_set
 
 from .data import BATCH_SIZE, EmissionSet, Suite, noise
 from .measure import (

@@ -2,10 +2,10 @@
 
 import torch
 
-from ._inputs import as_tensor, checked_frames
-from ._options import instance
 from .alphabet import Alphabet
 from .decoder import LexiconDecoder
+from .decoder.inputs import as_tensor, checked_frames
+from .decoder.options import instance
 from .hypothesis import Hypothesis
 
 try:

@@ -8,10 +8,10 @@ from typing import Any, Literal, NamedTuple
 import torch
 from tqdm.auto import tqdm
 
-from ._inputs import as_tensor, checked_batch, misnamed_lengths
-from ._options import instance
-from ._rates import Scorer, summed
 from .decoder import LexiconDecoder
+from .decoder.inputs import as_tensor, checked_batch, misnamed_lengths
+from .decoder.options import instance
+from .evaluation.error_rates import Scorer, summed
 
 __all__ = ["tune"]
 

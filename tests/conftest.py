@@ -4,7 +4,9 @@ from pathlib import Path
 import pytest
 import torch
 
-from flcva_torch import _ops
+from flcva_torch import _native
+
+pytest_plugins = ["references.saved_text"]
 
 INSTRUCTION_SETS = ("scalar", "baseline", "avx2", "avx512")
 
@@ -27,12 +29,12 @@ def runs():
 @pytest.fixture(params=INSTRUCTION_SETS)
 def instruction_set(request):
     try:
-        _ops.limit_instruction_set(request.param)
+        _native.limit_instruction_set(request.param)
     except ValueError as error:
         pytest.skip(str(error))
     yield request.param
     for name in INSTRUCTION_SETS:  # Ends on the widest that this processor runs.
-        _ops._library.flcva_limit_kernels(name.encode())
+        _native._library.flcva_limit_kernels(name.encode())
 
 
 @pytest.fixture(params=[1, 3], ids="{}threads".format)

@@ -92,7 +92,7 @@ def test_bad_input_is_explained_before_a_figure_opens():
 def test_only_this_module_needs_matplotlib():
     code = (
         "import sys; sys.modules['matplotlib'] = None\n"
-        "import flcva_torch.compat, flcva_torch._cli; print('imported'); import flcva_torch.plot"
+        "import flcva_torch.compat, flcva_torch.cli; print('imported'); import flcva_torch.plot"
     )
     folder = Path(flcva_torch.__file__).parents[1]
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=folder)

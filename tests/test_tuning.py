@@ -4,10 +4,10 @@ import random
 import numpy as np
 import pytest
 import torch
-from ngram_models import estimate, read
+from references.ngram_models import estimate, read
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder, tune
-from flcva_torch._metrics import edit_distance
+from flcva_torch.evaluation.edits import edit_distance
 from flcva_torch.tuning import _Search
 
 WORDS = ["ab", "ba", "c", "abc", "cab"]

@@ -26,6 +26,11 @@ struct BasicGraph {
   int32_t num_nodes() const { return static_cast<int32_t>(labels.size()); }
   int32_t root() const { return num_nodes() - 1; }
 
+  static auto fields(auto& self) {
+    return std::tie(self.labels, self.arc_offsets, self.arc_targets, self.arc_increments,
+                    self.arc_weights);
+  }
+
   operator BasicGraph<Span>() const {
     return {labels, arc_offsets, arc_targets, arc_increments, arc_weights};
   }

@@ -3,8 +3,8 @@
 #include <atomic>
 #include <utility>
 
-#include "search/bounded.h"
-#include "search/sweep.h"
+#include "search/bounded/bounded.h"
+#include "search/sweep/sweep.h"
 
 namespace flcva {
 namespace {

@@ -1,8 +1,8 @@
 // Decodes a batch: chooses the search for each item, and spreads the work over threads.
 #pragma once
 
-#include "search/frames.h"
-#include "search/program.h"
+#include "search/model/frames.h"
+#include "search/sweep/program.h"
 
 namespace flcva {
 

@@ -1,8 +1,8 @@
 // Operators that turn a lexicon and a decoder's options into the blobs that the searches read.
 #include "graph/pph.h"
-#include "search/blob.h"
-#include "search/network.h"
-#include "search/program.h"
+#include "search/model/blob.h"
+#include "search/model/network.h"
+#include "search/sweep/program.h"
 #include "torch/library.h"
 
 namespace flcva {
@@ -93,7 +93,7 @@ const Operator kRules(
 
 const Operator kNetwork(
     "compile_network(Tensor rules, Tensor labels, Tensor arc_offsets, Tensor arc_targets,"
-    " Tensor arc_increments, Tensor arc_weights, Tensor pphs, Tensor words, Tensor forms,"
+    " Tensor arc_increments, Tensor arc_weights, Tensor pphs, Tensor word_ids, Tensor forms,"
     " Tensor weights, Tensor lm_words, Tensor lm_ceilings) -> Tensor",
     boxed<compile_network>);
 

@@ -4,7 +4,7 @@
 #include <chrono>
 #include <thread>
 
-#include "search/task.h"
+#include "search/model/task.h"
 
 namespace flcva {
 

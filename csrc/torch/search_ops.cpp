@@ -2,10 +2,11 @@
 #include <atomic>
 #include <optional>
 
-#include "search/alignment.h"
-#include "search/blob.h"
+#include "search/align/alignment.h"
 #include "search/decode.h"
-#include "search/posteriors.h"
+#include "search/model/blob.h"
+#include "search/model/settings.h"
+#include "search/posteriors/posteriors.h"
 #include "torch/host.h"
 #include "torch/library.h"
 
@@ -52,20 +53,12 @@ std::optional<NGram> model_of(const Tensor& tensor) {
   return table.empty() ? std::nullopt : std::optional(NGram(table));
 }
 
-// The layout of the `settings` tensor.
-struct Settings {
-  double sweep, beam, budget;
-  double word_score, unknown_word, unknown_token;
-  double lm_weight, lm_ceiling, lm_unknown_ceiling, lm_margin;
-  double num_words;
-};
+Settings settings_of(const Tensor& tensor) { return Settings::unpack(tensor.flat<double>()); }
 
-Settings settings_of(const Tensor& tensor) {
-  const Span<double> values = tensor.flat<double>();
-  require(values.size_bytes() == sizeof(Settings), "the settings are malformed");
-  Settings settings;
-  std::memcpy(&settings, values.data(), sizeof settings);
-  return settings;
+// The argument is there only for the dispatcher to choose a device by.
+auto setting_names(const Tensor&) {
+  const std::vector<uint8_t> names(Settings::kNames.begin(), Settings::kNames.end());
+  return std::tuple(Settings::fingerprint(), Tensor::copy_of(names));
 }
 
 // A sequence can have as many words as frames.
@@ -97,8 +90,8 @@ std::vector<Answer> search(const Tensor& log_probs, const Tensor& lengths, const
   const std::optional<NGram> lm = model_of(lm_table);
 
   const Scoring scoring{on_grid(settings.word_score),
-                        on_grid(settings.unknown_word),
-                        on_grid(settings.unknown_token),
+                        on_grid(settings.lightest_weight - settings.unknown_word_penalty),
+                        on_grid(-settings.unknown_token_penalty),
                         lm ? &*lm : nullptr,
                         settings.lm_weight,
                         settings.lm_ceiling,
@@ -246,6 +239,8 @@ auto align_words(const Tensor& log_probs, const Tensor& lengths, const Tensor& r
       Tensor::copy_of(fields),
       Tensor::copy_of(with_confidences ? confidences(rules, spans, frames) : std::vector<float>{}));
 }
+
+const Operator kSettingNames("setting_names(Tensor any) -> (int, Tensor)", boxed<setting_names>);
 
 const Operator kDecodeIds(
     "decode_ids(Tensor log_probs, Tensor lengths, Tensor rules, Tensor network, Tensor program,"

@@ -1,0 +1,140 @@
+#include "search/model/frames.h"
+
+#include <bit>
+#include <numeric>
+
+namespace flcva {
+namespace {
+
+constexpr int64_t kWindowValues = 1 << 22;
+
+}  // namespace
+
+void reject_probabilities(const Emissions& emissions) {
+  FrameReader reader(emissions);
+  int64_t frames = 0;
+  for (int32_t item = 0; item < emissions.num_items(); ++item) {
+    for (int32_t frame = 0; frame < emissions.lengths[item]; ++frame, ++frames) {
+      double shift, sum = 0;
+      const Span<float> values(reader.values(item, frame, shift), emissions.num_columns);
+      for (const float value : values) {
+        if (!(value + shift >= -1e-6)) return;
+        sum += value + shift;
+      }
+      if (std::abs(sum - 1) > 0.01) return;
+    }
+  }
+  require(frames == 0, "log_probs holds probabilities: all ", frames,
+          " frames are non-negative and sum to 1. Pass log_softmax(logits), or the logits.");
+}
+
+FrameReader::FrameReader(const Emissions& emissions)
+    : emissions_(emissions),
+      is_plain_(emissions.dtype == Dtype::kFloat32 && emissions.column_stride == 1 &&
+                emissions.num_columns >= kBlock) {}
+
+void FrameReader::select_blocks(auto is_needed) {
+  blocks_.clear();
+  for (int32_t column = 0; column < emissions_.num_columns; ++column) {
+    if (!is_needed(column)) continue;
+    blocks_.push_back(std::min(column, row_size() - kBlock));
+    column += kBlock - 1;
+  }
+}
+
+void FrameReader::prepare(const Task& task) {
+  const Rules& rules = task.rules;
+  blank_ = rules.blank;
+  roles_.assign(row_size(), 0);
+  const auto mark = [&](Span<Label> labels, Role role) {
+    for (const Label label : labels) {
+      for (const Unit& unit : rules.units.subspan(rules.first_unit(label), rules.states)) {
+        roles_[unit.column] |= 1 << role;
+      }
+    }
+  };
+  for (const Network* network : {task.main, task.extra}) {
+    if (!network) continue;
+    mark(network->first_labels, kFirst);
+    mark(network->inner_labels, kInner);
+  }
+  mark(rules.gaps, kGap);
+  mark(rules.unknown_starts, kFirst);
+  mark(rules.unknown_continuations, kLoose);
+  select_blocks([&](int32_t column) { return roles_[column] != 0 || column == blank_; });
+}
+
+void FrameReader::prepare_all() {
+  roles_.assign(row_size(), 0);
+  select_blocks([](int32_t) { return true; });
+}
+
+const float* FrameReader::convert(int64_t first, double& shift) {
+  const int64_t stride = emissions_.column_stride;
+  const int32_t columns = emissions_.num_columns;
+  scratch_.resize(row_size(), kImpossible);
+  float* out = scratch_.data();
+  if (emissions_.dtype == Dtype::kFloat32) {
+    const auto* in = static_cast<const float*>(emissions_.data) + first;
+    for (int32_t c = 0; c < columns; ++c) out[c] = in[c * stride];
+  } else if (emissions_.dtype == Dtype::kFloat64) {
+    // The highest value is taken off first, while the doubles still have all their digits.
+    const auto* in = static_cast<const double*>(emissions_.data) + first;
+    double top = -kInfinity;
+    for (int32_t c = 0; c < columns; ++c) raise(top, in[c * stride]);
+    shift = std::isfinite(top) ? top : 0;
+    for (int32_t c = 0; c < columns; ++c) out[c] = static_cast<float>(in[c * stride] - shift);
+  } else {
+    const auto* in = static_cast<const uint16_t*>(emissions_.data) + first;
+    if (emissions_.dtype == Dtype::kBfloat16) {
+      for (int32_t c = 0; c < columns; ++c) {
+        out[c] = std::bit_cast<float>(uint32_t{in[c * stride]} << 16);
+      }
+    } else if (stride == 1) {
+      kernels_.widen_float16(in, columns, out);
+    } else {
+      for (int32_t c = 0; c < columns; ++c) kernels_.widen_float16(in + c * stride, 1, out + c);
+    }
+  }
+  return out;
+}
+
+double FrameReader::read(int32_t item, int32_t frame, float* row, Peaks& peaks) {
+  double shift;
+  const float* in = values(item, frame, shift);
+  const FrameLayout layout{row_size(), roles_.data(), blocks_.data(),
+                           static_cast<int32_t>(blocks_.size())};
+  const float top = kernels_.normalise(in, layout, row, peaks);
+  if (top == kInfinity) [[unlikely]] {
+    const float* bad = std::find_if(in, in + row_size(), [](float x) { return !(x < kInfinity); });
+    fail("log_probs has ", std::isnan(*bad) ? "NaN" : "+inf", " at item ", item, ", frame ", frame,
+         ", class ", bad - in,
+         ". Has the network diverged, or is this padding that lengths counts?");
+  }
+  peaks.blank = blank_ == kNoLabel ? kImpossible : row[blank_];
+  return shift + top;
+}
+
+void Frames::open(int32_t item, Host& host) {
+  item_ = item;
+  peaks_.resize(emissions_.lengths[item]);
+  const size_t row_size = reader_.row_size();
+  window_ = static_cast<int32_t>(std::min<int64_t>(size(), kWindowValues / row_size + 1));
+  rows_.reserve(window_ * row_size);
+  offset_ = 0;
+  for (int32_t frame = 0; frame < size(); ++frame) {
+    if (frame == 0 || frame == first_ + window_) first_ = frame;
+    if (frame % 1024 == 1023) host.poll();
+    offset_ += reader_.read(item, frame, &rows_[(frame - first_) * row_size], peaks_[frame]);
+  }
+}
+
+void Frames::fill(int32_t first) {
+  first_ = first;
+  for (int32_t frame = first; frame < std::min(size(), first + window_); ++frame) {
+    float* row = &rows_[static_cast<size_t>(frame - first) * reader_.row_size()];
+    reader_.read(item_, frame, row, peaks_[frame]);
+  }
+}
+
+}  // namespace flcva

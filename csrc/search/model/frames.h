@@ -1,0 +1,90 @@
+// The network's output, read as rows of costs: each value less its frame's highest, on the grid.
+#pragma once
+
+#include "buffer.h"
+#include "search/model/task.h"
+#include "simd/kernels.h"
+
+namespace flcva {
+
+enum class Dtype { kFloat16, kBfloat16, kFloat32, kFloat64 };
+
+// A (batch, frame, column) array with any strides, in elements.
+struct Emissions {
+  const void* data;
+  Dtype dtype;
+  int64_t item_stride, frame_stride, column_stride;
+  int32_t num_columns;
+  std::vector<int32_t> lengths;  // By item. Later frames are never read.
+
+  int32_t num_items() const { return static_cast<int32_t>(lengths.size()); }
+};
+
+// Fails if every frame that is used is a probability distribution.
+void reject_probabilities(const Emissions& emissions);
+
+// Reads one frame at a time.
+class FrameReader {
+ public:
+  explicit FrameReader(const Emissions& emissions);
+
+  // Rows hold only the columns that this task can use.
+  void prepare(const Task& task);
+  // Rows hold every column.
+  void prepare_all();
+
+  int32_t row_size() const { return std::max(emissions_.num_columns, kBlock); }
+  bool has_role(int32_t column, Role role) const { return roles_[column] >> role & 1; }
+
+  // Fills a row, and returns what was taken from its values. Fails on NaN and +inf.
+  double read(int32_t item, int32_t frame, float* row, Peaks& peaks);
+
+  // A frame as floats, less `shift`. Valid until the next call.
+  const float* values(int32_t item, int32_t frame, double& shift) {
+    const int64_t first = item * emissions_.item_stride + frame * emissions_.frame_stride;
+    shift = 0;
+    return is_plain_ ? static_cast<const float*>(emissions_.data) + first : convert(first, shift);
+  }
+
+ private:
+  const float* convert(int64_t first, double& shift);
+  void select_blocks(auto is_needed);
+
+  const Emissions& emissions_;
+  const bool is_plain_;  // Whether the kernels can read frames where they lie.
+  const Kernels& kernels_ = widest_kernels();
+  Label blank_ = kNoLabel;
+  std::vector<int32_t> roles_, blocks_;
+  std::vector<float> scratch_;
+};
+
+// One item's frames, for searches that go over them more than once. Only a window of rows is held.
+class Frames {
+ public:
+  explicit Frames(const Emissions& emissions) : emissions_(emissions), reader_(emissions) {}
+
+  FrameReader& reader() { return reader_; }
+  void open(int32_t item, Host& host);
+
+  int32_t num_columns() const { return emissions_.num_columns; }
+  int32_t size() const { return static_cast<int32_t>(peaks_.size()); }
+  Span<Peaks> peaks() const { return peaks_; }
+  double offset() const { return offset_; }  // What was taken from all rows together.
+
+  const float* row(int32_t frame) {
+    if (frame < first_ || frame >= first_ + window_) fill(frame);
+    return &rows_[static_cast<size_t>(frame - first_) * reader_.row_size()];
+  }
+
+ private:
+  void fill(int32_t first);
+
+  const Emissions& emissions_;
+  FrameReader reader_;
+  int32_t item_ = 0, first_ = 0, window_ = 0;
+  double offset_ = 0;
+  std::vector<Peaks> peaks_;
+  Buffer<float> rows_;
+};
+
+}  // namespace flcva

@@ -1,0 +1,146 @@
+#include "search/model/network.h"
+
+#include <numeric>
+
+#include "graph/pph.h"
+#include "interner.h"
+
+namespace flcva {
+namespace {
+
+using OwnedNetwork = BasicNetwork<Vector>;
+
+template <class T>
+Vector<T> copy(Span<T> values) {
+  return {values.begin(), values.end()};
+}
+
+template <class T>
+Span<T> of_node(const GraphView& graph, Span<T> by_arc, int32_t node) {
+  return by_arc.subspan(graph.arc_offsets[node],
+                        graph.arc_offsets[node + 1] - graph.arc_offsets[node]);
+}
+
+void add_junctions(const GraphView& graph, OwnedNetwork& network) {
+  struct Lengths {
+    int32_t fewest, most;
+  };
+  std::vector<Lengths> remaining;  // By junction.
+  const std::vector<int32_t> junction_of = junctions_of_nodes(graph);
+  const std::vector<int32_t> counts = suffix_counts(graph);
+  for (int32_t node = kSink + 1; node < graph.num_nodes(); ++node) {
+    if (junction_of[node] < std::ssize(network.junctions)) continue;
+    Junction junction{};
+    junction.first_arc = static_cast<int32_t>(network.arcs.size());
+    junction.suffix_count = counts[node];
+    junction.final_weight = kImpossible;
+    Lengths onward{kMaxSpellingLength, -1};
+    for (int32_t arc = graph.arc_offsets[node]; arc < graph.arc_offsets[node + 1]; ++arc) {
+      const int32_t successor = graph.arc_targets[arc];
+      if (successor == kSink) {
+        junction.final_weight = graph.arc_weights[arc];
+        continue;
+      }
+      const int32_t target = junction_of[successor];
+      network.arcs.push_back({graph.labels[successor], target, graph.arc_increments[arc],
+                              graph.arc_weights[arc], network.junctions[target].reach});
+      onward = {std::min(onward.fewest, remaining[target].fewest),
+                std::max(onward.most, remaining[target].most)};
+    }
+    junction.end_arc = static_cast<int32_t>(network.arcs.size());
+    remaining.push_back({junction.is_final() ? 0 : onward.fewest + 1, onward.most + 1});
+    junction.reach = Reach::between(remaining.back().fewest, remaining.back().most);
+    junction.blank_reach = Reach::between(onward.fewest + 1, onward.most + 1);
+    junction.onward_reach = Reach::between(onward.fewest, onward.most);
+    network.junctions.push_back(junction);
+  }
+  network.shortest = remaining.back().fewest;
+  network.longest = remaining.back().most;
+}
+
+Vector<Label> distinct_labels(Span<Arc> arcs) {
+  std::vector<bool> seen;
+  Vector<Label> labels;
+  for (const Arc& arc : arcs) {
+    if (arc.label >= std::ssize(seen)) seen.resize(arc.label + 1);
+    if (!seen[arc.label]) labels.push_back(arc.label);
+    seen[arc.label] = true;
+  }
+  return labels;
+}
+
+void add_readings(const ReadingTable& table, OwnedNetwork& network) {
+  const size_t rows = table.pphs.size();
+  const int32_t paths = network.num_paths();
+  const bool has_lm = !table.lm_words.empty();
+  require(table.words.size() == rows && table.forms.size() == rows &&
+              table.weights.size() == rows && table.lm_words.size() == table.lm_ceilings.size() &&
+              (!has_lm || table.lm_words.size() == rows) && std::ranges::is_sorted(table.words),
+          "the table of words is malformed");
+
+  Vector<int32_t>& offsets = network.reading_offsets;
+  offsets.assign(paths + 1, 0);
+  for (const int32_t pph : table.pphs) {
+    require(0 <= pph && pph < paths, "a word's PPH is not in the graph");
+    ++offsets[pph];
+  }
+  require(std::ranges::count(offsets, 0) == 1, "a path of the graph has no word");
+  std::partial_sum(offsets.begin(), offsets.end(), offsets.begin());
+
+  network.readings.resize(rows);
+  network.lm_ceilings.assign(has_lm ? 2 * paths : 0, kImpossible);
+  int32_t spellings = 0;
+  for (size_t row = rows; row-- > 0;) {
+    const int32_t pph = table.pphs[row];
+    network.readings[--offsets[pph]] = {table.words[row], table.forms[row],
+                                        has_lm ? table.lm_words[row] : 0,
+                                        static_cast<float>(on_grid(table.weights[row]))};
+    if (has_lm) raise(network.lm_ceilings[paths + pph], table.lm_ceilings[row]);
+    spellings = row + 1 < rows && table.words[row] == table.words[row + 1] ? spellings + 1 : 1;
+    raise(network.most_spellings, spellings);
+  }
+  for (int32_t pph = 0; pph < paths; ++pph) {
+    const std::span readings(&network.readings[offsets[pph]], offsets[pph + 1] - offsets[pph]);
+    std::ranges::sort(readings, {}, [](const Reading& r) { return std::pair(-r.weight, r.word); });
+    const float heaviest = readings.front().weight;
+    for (Reading& reading : readings) reading.weight -= heaviest;
+  }
+  for (int32_t at = paths - 1; has_lm && at > 0; --at) {
+    network.lm_ceilings[at] =
+        std::max(network.lm_ceilings[2 * at], network.lm_ceilings[2 * at + 1]);
+  }
+}
+
+}  // namespace
+
+std::vector<int32_t> junctions_of_nodes(const GraphView& graph) {
+  std::vector<int32_t> junction_of(graph.num_nodes(), -1);
+  Interner seen;
+  int32_t count = 0;
+  for (int32_t node = kSink + 1; node < graph.num_nodes(); ++node) {
+    const Span<int32_t> targets = of_node(graph, graph.arc_targets, node);
+    const Span<float> weights = of_node(graph, graph.arc_weights, node);
+    const uint64_t hash = std::accumulate(targets.begin(), targets.end(), uint64_t{1}, mix);
+    const int32_t twin = seen.intern(hash, node, [&](int32_t other) {
+      return std::ranges::equal(targets, of_node(graph, graph.arc_targets, other)) &&
+             std::ranges::equal(weights, of_node(graph, graph.arc_weights, other));
+    });
+    junction_of[node] = twin == node ? count++ : junction_of[twin];
+  }
+  return junction_of;
+}
+
+OwnedNetwork build_network(const GraphView& graph, const ReadingTable& table) {
+  OwnedNetwork network;
+  network.graph = {copy(graph.labels), copy(graph.arc_offsets), copy(graph.arc_targets),
+                   copy(graph.arc_increments), copy(graph.arc_weights)};
+  add_junctions(graph, network);
+  const Span<Arc> arcs = network.arcs, first_arcs = arcs.subspan(network.root().first_arc);
+  network.first_labels = distinct_labels(first_arcs);
+  network.inner_labels = distinct_labels(arcs.first(network.root().first_arc));
+  network.highest_weight = std::ranges::max(first_arcs, {}, &Arc::weight).weight;
+  add_readings(table, network);
+  return network;
+}
+
+}  // namespace flcva

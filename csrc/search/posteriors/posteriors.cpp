@@ -1,0 +1,300 @@
+// Sums cannot be recombined as maxima are: each word needs its own. So this walks the paths depth
+// first, in PPH order, and gives each prefix its forward probabilities at all frames.
+#include "search/posteriors/posteriors.h"
+
+#include <numeric>
+#include <utility>
+
+#include "search/model/log_prob.h"
+
+namespace flcva {
+namespace {
+
+// Plain doubles are fast, but a sum outside this range may have lost terms, and is redone in logs.
+constexpr double kLowestSafeLog = -460, kHighestSafeLog = 700;
+
+constexpr int64_t kMaxBytes = int64_t{2} << 30;
+
+double log_of(double value) { return std::log(value); }
+double log_of(LogProb value) { return value.log; }
+
+// `Prob` is double or LogProb. A series has a value for each number of frames read.
+template <class Prob>
+class Forward {
+ public:
+  using Series = std::vector<Prob>;
+
+  Forward(const Network& network, const Rules& rules, Frames& frames, Host& host)
+      : network_(network),
+        rules_(rules),
+        host_(host),
+        length_(frames.size()),
+        emissions_(rules.units.size()),
+        heads_(rules.num_labels()),
+        tails_(rules.num_labels()),
+        states_(rules.states) {
+    std::vector<int32_t> units;
+    for (const Span<Label> labels : {network.first_labels, network.inner_labels, rules.gaps}) {
+      for (const Label label : labels) add_units(label, units);
+    }
+    if (rules.ctc()) units.push_back(rules.blank);
+    for (const int32_t unit : units) emissions_[unit].resize(length_);
+    for (int32_t frame = 0; frame < length_; ++frame) {
+      const float* row = frames.row(frame);
+      for (const int32_t unit : units)
+        emissions_[unit][frame] = of_log(row[rules.units[unit].column]);
+    }
+    for (const Label label : rules.gaps) add_units(label, gap_units_);
+    if (rules.ctc()) gap_units_.push_back(rules.blank);
+    head_ = head(kNoLabel);
+    tail_ = tail(kNoLabel);
+    for (const Label label : rules.ctc() ? rules.gaps : Span<Label>{}) {
+      heads_[label] = head(label);
+      tails_[label] = tail(label);
+    }
+  }
+
+  // Gaps offer a choice in every frame, which can multiply a lost term by up to this much.
+  double log_gap_growth() const {
+    double growth = 0;
+    for (int32_t t = 0; t < length_; ++t) {
+      double choices = 0;
+      for (const int32_t unit : gap_units_) choices += emissions_[unit][t];
+      growth += std::log(std::max(rules_.ctc() ? choices : 2 * choices, 1.0));
+    }
+    return growth;
+  }
+
+  // Calls `found(pph, log likelihood, weight)` for each path that is short enough to fit, skipping
+  // the ranges of PPHs for which `wanted(first, count)` is false.
+  void walk(auto wanted, auto found) {
+    std::vector<Prefix> path(std::min(network_.longest, length_) + 1);
+    path[0].next_arc = network_.root().first_arc;
+    path[0].end_arc = network_.root().end_arc;
+    int64_t work = 0;
+    for (int32_t depth = 0; depth >= 0;) {
+      Prefix& parent = path[depth];
+      if (parent.next_arc == parent.end_arc || depth + 1 == std::ssize(path)) {
+        --depth;
+        continue;
+      }
+      const Arc& arc = network_.arcs[parent.next_arc++];
+      const Junction& junction = network_.junctions[arc.target];
+      if (!wanted(parent.pph + arc.increment, junction.suffix_count)) continue;
+      const Series& entering = depth == 0 ? of_label(heads_, arc.label, head_)
+                               : rules_.ctc() && arc.label == parent.label ? parent.blank
+                                                                           : parent.exit;
+      Prefix& child = path[++depth];
+      child.label = arc.label;
+      child.pph = parent.pph + arc.increment;
+      child.weight = parent.weight + arc.weight;
+      child.next_arc = junction.first_arc;
+      child.end_arc = junction.end_arc;
+      extend(entering, child);
+      if (junction.is_final()) {
+        found(child.pph + junction.suffix_count - 1, log_of(finish(child)),
+              child.weight + junction.final_weight);
+      }
+      if ((work += length_) > 1 << 20) {
+        work = 0;
+        host_.poll();
+      }
+    }
+  }
+
+ private:
+  struct Prefix {
+    Label label = kNoLabel;
+    int32_t pph = 0, next_arc = 0, end_arc = 0;
+    double weight = 0;
+    Series letter;  // In the last state of its last letter.
+    Series blank;   // In the blank after that.
+    Series exit;    // About to enter a different letter.
+  };
+
+  static Prob of_log(double log) {
+    if constexpr (std::is_same_v<Prob, double>)
+      return std::exp(log);
+    else
+      return {log};
+  }
+
+  static const Series& of_label(const std::vector<Series>& own, Label label, const Series& usual) {
+    return own[label].empty() ? usual : own[label];
+  }
+
+  void add_units(Label label, std::vector<int32_t>& units) const {
+    for (int32_t state = 0; state < rules_.states; ++state)
+      units.push_back(rules_.first_unit(label) + state);
+  }
+
+  void extend(const Series& entering, Prefix& prefix) {
+    for (Series* series : {&prefix.letter, &prefix.blank, &prefix.exit})
+      series->resize(length_ + 1);
+    if (rules_.ctc()) {
+      const Series &own = emissions_[prefix.label], &blanks = emissions_[rules_.blank];
+      Prob letter{}, exit{};
+      for (int32_t t = 0; t < length_; ++t) {
+        prefix.letter[t + 1] = letter = (letter + entering[t]) * own[t];
+        prefix.blank[t + 1] = exit * blanks[t];
+        prefix.exit[t + 1] = exit = letter + prefix.blank[t + 1];
+      }
+      return;
+    }
+    const int32_t first = rules_.first_unit(prefix.label);
+    std::ranges::fill(states_, Prob{});
+    for (int32_t t = 0; t < length_; ++t) {
+      step_letter(first, entering[t], t, states_.data());
+      prefix.letter[t + 1] = states_.back();
+      prefix.exit[t + 1] = states_.back() * moves_[first + rules_.states - 1].advance;
+    }
+  }
+
+  void step_letter(int32_t first, Prob entering, int32_t t, Prob* states) const {
+    for (int32_t state = rules_.states - 1; state >= 0; --state) {
+      const int32_t unit = first + state;
+      Prob sum = states[state] * moves_[unit].stay;
+      sum += state == 0 ? entering : states[state - 1] * moves_[unit - 1].advance;
+      if (state >= 2) sum += states[state - 2] * moves_[unit - 2].skip;
+      states[state] = sum * emissions_[unit][t];
+    }
+  }
+
+  Prob finish(const Prefix& word) const {
+    const Series& tail = of_label(tails_, word.label, tail_);
+    Prob sum{};
+    for (int32_t t = 0; t < length_; ++t) sum += word.letter[t] * tail[t];
+    return sum * moves_[rules_.last_unit(word.label)].advance + word.letter[length_];
+  }
+
+  // The gap before a word, not ending on the `barred` label. Under CTC each frame of a gap is a
+  // fresh letter, which counts each run of frames once.
+  Series head(Label barred) const {
+    Series result(length_ + 1), states(gap_units_.size());
+    Prob exit = result[0] = of_log(0);
+    for (int32_t t = 0; t < length_; ++t) {
+      const Prob entering = std::exchange(exit, Prob{});
+      for (size_t at = 0; at < states.size(); at += rules_.states) {
+        if (rules_.ctc()) states[at] = {};
+        step_letter(gap_units_[at], entering, t, &states[at]);
+        const size_t last = at + rules_.states - 1;
+        const Prob leaving = states[last] * moves_[gap_units_[last]].advance;
+        exit += leaving;
+        if (gap_units_[at] != barred) result[t + 1] += leaving;
+      }
+    }
+    return result;
+  }
+
+  // The gap after a word, not starting on the `barred` label: the same, backwards.
+  Series tail(Label barred) const {
+    Series result(length_), states(gap_units_.size());  // From each state, having read its frame.
+    const auto to_go = [&](size_t at) { return rules_.states - 1 - at % rules_.states; };
+    for (size_t at = 0; at < states.size(); ++at) states[at] = to_go(at) == 0 ? of_log(0) : Prob{};
+    for (int32_t t = length_ - 1; t >= 0; --t) {
+      Prob entering{};
+      for (size_t at = 0; at < states.size(); ++at) {
+        states[at] = states[at] * emissions_[gap_units_[at]][t];
+        if (at % rules_.states != 0) continue;
+        entering += states[at];
+        if (gap_units_[at] != barred) result[t] += states[at];
+      }
+      for (size_t at = 0; at < states.size(); ++at) {
+        const Moves& moves = moves_[gap_units_[at]];
+        Prob sum = moves.advance * (to_go(at) == 0 ? entering : states[at + 1]);
+        if (!rules_.ctc()) sum += moves.stay * states[at];
+        if (to_go(at) >= 2) sum += moves.skip * states[at + 2];
+        states[at] = sum;
+      }
+    }
+    return result;
+  }
+
+  struct Moves {
+    Prob stay, advance, skip;
+  };
+  std::vector<Moves> all_moves() const {
+    std::vector<Moves> moves;
+    for (const Unit& unit : rules_.units)
+      moves.push_back({of_log(unit.stay), of_log(unit.advance), of_log(unit.skip)});
+    return moves;
+  }
+
+  const Network& network_;
+  const Rules& rules_;
+  Host& host_;
+  const int32_t length_;
+  const std::vector<Moves> moves_ = all_moves();  // By unit.
+  std::vector<Series> emissions_;                 // By unit.
+  std::vector<int32_t> gap_units_;
+  Series head_, tail_;
+  std::vector<Series> heads_, tails_;  // By label, for those that are also gap labels.
+  Series states_;
+};
+
+}  // namespace
+
+std::vector<float> word_priors(const Network& network, const Scoring& scoring) {
+  std::vector<float> priors(std::ranges::max(network.readings, {}, &Reading::word).word + 1);
+  if (!scoring.lm) return priors;
+  for (const Reading& reading : network.readings) {
+    const NGram::Step word = scoring.lm->step(scoring.lm->start(), reading.lm_word);
+    const NGram::Step end = scoring.lm->step(word.next, NGram::kEnd);
+    priors[reading.word] = static_cast<float>(scoring.scaled(word.log_prob + end.log_prob));
+  }
+  return priors;
+}
+
+void check_posterior_memory(const Network& network, const Rules& rules,
+                            const Emissions& emissions) {
+  const int64_t labels = std::min<int64_t>(
+      network.first_labels.size() + network.inner_labels.size() + rules.gaps.size() + 1,
+      rules.num_labels());
+  const int64_t series = labels * rules.states + 2 * rules.gaps.size() + 3 * network.longest + 2;
+  for (const int64_t length : emissions.lengths) {
+    const int64_t bytes = series * length * sizeof(double);
+    require(bytes <= kMaxBytes, "the posteriors of an item of ", length, " frames need ",
+            bytes >> 20, " MB, and the limit is ", kMaxBytes >> 20, " MB. Is it one word?");
+  }
+}
+
+std::vector<double> log_posteriors(const Network& network, const Rules& rules, Span<float> priors,
+                                   Frames& frames, Host& host) {
+  std::vector<LogProb> words(priors.size());
+  const auto credit = [&](int32_t pph, double log) {
+    for (const Reading& reading : network.readings_of(pph)) {
+      words[reading.word] += {log + reading.weight + priors[reading.word]};
+    }
+  };
+
+  std::vector<int32_t> unsafe;  // PPHs.
+  {
+    Forward<double> forward(network, rules, frames, host);
+    const double lowest = kLowestSafeLog + forward.log_gap_growth();
+    forward.walk([](int32_t, int32_t) { return true; },
+                 [&](int32_t pph, double log, double weight) {
+                   if (lowest < log && log < kHighestSafeLog) return credit(pph, log + weight);
+                   unsafe.push_back(pph);
+                 });
+  }
+  if (!unsafe.empty()) {
+    std::ranges::sort(unsafe);
+    const auto wanted = [&](int32_t first, int32_t count) {
+      const auto next = std::ranges::lower_bound(unsafe, first);
+      return next != unsafe.end() && *next < first + count;
+    };
+    Forward<LogProb>(network, rules, frames, host)
+        .walk(wanted, [&](int32_t pph, double log, double weight) {
+          if (wanted(pph, 1)) credit(pph, log + weight);
+        });
+  }
+
+  const LogProb total = std::accumulate(words.begin(), words.end(), LogProb{});
+  std::vector<double> result;
+  result.reserve(words.size());
+  for (const LogProb word : words)
+    result.push_back(word.log == -kInfinity ? word.log : word.log - total.log);
+  return result;
+}
+
+}  // namespace flcva

@@ -1,0 +1,57 @@
+// The paper's search: every state, every frame, in place. Its cost does not depend on the data.
+#pragma once
+
+#include "search/bounded/frontier.h"
+#include "search/sweep/program.h"
+
+namespace flcva {
+
+// The most memory that the slots of one sweep may take.
+inline constexpr int64_t kMaxSweepBytes = int64_t{2} << 30;
+
+// The memory that the slots of one lane take.
+int64_t sweep_bytes(const Program& program, const Task& task);
+
+struct SweepItem {
+  int32_t item;
+  Task task;  // Only the extra network may differ between the items of one sweep.
+  Answer* answer;
+};
+
+class Sweep {
+ public:
+  Sweep(const Program& program, const Emissions& emissions, Host& host)
+      : program_(program), emissions_(emissions), host_(host) {}
+
+  // Decodes one item in each of the kernels' first lanes.
+  void run(Span<SweepItem> items, const Kernels& kernels);
+
+ private:
+  struct Lane {
+    explicit Lane(const Emissions& emissions) : reader(emissions) {}
+    FrameReader reader;
+    Frontier frontier;
+    double offset = 0;  // Taken from the item's frames.
+    double base = 0;    // Taken from the slots' scores, to keep the leader near 0.
+  };
+
+  void clear_slots();
+  void start_frame(Lane& lane, int index, int32_t item, int32_t frame);
+  void feed(const Lane& lane, int index, const Port& input);
+  void collect(Lane& lane, int index, const Port& output);
+
+  int32_t& cell(int32_t slot, int64_t rank, Field field, int lane) {
+    return slots_[((slot * width_ + rank) * fields_ + field) * lanes_ + lane];
+  }
+
+  const Program& program_;
+  const Emissions& emissions_;
+  Host& host_;
+  const Task* task_ = nullptr;
+  int64_t width_ = 0;
+  int fields_ = 0, lanes_ = 0;
+  Buffer<int32_t> slots_;
+  Buffer<float> terms_, leaders_, row_;
+};
+
+}  // namespace flcva

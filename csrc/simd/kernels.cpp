@@ -1,0 +1,111 @@
+// Compiled once for each instruction set, with FLCVA_ISA and FLCVA_LANES set by the build.
+#include "simd/kernels.h"
+
+#include "simd/lanes.h"
+#include "simd/sweep_frame.h"
+
+namespace flcva {
+namespace {
+
+constexpr float kInvalid = __builtin_inff();
+
+float highest_value(const float* frame, int32_t columns) {
+  const auto checked = [&](int32_t column) {
+    const auto values = load<Floats>(frame + column);
+    return values < kInvalid ? values : splat(kInvalid);
+  };
+  Floats even = checked(columns - kLanes), odd = even;
+  int32_t column = 0;
+  for (; column + 2 * kLanes < columns; column += 2 * kLanes) {
+    even = highest(even, checked(column));
+    odd = highest(odd, checked(column + kLanes));
+  }
+  if (column + kLanes < columns) even = highest(even, checked(column));
+  return highest_lane(highest(even, odd));
+}
+
+float normalise(const float* frame, const FrameLayout& layout, float* row, Peaks& peaks) {
+  float top = highest_value(frame, layout.num_columns);
+  if (top == kNothing) top = 0;
+  Floats best[kNumRoles];
+  for (Floats& lanes : best) lanes = splat(kNothing);
+  for (int32_t block = 0; block < layout.num_blocks; ++block) {
+    for (int32_t lane = 0; lane < kBlock; lane += kLanes) {
+      const int32_t column = layout.blocks[block] + lane;
+      // Floats from 128 to 256 are 2^-16 apart, so the detour rounds to the grid.
+      const Floats values = load<Floats>(frame + column) - top - 128.0f + 128.0f;
+      store(row + column, values);
+      const auto roles = load<Ints>(layout.roles + column);
+      for (int role = 0; role < kNumRoles; ++role) {
+        best[role] = (roles & 1 << role) != 0 ? highest(best[role], values) : best[role];
+      }
+    }
+  }
+  for (int role = 0; role < kNumRoles; ++role) peaks.of[role] = highest_lane(best[role]);
+  return top;
+}
+
+// Plain enough for the compiler to vectorise.
+void widen_float16(const uint16_t* __restrict bits, size_t count, float* __restrict values) {
+  for (size_t i = 0; i < count; ++i) {
+    const uint32_t magnitude = bits[i] & 0x7FFF, sign = uint32_t{bits[i]} >> 15 << 31;
+    const uint32_t normal = (magnitude << 13) + (magnitude >= 0x7C00 ? 0x70000000 : 0x38000000);
+    const float subnormal = static_cast<int32_t>(magnitude) * 0x1p-24f;
+    const uint32_t is_subnormal = magnitude < 0x400 ? ~0u : 0;
+    store(values + i,
+          sign | (load<uint32_t>(&subnormal) & is_subnormal) | (normal & ~is_subnormal));
+  }
+}
+
+// By lane of a `Reach`: 0 where a word may end, or take one more letter, and else impossible.
+struct Allowed {
+  constexpr Allowed() {
+    for (int lane = 1; lane < Reach::kAtMostZero; ++lane) to_end[lane] = kNothing;
+    to_advance[Reach::kAtMostZero] = kNothing;
+  }
+  float to_end[Reach::kLanes] = {}, to_advance[Reach::kLanes] = {};
+};
+constexpr Allowed kAllowed;
+
+void bound_words(const WordBounds& next, const Peaks& peaks, float ended, WordBounds& now) {
+  const float inner = peaks.of[kInner], blank = peaks.blank,
+              stay = highest(peaks.of[kFirst], inner);
+  for (int lane = 0; lane < Reach::kLanes; lane += kLanes) {
+    const Floats advance =
+        inner + load<Floats>(kAllowed.to_advance + lane) + load<Floats>(next.letters + lane);
+    const Floats onward = highest(advance, blank + load<Floats>(next.blanks + lane));
+    const Floats end = ended + load<Floats>(kAllowed.to_end + lane);
+    store(now.blanks + lane, onward);
+    store(now.letters + 1 + lane,
+          highest(highest(stay + load<Floats>(next.letters + 1 + lane), end), onward));
+  }
+  now.letters[0] = now.letters[1];
+}
+
+void bound_children(const Children& children) {
+  const int64_t stride = children.stride;
+  for (int32_t at = 0; at < children.num_arcs; ++at) {
+    const Arc& arc = children.arcs[at];
+    const float* entering = children.entering + (arc.label == children.last_label ? stride : 0);
+    const float* values = children.columns + children.column_offsets[arc.label];
+    const float* at_least = children.bounds + arc.reach.at_least * stride;
+    const float* at_most = children.bounds + arc.reach.at_most * stride;
+    Floats best = splat(kNothing);
+    for (int64_t frame = 0; frame < stride; frame += kLanes) {
+      const auto a = load<Floats>(at_least + frame), b = load<Floats>(at_most + frame);
+      best = highest(
+          best, load<Floats>(entering + frame) + load<Floats>(values + frame) + (a < b ? a : b));
+    }
+    children.prospects[at] = arc.weight + highest_lane(best);
+  }
+}
+
+}  // namespace
+
+#define FLCVA_DEFINE(isa)                                                             \
+  const Kernels isa##_kernels{#isa,        kLanes,         normalise,  widen_float16, \
+                              bound_words, bound_children, sweep_frame};
+#define FLCVA_EXPAND(macro, argument) macro(argument)
+FLCVA_EXPAND(FLCVA_DEFINE, FLCVA_ISA)
+
+}  // namespace flcva

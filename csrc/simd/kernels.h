@@ -1,0 +1,105 @@
+// The loops that are compiled once for each instruction set. They all give the same bits.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "simd/arc.h"
+
+namespace flcva {
+
+// Columns are read in blocks of this many.
+inline constexpr int kBlock = 16;
+
+// What a column can be used for, as the numbers of bits and the indices of `Peaks`.
+enum Role { kFirst, kInner, kGap, kLoose, kNumRoles };
+
+// A frame's best value for a word's first letter, a later one, a gap and an unknown word's later
+// one.
+struct Peaks {
+  float of[kNumRoles];
+  float blank;
+};
+
+struct FrameLayout {
+  int32_t num_columns;    // At least kBlock.
+  const int32_t* roles;   // By column.
+  const int32_t* blocks;  // The first columns of the blocks that are needed.
+  int32_t num_blocks;
+};
+
+// One slot's update in a sweep: add term `before` to its tokens, merge its sources' tokens into
+// them, and add term `after`.
+struct Step {
+  int32_t before, after;
+  int32_t end_source;
+};
+
+struct Source {
+  int32_t slot;
+  int32_t increment;
+  float weight;
+};
+
+// The sweep prefetches this far ahead, so a program has this many sources after its last.
+inline constexpr int kSourcesAhead = 24;
+
+// A token in a sweep is the first 2, 3 or 4 of these, each a vector with a lane for each item.
+enum Field { kScore, kPph, kLink, kIdentity };
+
+struct SweepFrame {
+  const Step* steps;  // Step i updates slot i.
+  int32_t num_steps;
+  const Source* sources;
+  const float* terms;  // [term][lane]
+  void* slots;         // [slot][rank][field][lane]
+  int32_t width;       // Ranks a slot.
+  int32_t fields;
+  float* leaders;  // [lane], receives the best score of all slots.
+};
+
+// What a token in a listed word can still gain, by each lane of a `Reach`.
+struct WordBounds {
+  float blanks[Reach::kLanes];
+  float letters[1 + Reach::kLanes];  // The first repeats lane 0, so that it can be shifted in.
+};
+
+// The arcs that leave one prefix of a word search. A series has `stride` values, by frame.
+struct Children {
+  const Arc* arcs;
+  int32_t num_arcs;
+  int32_t last_label;
+  const float* entering;  // A series for the other labels, then one for `last_label`.
+  const float* columns;   // A label's series is at its offset.
+  const int32_t* column_offsets;
+  const float* bounds;  // A series for each lane of a `Reach`.
+  int32_t stride;
+  float* prospects;  // By arc: receives the most that a word through it can score.
+};
+
+struct Kernels {
+  const char* name;
+  int lanes;
+
+  // Writes the needed blocks of a frame, less its highest value and on the grid. Returns that
+  // value: +inf if the frame holds NaN or +inf, and 0 if it holds nothing but -inf.
+  float (*normalise)(const float* frame, const FrameLayout& layout, float* row, Peaks& peaks);
+  void (*widen_float16)(const uint16_t* bits, size_t count, float* values);
+  // One frame of the backward pass. `ended` is the bound for ending a word before the frame.
+  void (*bound_words)(const WordBounds& next, const Peaks& peaks, float ended, WordBounds& now);
+  void (*bound_children)(const Children& children);
+  void (*sweep)(const SweepFrame& frame);
+};
+
+extern const Kernels scalar_kernels, baseline_kernels, avx2_kernels, avx512_kernels;
+
+// The widest kernels that this processor runs and that are not ruled out.
+const Kernels& widest_kernels();
+
+// The narrowest usable kernels with at least `lanes` lanes, or else the widest.
+const Kernels& kernels_for(int64_t lanes);
+
+// Rules out all kernels wider than the named ones. False if this processor cannot run those.
+bool limit_kernels(const char* name);
+
+}  // namespace flcva

@@ -1,0 +1,1 @@
+"""What all readers share: text in any encoding, tables, and the envelope of stored objects."""

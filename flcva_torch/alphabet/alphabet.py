@@ -1,0 +1,238 @@
+"""What the columns of a network's output mean."""
+
+import operator
+import re
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from types import EllipsisType
+from typing import Any
+
+from .._files.envelope import PathLike
+from .._files.text import errors_naming
+from .._pickles import public
+from .read import find_blank, find_separator, in_column_order, read_alphabet
+
+_MAX_CLASSES = 1 << 20
+_SPECIAL = re.compile(r"</?[\w|][^<>\s]*>|\[\w[^\[\]\s]+\]")
+_SPACE_NAMES = ("<space>", "<SPACE>")
+
+
+@public("flcva_torch.alphabet")
+@dataclass(frozen=True, init=False, repr=False)
+class Alphabet:
+    """The tokens of a network, one for each column of its output.
+
+    Args:
+        tokens: The tokens in column order, a string of one-character tokens, or a mapping from
+            token to column. The blank is one of them. Two columns may have the same string.
+        blank: The CTC blank, as an index (negative counts from the end) or a token. ``None``
+            for HMM models, which have no blank.
+        separator: The token between words, or its index.
+
+    >>> alphabet = Alphabet("-|abc", separator="|")
+    >>> len(alphabet), alphabet.blank, alphabet.separator
+    (5, 0, 1)
+    """
+
+    tokens: tuple[str, ...]
+    blank: int | None
+    separator: int | None
+
+    def __init__(
+        self,
+        tokens: Iterable[str] | Mapping[str, int],
+        *,
+        blank: int | str | None = 0,
+        separator: int | str | None = None,
+    ) -> None:
+        tokens = _checked_tokens(tokens)
+        blank = _column("blank", blank, tokens, taken=None)
+        is_letter = blank == 0 and len(tokens[0]) == 1 and tokens[0].isalnum()
+        if is_letter and (named := find_blank(tokens)):
+            warnings.warn(
+                f"the blank is {tokens[0]!r}, in column 0. Did you mean blank={tokens[named]!r}?",
+                stacklevel=2,
+            )
+        object.__setattr__(self, "tokens", tokens)
+        object.__setattr__(self, "blank", blank)
+        object.__setattr__(self, "separator", _column("separator", separator, tokens, taken=blank))
+
+    @classmethod
+    def from_file(
+        cls,
+        path: PathLike,
+        *,
+        blank: int | str | EllipsisType | None = ...,
+        separator: int | str | EllipsisType | None = ...,
+        format: str | None = None,
+        encoding: str | None = None,
+    ) -> "Alphabet":
+        """Reads one token a line, a ``symbol id`` table, a ``vocab.json`` or a plain string.
+
+        Args:
+            path: The file, gzipped or not.
+            blank: By default a token with a name such as ``<ctc>``, ``<blk>`` or ``<pad>``, or
+                else column 0.
+            separator: By default ``<space>``, a space or ``|``, if there is one.
+            format: ``"tokens"``, ``"symbols"``, ``"json"`` or ``"string"``. Detected by default.
+            encoding: Needed only if the file is not in a Unicode encoding.
+        """
+        with errors_naming(path):
+            return cls._with_defaults(read_alphabet(path, format, encoding), blank, separator)
+
+    @classmethod
+    def from_tokenizer(
+        cls,
+        tokenizer: Any,
+        *,
+        blank: int | str | EllipsisType | None = ...,
+        separator: int | str | EllipsisType | None = ...,
+    ) -> "Alphabet":
+        """Takes the vocabulary of a Hugging Face tokenizer or processor.
+
+        By default the blank is its pad token, and the separator its word delimiter.
+        """
+        tokenizer = getattr(tokenizer, "tokenizer", tokenizer)
+        if not hasattr(tokenizer, "get_vocab"):
+            raise TypeError(
+                f"a {type(tokenizer).__name__} has no get_vocab(). Pass a Hugging Face tokenizer, "
+                "or give the tokens to Alphabet as a list."
+            )
+        vocabulary = tokenizer.get_vocab()
+        tokens = in_column_order(vocabulary.items())
+
+        def column(attribute: str, otherwise: int | None) -> int | None:
+            token = getattr(tokenizer, attribute, None)
+            return vocabulary.get(str(token), otherwise) if token else otherwise
+
+        defaults = {
+            "tokens": tokens,
+            "blank": column("pad_token", find_blank(tokens)),
+            "separator": column("word_delimiter_token", find_separator(tokens)),
+        }
+        if defaults["blank"] is None and blank is ...:
+            raise ValueError("the tokenizer has no pad token. Say which is the blank with blank=.")
+        return cls._with_defaults(defaults, blank, separator)
+
+    @classmethod
+    def _with_defaults(cls, defaults: dict[str, Any], blank: Any, separator: Any) -> "Alphabet":
+        given = {"blank": blank, "separator": separator}
+        return cls(**defaults | {role: value for role, value in given.items() if value is not ...})
+
+    def __len__(self) -> int:
+        return len(self.tokens)
+
+    def __repr__(self) -> str:
+        shown = repr(list(self.tokens)) if len(self) <= 12 else f"{len(self)} tokens"
+        separator = None if self.separator is None else self.tokens[self.separator]
+        return f"Alphabet({shown}, blank={self.blank}, separator={separator!r})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"tokens": self.tokens, "blank": self.blank, "separator": self.separator}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Alphabet.__init__(self, **state)
+
+    def _columns(self, token: str) -> tuple[int, ...]:
+        """Every column with this string, except the blank."""
+        return self._columns_by_token.get(token, ())
+
+    def _text(self, columns: Iterable[int]) -> str:
+        """What a run of columns writes. Word boundaries are spaces, at the ends too."""
+        return "".join([self._texts[column] for column in columns])
+
+    @cached_property
+    def _columns_by_token(self) -> dict[str, tuple[int, ...]]:
+        columns: dict[str, list[int]] = {}
+        for column, token in enumerate(self.tokens):
+            if column != self.blank:
+                columns.setdefault(token, []).append(column)
+        return {token: tuple(found) for token, found in columns.items()}
+
+    @cached_property
+    def _subword_mark(self) -> str | None:
+        """``▁`` if it marks the pieces that start a word, ``##`` if it marks the others."""
+        pieces = [t for c, t in enumerate(self.tokens) if c not in (self.blank, self.separator)]
+        if any(piece.startswith("##") and piece.strip("#") for piece in pieces):
+            return "##"
+        marked = [piece for piece in pieces if piece.startswith("▁")]
+        # In OCR alphabets a lone ▁ is a block character, and words are parted in another way.
+        is_drawing = marked == ["▁"] and (self.separator is not None or {" ", "█"} & set(pieces))
+        return "▁" if marked and not is_drawing else None
+
+    @cached_property
+    def _texts(self) -> tuple[str, ...]:
+        """By column, what it writes."""
+
+        def text(column: int, token: str) -> str:
+            if column == self.blank:
+                return ""
+            if column == self.separator or token in _SPACE_NAMES:
+                return " "
+            if _SPECIAL.fullmatch(token):
+                return ""
+            if self._subword_mark == "##":
+                return token[2:] if token.startswith("##") else " " + token
+            return token.replace("▁", " ") if self._subword_mark else token
+
+        return tuple(text(column, token) for column, token in enumerate(self.tokens))
+
+    @cached_property
+    def _word_starts(self) -> tuple[int, ...]:
+        """The columns that may begin an unknown word."""
+        if not self._subword_mark:
+            return self._word_continuations
+        columns = (column for column, text in enumerate(self._texts) if text.startswith(" "))
+        return tuple(column for column in columns if column != self.separator)
+
+    @cached_property
+    def _word_continuations(self) -> tuple[int, ...]:
+        """The columns that may continue an unknown word."""
+        return tuple(column for column, text in enumerate(self._texts) if text[:1] not in " ")
+
+
+def _checked_tokens(tokens: Iterable[str] | Mapping[str, int]) -> tuple[str, ...]:
+    if isinstance(tokens, Mapping):
+        tokens = in_column_order(tokens.items())
+    elif isinstance(tokens, set | frozenset) or not isinstance(tokens, Iterable):
+        raise TypeError(f"tokens must be strings in column order, not a {type(tokens).__name__}")
+    tokens = tuple(tokens)
+    if not 0 < len(tokens) <= _MAX_CLASSES:
+        raise ValueError(f"an alphabet has 1 to {_MAX_CLASSES:,} tokens, not {len(tokens):,}")
+    for column, token in enumerate(tokens):
+        if not isinstance(token, str):
+            raise TypeError(f"tokens must be strings, but token {column} is {token!r}")
+    return tuple(map(str, tokens))
+
+
+def _column(
+    role: str, given: int | str | None, tokens: tuple[str, ...], taken: int | None
+) -> int | None:
+    if given is None:
+        return None
+    if isinstance(given, str):
+        columns = [column for column, token in enumerate(tokens) if token == given]
+        if not columns:
+            raise ValueError(f"the {role} {given!r} is not among the {len(tokens)} tokens")
+        columns = [column for column in columns if column != taken] or columns
+        if len(columns) > 1:
+            raise ValueError(f"columns {columns} are all {given!r}: give the {role} as an index")
+        column = columns[0]
+    elif isinstance(given, bool) or not hasattr(given, "__index__"):
+        raise TypeError(f"the {role} must be an index, a token or None, not {given!r}")
+    else:
+        column = operator.index(given)
+        if not -len(tokens) <= column < len(tokens):
+            raise ValueError(
+                f"{role}={column} is out of range for {len(tokens)} tokens. "
+                f"Is the {role} missing from tokens?"
+            )
+        column %= len(tokens)
+    if column == taken:
+        raise ValueError(
+            f"column {column} ({tokens[column]!r}) cannot be both the blank and the {role}. "
+            "Say which column is the blank with blank=, or pass blank=None if there is none."
+        )
+    return column

@@ -1,0 +1,246 @@
+"""Turns text into the columns of an alphabet."""
+
+import functools
+import itertools
+import operator
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .alphabet import Alphabet
+
+MAX_LENGTH = 4096  # kMaxSpellingLength
+MAX_WAYS = 64  # Spellings of one string, through twin columns and tokens of several characters.
+MAX_SUBWORD_WAYS = 4
+
+Spelling = Sequence[int]
+
+_APOSTROPHES = "'’ʼ‘"
+_STRESSED_VOWEL = re.compile(r"([AEIOU][A-Z])[012]", re.IGNORECASE)
+_UNTIDY = re.compile(r"[^\S\n]")
+_NOT_PLAIN = -1
+
+
+class Unspellable(ValueError):
+    """Carries the symbol that the alphabet lacks, or "" for a spelling with no tokens."""
+
+    def __init__(self, symbol: str) -> None:
+        super().__init__(symbol)
+        self.symbol = symbol
+
+
+class Spelled(NamedTuple):
+    """The spellings of a list of texts."""
+
+    labels: np.ndarray  # int32, all spellings end to end.
+    lengths: np.ndarray  # By spelling.
+    owners: np.ndarray  # By spelling, the index of its text.
+    failures: dict[int, str]  # By text, the missing symbol.
+
+
+def written(word: str, form: int) -> str:
+    """The word as listed (0), Capitalised (1) or in UPPER CASE (2)."""
+    if form == 0:
+        return word
+    return word[:1].title() + word[1:] if form == 1 else word.upper()
+
+
+def spell_each(texts: Iterable[tuple[int, str]], spell: Callable[[str], list[Spelling]]) -> Spelled:
+    labels: list[int] = []
+    lengths, owners, failures = [], [], {}
+    for index, text in texts:
+        try:
+            for spelling in spell(text):
+                labels += spelling
+                lengths.append(len(spelling))
+                owners.append(index)
+        except Unspellable as error:
+            failures[index] = error.symbol
+    return Spelled(
+        np.array(labels, np.int32),
+        np.array(lengths, np.int32),
+        np.array(owners, np.int32),
+        failures,
+    )
+
+
+class Speller:
+    """One alphabet's rules for folding and spelling words."""
+
+    def __init__(self, alphabet: Alphabet) -> None:
+        self.alphabet = alphabet
+        # By the text that they write. A space stands for a word boundary.
+        self._pieces: dict[str, list[int]] = {}
+        for column, text in enumerate(alphabet._texts):
+            if text:
+                self._pieces.setdefault(unicodedata.normalize("NFC", text), []).append(column)
+        self._longest = max(map(len, self._pieces), default=0)
+        self.characters = frozenset("".join(self._pieces))
+        self._lead = " " if alphabet._subword_mark else ""
+
+        # A plain character can be spelled in one way only, whatever its neighbours.
+        openers = {piece[0] for piece in self._pieces if len(piece) > 1}
+        self._plain = {
+            piece: columns[0]
+            for piece, columns in self._pieces.items()
+            if len(piece) == len(columns) == 1 and piece not in openers and not self._lead
+        }
+        self._table = np.full(max(map(ord, self._plain), default=0) + 2, _NOT_PLAIN, np.int32)
+        self._table[[ord(character) for character in self._plain]] = list(self._plain.values())
+
+        self.fold_case = case_folding(self.characters)
+        own = [mark for mark in _APOSTROPHES if mark in self.characters]
+        self._apostrophes = {mark: own[0] for mark in _APOSTROPHES if own and mark not in own}
+
+    def fold(self, word: str) -> str:
+        """The word as a lexicon lists it: tidy, composed, and in the alphabet's own characters."""
+        return self._fold_characters(" ".join(word.split()))
+
+    def fold_all(self, words: list[str]) -> list[str]:
+        text = tidy = "\n".join(words)
+        if _UNTIDY.search(text) or text.count("\n") != len(words) - 1:
+            tidy = "\n".join([" ".join(word.split()) for word in words])
+        folded = self._fold_characters(tidy)
+        return words if folded == text else folded.split("\n")
+
+    def _fold_characters(self, text: str) -> str:
+        text = unicodedata.normalize("NFC", text)
+        if self.fold_case:
+            text = unicodedata.normalize("NFC", self.fold_case(text))
+        for foreign, own in self._apostrophes.items():
+            text = text.replace(foreign, own)
+        return text
+
+    def can_spell(self, text: str) -> bool:
+        """Whether the alphabet has every character of the text, once that is folded."""
+        return all(map(self._parts, set(self.fold(text))))
+
+    def spell(self, word: str) -> list[Spelling]:
+        """The ways to write a folded word, with the fewest tokens first."""
+        try:
+            return [self._trimmed([self._plain[character] for character in word])]
+        except KeyError:
+            parts = [self._parts(character) for character in word]
+        if not all(parts):
+            raise Unspellable(word[parts.index("")])
+        return [self._trimmed(way) for way in self._segment(self._lead + "".join(parts))]
+
+    def spell_all(self, words: list[str]) -> Spelled:
+        """Spells non-empty folded words: those of plain characters at once, then the others."""
+        lengths = np.fromiter(map(len, words), np.int32, len(words))
+        codes = np.frombuffer("".join(words).encode("utf-32-le", "surrogatepass"), "<u4")
+        labels = self._table.take(codes, mode="clip")
+        unusual = np.flatnonzero(labels == _NOT_PLAIN)
+        if not len(unusual):
+            return Spelled(labels, lengths, np.arange(len(words), dtype=np.int32), {})
+        plain = np.ones(len(words), bool)
+        plain[np.searchsorted(np.cumsum(lengths), unusual, side="right")] = False
+        rest = spell_each(((i, words[i]) for i in np.flatnonzero(~plain).tolist()), self.spell)
+        return Spelled(
+            np.concatenate([labels[np.repeat(plain, lengths)], rest.labels]),
+            np.concatenate([lengths[plain], rest.lengths]),
+            np.concatenate([np.flatnonzero(plain), rest.owners], dtype=np.int32),
+            rest.failures,
+        )
+
+    def _parts(self, character: str) -> str:
+        """The character, or its letter and accents if the alphabet has only those, or nothing."""
+        if character in self.characters:
+            return character
+        parts = unicodedata.normalize("NFD", character)
+        return parts if self.characters.issuperset(parts) else ""
+
+    def _segment(self, text: str) -> list[list[int]]:
+        limit = MAX_SUBWORD_WAYS if self._lead else MAX_WAYS
+        # By position, the shortest ways to reach it, each as (length, last column, way before).
+        ways: list[list[Any]] = [[(0, None, None)]]
+        for end in range(1, len(text) + 1):
+            found = [
+                (before[0] + 1, column, before)
+                for start in range(max(end - self._longest, 0), end)
+                for column in self._pieces.get(text[start:end], ())[:limit]
+                for before in ways[start]
+            ]
+            ways.append(sorted(found, key=operator.itemgetter(0))[:limit])
+        if not ways[-1]:
+            stuck = max(end for end, found in enumerate(ways) if found)
+            raise Unspellable(text[stuck:].lstrip()[0])
+        spellings = []
+        for way in ways[-1]:
+            columns = []
+            while way[0]:
+                _, column, way = way
+                columns.append(column)
+            spellings.append(columns[::-1])
+        return spellings
+
+    def resolve(self, tokens: Iterable[str | int]) -> list[Spelling]:
+        """The columns of a spelling that was given as tokens or indices."""
+        choices = [self._choices(token) for token in tokens]
+        ways = itertools.islice(itertools.product(*choices), MAX_WAYS)
+        return [self._trimmed(way) for way in ways]
+
+    def columns(self, token: str) -> Sequence[int]:
+        """The columns of a token or, if there are none, of what it becomes when folded."""
+        if exact := self.alphabet._columns(token):
+            return exact
+        folded = self._fold_characters(token)
+        if stressed := _STRESSED_VOWEL.fullmatch(folded):
+            return self.alphabet._columns(folded) or self.alphabet._columns(stressed[1])
+        return self.alphabet._columns(folded) or self._pieces.get(folded, ())
+
+    def _choices(self, token: str | int) -> Sequence[int]:
+        tokens, blank = self.alphabet.tokens, self.alphabet.blank
+        if isinstance(token, str):
+            if columns := self.columns(token):
+                return columns
+            if blank is None or token != tokens[blank]:
+                raise Unspellable(token)
+        elif not hasattr(token, "__index__"):
+            raise TypeError(f"a spelling holds tokens or indices, not {token!r}")
+        elif not 0 <= token < len(tokens):
+            raise ValueError(f"index {token} is out of range for {len(tokens)} tokens")
+        elif token != blank:
+            return (operator.index(token),)
+        raise ValueError(
+            f"a spelling cannot hold the blank ({token!r}). Is blank={blank} right for this model?"
+        )
+
+    def _trimmed(self, spelling: Spelling) -> Spelling:
+        """Drops the separators at the ends, which any word may have around it."""
+        start, end = 0, len(spelling)
+        while start < end and spelling[end - 1] == self.alphabet.separator:
+            end -= 1
+        while start < end and spelling[start] == self.alphabet.separator:
+            start += 1
+        if start == end:
+            raise Unspellable("")
+        if end - start > MAX_LENGTH:
+            raise ValueError(f"a spelling has {end - start:,} tokens; the limit is {MAX_LENGTH:,}")
+        return spelling[start:end]
+
+
+@functools.lru_cache(maxsize=8)
+def speller_for(alphabet: Alphabet) -> Speller:
+    return Speller(alphabet)
+
+
+def case_folding(characters: frozenset[str]) -> Callable[[str], str] | None:
+    """Folds text to the letter case of these characters. None if they have both, or neither."""
+    lower = {character for character in characters if character != character.upper()}
+    upper = {character for character in characters if character != character.lower()}
+    if not (lower or upper) or any(character.lower() in lower for character in upper):
+        return None
+    fold, kept = (str.upper, lower) if len(upper) > len(lower) else (_lower, upper)
+    if not kept:
+        return fold
+    # Such as the ß of an upper-case German alphabet.
+    others = re.compile(f"[^{re.escape(''.join(kept))}]+")
+    return lambda text: others.sub(lambda match: fold(match[0]), text)
+
+
+def _lower(text: str) -> str:
+    return text.replace("İ", "i").lower()  # Python would add a combining dot.

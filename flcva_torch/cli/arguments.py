@@ -1,0 +1,115 @@
+"""The commands' flags. One that is not given is absent, so the library's default applies."""
+
+import argparse
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import NoReturn
+
+from .._version import __version__
+from ..decoder.module import DEFAULTS
+from ..lexicon.build import GRAPH_KINDS
+from ..lexicon.read import FORMATS
+from . import commands
+from .emissions import SUFFIXES
+
+_TIME_MAJOR = "3-D arrays are (frames, batch, classes)"
+_NUMBERS = {
+    "word_score": "added for each word",
+    "unknown_word_penalty": "subtracted for each unknown word",
+    "unknown_token_penalty": "subtracted for each token of an unknown word",
+    "hotword_bonus": "added for each hotword",
+    "lm_weight": "scales the model's natural-log probabilities",
+    "beam": "drop what falls this far behind a frame's leader",
+    "budget": "with --lm or --beam, the work to spend on a proof",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"flcva: error: {message} (see {self.prog} --help)\n")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="flcva", description="Exact lexicon-constrained decoding.")
+    parser.add_argument("--version", action="version", version=f"flcva {__version__}")
+    subparsers = parser.add_subparsers(required=True, metavar="{build,info,decode,eval}")
+
+    def command(name: str, run: Callable[..., None], summary: str) -> argparse.ArgumentParser:
+        added = subparsers.add_parser(
+            name,
+            help=summary,
+            description=summary,
+            argument_default=argparse.SUPPRESS,
+            allow_abbrev=False,  # An abbreviation that works today could clash with a later flag.
+        )
+        added.set_defaults(run=run)
+        added.add_argument("--json", action="store_true", default=False, help="write JSON Lines")
+        return added
+
+    build = command("build", commands.build, "compile a word list or a dictionary")
+    build.add_argument("lexicon", type=Path, help="a word list, table of counts or dictionary")
+    build.add_argument("-o", "--output", type=Path, required=True, help="the file to write")
+    _add_lexicon_flags(build)
+
+    info = command("info", commands.info, "describe a file")
+    info.add_argument("file", type=Path, help="a compiled lexicon, a language model or emissions")
+    info.add_argument("--time-major", action="store_true", help=_TIME_MAJOR)
+
+    _add_decoding_flags(command("decode", commands.decode, "print the best words for each item"))
+
+    evaluate = command("eval", commands.evaluate, "print error rates, with greedy's beside them")
+    evaluate.add_argument(
+        "--references",
+        type=Path,
+        metavar="FILE",
+        help="a line for each item (default: a set's own)",
+    )
+    _add_decoding_flags(evaluate)
+    return parser
+
+
+def _add_lexicon_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading a lexicon from text").add_argument
+    add("--alphabet", type=Path, metavar="FILE", help="the network's tokens")
+    add("--blank", type=_column, metavar="TOKEN", help="the blank, or its index")
+    add("--separator", type=_column, metavar="TOKEN", help="between words: or an index, or 'none'")
+    add("--format", choices=FORMATS, help="of the lexicon (default: detected)")
+    add("--encoding", help="of the lexicon (default: detected)")
+    add("--graph", choices=GRAPH_KINDS, help="the kind of automaton")
+    add("--weights", action="store_true", help="use the file's counts or probabilities as priors")
+    add("--case-variants", action="store_true", help="accept Capitalised and UPPER CASE too")
+    add("--strict", action="store_true", help="fail on a word that cannot be spelled")
+
+
+def _add_decoding_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("lexicon", type=Path, help="compiled, or any file that build reads")
+    add("emissions", type=Path, nargs="+", help=f"{', '.join(SUFFIXES)}, or the folder of a set")
+    add("--time-major", action="store_true", help=_TIME_MAJOR)
+    add("--threads", type=_count, metavar="N", help="(default: torch's choice)")
+    _add_lexicon_flags(parser)
+
+    add = parser.add_argument_group("decoding").add_argument
+    add("--nbest", type=_count, metavar="N", help="hypotheses for each item (default: 1)")
+    add("--mode", choices=("word", "sequence"), help="(default: sequence if there is a separator)")
+    add("--search", choices=("auto", "sweep"), help="(default: auto)")
+    add("--free-tokens", metavar="CHARACTERS", help="may stand before, after and between words")
+    add("--allow-unknown", action="store_true", help="let any string be a word, at a penalty")
+    add("--hotwords", type=Path, metavar="FILE", help="words to favour, one on each line")
+    add("--lm", type=Path, metavar="FILE", help="an ARPA file, or a saved NGram")
+    for name, meaning in _NUMBERS.items():
+        default = "" if DEFAULTS[name] is None else f" (default: {DEFAULTS[name]:g})"
+        add(f"--{name.replace('_', '-')}", type=float, metavar="X", help=meaning + default)
+
+
+def _column(text: str) -> int | str | None:
+    if re.fullmatch(r"-?[0-9]+", text):
+        return int(text)
+    return None if text.lower() == "none" else text
+
+
+def _count(text: str) -> int:
+    if not re.fullmatch(r"[1-9][0-9]{0,8}", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a count of 1 or more")
+    return int(text)

@@ -1,0 +1,156 @@
+"""What each command does and prints."""
+
+import json
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator
+from typing import Any
+
+import torch
+from torch.nn.utils.rnn import pad_sequence
+from tqdm import tqdm
+
+from .._files.envelope import is_stored
+from .._files.text import errors_naming
+from ..decoder import LexiconDecoder
+from ..evaluation.error_rates import Scorer, summed
+from ..evaluation.greedy import greedy_texts
+from ..hypothesis import Hypothesis
+from ..lexicon import Lexicon
+from . import inputs
+from .emissions import SUFFIXES, read_emissions
+from .inputs import Item
+
+_BATCH_ITEMS = 64
+_BATCH_VALUES = 1 << 25  # Padding included, so that one long item does not fill the memory.
+_WORD_FIELDS = ("text", "id", "unknown", "start", "end", "confidence")
+
+
+def build(arguments: Namespace) -> None:
+    output = arguments.output
+    if output.is_file() and output.stat().st_size and not is_stored(inputs.head_of(output)):
+        raise ValueError(f"{output} exists and is not a compiled file. Choose another --output.")
+    lexicon = inputs.load_lexicon(arguments)
+    lexicon.save(output)
+    _print_fields(_describe(lexicon) | {"skipped": len(lexicon.skipped)}, arguments.json)
+
+
+def info(arguments: Namespace) -> None:
+    path = inputs.emissions_file(arguments.file)
+    head = inputs.head_of(path)
+    if is_stored(head) and b"ngram" not in head.partition(b"metadata\\")[0]:
+        fields = _describe(Lexicon.load(path))
+    elif not is_stored(head) and path.suffix.lower() in SUFFIXES:
+        items = read_emissions(path, "time_major" in arguments)
+        fields = {"kind": "emissions", "items": len(items), "frames": sum(map(len, items))}
+        fields["classes"] = items[0].shape[1] if items else None
+    elif is_stored(head) or ".arpa" in path.name.lower() or b"\\data\\" in head:
+        lm = inputs.load_lm(path)
+        fields = {"kind": "ngram", "order": lm.order, "words": len(lm.words)}
+    else:
+        raise ValueError(
+            f"{path} is not a compiled lexicon, a language model or emissions. "
+            "For a word list, run `flcva build`."
+        )
+    _print_fields(fields, arguments.json)
+
+
+def decode(arguments: Namespace) -> None:
+    items, decoder = inputs.load_items(arguments), inputs.load_decoder(arguments)
+    for number, (item, found) in enumerate(_decoded(decoder, items, arguments)):
+        if arguments.json:
+            record = {"file": str(item.file), "item": item.position}
+            lines = [_json(record | {"hypotheses": list(map(_as_record, found))})]
+        elif "nbest" in arguments:
+            lines = [f"{number}\t{n}\t{h.score:.4f}\t{h.text}" for n, h in enumerate(found, 1)]
+        else:
+            lines = [found[0].text if found else ""]
+        for line in lines:
+            (tqdm.write if sys.stdout.isatty() else print)(line)
+
+
+def evaluate(arguments: Namespace) -> None:
+    items = inputs.load_items(arguments)
+    references = inputs.load_references(arguments, len(items))
+    decoder = inputs.load_decoder(arguments)
+    if not any(map(str.strip, references)):
+        raise ValueError("the references have no words, so there is no error rate")
+    scorer, counts, proved = Scorer(decoder), [], 0
+    decoded = _decoded(decoder, items, arguments)
+    for (item, found), reference in zip(decoded, references, strict=True):
+        [greedy] = greedy_texts(decoder, item.frames[None])
+        counts.append(scorer.count(reference, [hypothesis.text for hypothesis in found], greedy))
+        proved += not found or found[0].exact
+    rates = scorer.rates(summed(counts))
+    _print_fields({"items": len(items), **rates, "exact": proved / len(items)}, arguments.json)
+
+
+def _decoded(
+    decoder: LexiconDecoder, items: list[Item], arguments: Namespace
+) -> Iterator[tuple[Item, list[Hypothesis]]]:
+    if "threads" in arguments:
+        torch.set_num_threads(min(arguments.threads, _BATCH_ITEMS))
+    hotwords, unfit = inputs.load_hotwords(arguments, decoder), 0
+    with tqdm(total=len(items), unit="item", disable=None, leave=False) as bar:
+        for batch in _batches(items):
+            frames = [item.frames for item in batch]
+            with errors_naming(batch[0].file):
+                results = decoder.decode(
+                    pad_sequence(frames, batch_first=True), [*map(len, frames)], hotwords=hotwords
+                )
+            unfit += results.count([])
+            yield from zip(batch, results, strict=True)
+            bar.update(len(batch))
+    if unfit:
+        warnings.warn(
+            f"nothing in the lexicon fits {unfit:,} of {len(items):,} items", stacklevel=1
+        )
+
+
+def _batches(items: list[Item]) -> Iterator[list[Item]]:
+    """In order, and each from one file."""
+    batch: list[Item] = []
+    largest = 0
+    for item in items:
+        largest = max(largest, item.frames.numel())
+        is_full = len(batch) == _BATCH_ITEMS or largest * (len(batch) + 1) > _BATCH_VALUES
+        if batch and (is_full or item.position == 0):
+            yield batch
+            batch, largest = [], item.frames.numel()
+        batch.append(item)
+    if batch:
+        yield batch
+
+
+def _describe(lexicon: Lexicon) -> dict[str, Any]:
+    alphabet = lexicon.alphabet
+    return {
+        "kind": "lexicon",
+        "words": len(lexicon),
+        "graph": lexicon.graph,
+        "nodes": lexicon.num_nodes,
+        "arcs": lexicon.num_arcs,
+        "classes": len(alphabet),
+        "blank": alphabet.blank,
+        "separator": alphabet.separator,
+    }
+
+
+def _as_record(hypothesis: Hypothesis) -> dict[str, Any]:
+    words = [{name: getattr(word, name) for name in _WORD_FIELDS} for word in hypothesis.words]
+    record = {name: getattr(hypothesis, name) for name in ("text", "score", "exact")}
+    return record | {"words": words}
+
+
+def _print_fields(fields: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        print(_json(fields))
+        return
+    for name, value in fields.items():
+        shown = f"{value:.2%}" if isinstance(value, float) else "none" if value is None else value
+        print(f"{name:<11} {shown}")
+
+
+def _json(record: dict[str, Any]) -> str:
+    return json.dumps(record, ensure_ascii=False)

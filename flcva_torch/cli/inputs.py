@@ -1,0 +1,141 @@
+"""Turns the flags into a lexicon, a decoder, items and references."""
+
+from argparse import Namespace
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import torch
+
+from .._files.envelope import is_stored
+from .._files.text import errors_naming, read_text
+from ..alphabet import Alphabet
+from ..decoder.module import DEFAULTS, LexiconDecoder
+from ..lexicon import Lexicon
+from ..ngram import NGram
+from .emissions import read_emissions
+
+# A set is a folder with these files.
+_EMISSIONS, _ALPHABET, _REFERENCES = "emissions.npz", "alphabet.json", "texts.txt"
+
+_ALPHABET_FLAGS = ("blank", "separator")
+_LEXICON_FLAGS = ("format", "encoding", "graph", "weights", "case_variants", "strict")
+_NEEDS = {
+    "lm_weight": ["lm"],
+    "budget": ["lm", "beam"],
+    "hotword_bonus": ["hotwords"],
+    "unknown_word_penalty": ["allow_unknown"],
+    "unknown_token_penalty": ["allow_unknown"],
+}
+
+
+class Item(NamedTuple):
+    file: Path
+    position: int  # In its file.
+    frames: torch.Tensor
+
+
+def head_of(path: Path) -> bytes:
+    """Enough to tell a file's kind. A pipe gives nothing: it can be read only once."""
+    path.stat()
+    if not path.is_file():
+        return b""
+    with path.open("rb") as file:
+        return file.read(256)
+
+
+def emissions_file(path: Path) -> Path:
+    return path / _EMISSIONS if path.is_dir() else path
+
+
+def load_lexicon(arguments: Namespace) -> Lexicon:
+    paths = [arguments.alphabet] if "alphabet" in arguments else _in_sets(arguments, _ALPHABET)
+    roles = _given(arguments, _ALPHABET_FLAGS)
+    alphabets = {path: Alphabet.from_file(path, **roles) for path in paths if path}
+    if is_stored(head_of(arguments.lexicon)):
+        if fixed := _given(arguments, _ALPHABET_FLAGS + _LEXICON_FLAGS):
+            raise ValueError(
+                f"{arguments.lexicon} is already compiled. Give {_flag(min(fixed))} to "
+                "`flcva build`, with the text that it was made from."
+            )
+        lexicon = Lexicon.load(arguments.lexicon)
+    elif alphabets:
+        options = _given(arguments, _LEXICON_FLAGS)
+        lexicon = Lexicon.from_file(arguments.lexicon, next(iter(alphabets.values())), **options)
+    else:
+        raise ValueError(f"{arguments.lexicon} is not a compiled lexicon, so it needs --alphabet")
+    for path, alphabet in alphabets.items():
+        if alphabet.tokens != lexicon.alphabet.tokens:
+            raise ValueError(f"the tokens of {path} are not those that the lexicon was built for")
+    return lexicon
+
+
+def load_lm(path: Path) -> NGram:
+    return NGram.load(path) if is_stored(head_of(path)) else NGram.from_arpa(path)
+
+
+def load_decoder(arguments: Namespace) -> LexiconDecoder:
+    for name, needed in _NEEDS.items():
+        if name in arguments and not _given(arguments, needed):
+            flags = " or ".join(map(_flag, needed))
+            raise ValueError(f"{_flag(name)} has no effect without {flags}")
+    lexicon, options = load_lexicon(arguments), _given(arguments, DEFAULTS)
+    if lexicon.alphabet.blank is None:
+        raise ValueError("the alphabet has no blank. The command decodes CTC; HMMs need Python.")
+    if "lm" in options:
+        options["lm"] = load_lm(options["lm"])
+    return LexiconDecoder(lexicon, **options)
+
+
+def load_hotwords(arguments: Namespace, decoder: LexiconDecoder) -> list[str] | None:
+    if "hotwords" not in arguments:
+        return None
+    hotwords = [line.strip() for line in _lines(arguments.hotwords) if line.strip()]
+    with errors_naming(arguments.hotwords):
+        decoder.stream(hotwords=hotwords)  # Spells them.
+    return hotwords
+
+
+def load_items(arguments: Namespace) -> list[Item]:
+    return [
+        Item(file, position, frames)
+        for file in map(emissions_file, arguments.emissions)
+        for position, frames in enumerate(read_emissions(file, "time_major" in arguments))
+    ]
+
+
+def load_references(arguments: Namespace, count: int) -> list[str]:
+    given = "references" in arguments
+    paths = [arguments.references] if given else _in_sets(arguments, _REFERENCES)
+    if not all(paths):
+        raise ValueError("--references is needed: a file with the true text of each item on a line")
+    references = [line for path in paths for line in _lines(path)]
+    while len(references) > count and not references[-1].strip():
+        references.pop()
+    if len(references) != count:
+        files = ", ".join(map(str, paths))
+        raise ValueError(f"there are {count:,} items but {len(references):,} lines in {files}")
+    return references
+
+
+def _in_sets(arguments: Namespace, name: str) -> list[Any]:
+    """For each file of emissions, its set's file of this name, or None."""
+    files = map(emissions_file, getattr(arguments, "emissions", ()))
+    return [
+        path if (path := file.with_name(name)).exists() and file.name == _EMISSIONS else None
+        for file in files
+    ]
+
+
+def _lines(path: Path) -> list[str]:
+    with errors_naming(path):
+        text = read_text(path, None).content
+    return text.removesuffix("\n").split("\n") if text else []
+
+
+def _given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in names if name in arguments}
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

@@ -1,0 +1,223 @@
+"""torchaudio's ``ctc_decoder``, on this package's search. See docs/migrating.md."""
+
+import math
+import os
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import torch
+
+from .._files.envelope import PathLike
+from .._pickles import public
+from ..alphabet import Alphabet
+from ..decoder import LexiconDecoder
+from ..decoder.inputs import Lengths, as_tensor
+from ..decoder.options import MAX_SCORE, number
+from ..decoder.stream import Stream
+from ..hypothesis import Hypothesis
+from ..lexicon import Lexicon
+from ..ngram import NGram
+from .flashlight_files import Dictionary, read_spellings
+
+
+@public("flcva_torch.compat")
+class CTCHypothesis(NamedTuple):
+    """One reading of an item.
+
+    Attributes:
+        tokens: The int64 columns of its best alignment, without repeats and blanks.
+        words: Its words, as the lexicon has them.
+        score: Of that alignment, with the word, silence and language-model scores.
+        timesteps: For each token, the int32 index of its first frame.
+    """
+
+    tokens: torch.Tensor
+    words: list[str]
+    score: float
+    timesteps: torch.Tensor
+
+
+@public("flcva_torch.compat")
+class CTCDecoder:
+    """What `ctc_decoder` returns. Call it on a batch, or feed it one item in steps."""
+
+    def __init__(self, decoder: LexiconDecoder, silence: int, sil_score: float) -> None:
+        self._decoder = decoder
+        self._lexicon = decoder._options.lexicon
+        self._silence = silence
+        self._sil_score = sil_score
+        self._stream: Stream | None = None
+        self._final: list[Hypothesis] | None = None
+
+    def __call__(
+        self, emissions: torch.Tensor, lengths: Lengths = None
+    ) -> list[list[CTCHypothesis]]:
+        """For each item of ``(batch, frames, tokens)``, its hypotheses, best first."""
+        items = self._decoder.decode(self._with_sil_score(emissions), lengths)
+        return [self._converted(hypotheses) for hypotheses in items]
+
+    def decode_begin(self) -> None:
+        """Starts an item, and forgets the one before."""
+        self._stream, self._final = self._decoder.stream(), None
+
+    def decode_step(self, emissions: torch.Tensor) -> None:
+        """Adds ``(frames, tokens)`` to the item."""
+        if self._final is not None:
+            raise RuntimeError("the item has ended. Start another with decode_begin().")
+        self._begun().push(self._with_sil_score(emissions))
+
+    def decode_end(self) -> None:
+        """Ends the item."""
+        self._final = self._begun().finish()
+
+    def get_final_hypothesis(self) -> list[CTCHypothesis]:
+        """The item's hypotheses, best first. Before `decode_end`, those of the frames so far."""
+        return self._converted(self._begun().partial() if self._final is None else self._final)
+
+    def idxs_to_tokens(self, idxs: torch.Tensor | Iterable[int]) -> list[str]:
+        """The tokens of these columns."""
+        tokens, columns = self._lexicon.alphabet.tokens, [int(index) for index in idxs]
+        if outside := [column for column in columns if not 0 <= column < len(tokens)]:
+            raise ValueError(f"index {outside[0]} is out of range for {len(tokens)} tokens")
+        return [tokens[column] for column in columns]
+
+    def _begun(self) -> Stream:
+        if self._stream is None:
+            raise RuntimeError("no item has begun. Call decode_begin() first.")
+        return self._stream
+
+    def _with_sil_score(self, emissions: torch.Tensor) -> torch.Tensor:
+        """flashlight adds the score for each frame of silence, which is to add it to the column."""
+        emissions = as_tensor("emissions", emissions)
+        fits = emissions.shape[-1:] == (len(self._lexicon.alphabet),)
+        if not (self._sil_score and fits and emissions.is_floating_point()):
+            return emissions  # The decoder says what is wrong with those that do not fit.
+        emissions = emissions.detach().to("cpu", torch.float32, copy=True)
+        emissions[..., self._silence] += self._sil_score
+        return emissions
+
+    def _converted(self, hypotheses: list[Hypothesis]) -> list[CTCHypothesis]:
+        words = self._lexicon.words
+        return [
+            CTCHypothesis(
+                torch.tensor([span.id for span in found.tokens], dtype=torch.int64, device="cpu"),
+                [words[word.id] for word in found.words if word.id is not None],
+                found.score,
+                torch.tensor(
+                    [span.start for span in found.tokens], dtype=torch.int32, device="cpu"
+                ),
+            )
+            for found in hypotheses
+        ]
+
+
+def ctc_decoder(
+    lexicon: PathLike | None,
+    tokens: PathLike | Sequence[str],
+    lm: PathLike | NGram | None = None,
+    lm_dict: PathLike | None = None,
+    nbest: int = 1,
+    beam_size: int = 50,
+    beam_size_token: int | None = None,
+    beam_threshold: float = 50,
+    lm_weight: float = 2,
+    word_score: float = 0,
+    unk_score: float = -math.inf,
+    sil_score: float = 0,
+    log_add: bool = False,
+    blank_token: str = "-",
+    sil_token: str = "|",
+    unk_word: str = "<unk>",
+) -> CTCDecoder:
+    """Builds a decoder from the arguments of ``torchaudio.models.decoder.ctc_decoder``.
+
+    Args:
+        lexicon: A file with a word and then its tokens on each line.
+        tokens: The tokens in column order, or a file with those of one column on each line.
+        lm: An ARPA file, plain or gzipped, or an `NGram`.
+        lm_dict: A file that has every word of the lexicon. Those on one line count as the first.
+        nbest: How many different word sequences to return for each item.
+        beam_size: With ``lm``, raises the decoder's ``budget`` to this. Without, there is no limit.
+        beam_size_token: Has no effect: every token is tried.
+        beam_threshold: Has no effect: the search chooses its own, and without ``lm`` is exact.
+        lm_weight: Scales the model's log10 probabilities, as in torchaudio.
+        word_score: Added for each word.
+        unk_score: Must be -inf.
+        sil_score: Added for each frame of ``sil_token``.
+        log_add: Must be False.
+        blank_token: The CTC blank.
+        sil_token: The token that may stand between words.
+        unk_word: Never returned, as in torchaudio when ``unk_score`` is -inf.
+
+    Raises:
+        NotImplementedError: An argument asks for what this search does not do.
+    """
+    if not lexicon:
+        raise NotImplementedError(
+            "lexicon-free decoding is not supported. For words outside a list, "
+            "use LexiconDecoder(lexicon, allow_unknown=True)."
+        )
+    _refuse_other_scoring(lm, unk_score, log_add)
+    if not isinstance(lexicon, str | os.PathLike):
+        raise TypeError(f"lexicon must be a file's path, not a {type(lexicon).__name__}")
+    beam_size_limit = number("beam_size", beam_size, 1, math.inf)
+    number("beam_size_token", beam_size_token or 1, 1, math.inf)
+    number("beam_threshold", beam_threshold, 0, math.inf)
+    sil_score = number("sil_score", sil_score, lowest=-MAX_SCORE)
+
+    if isinstance(tokens, str | os.PathLike):
+        columns = Dictionary.from_file(tokens)
+    else:
+        columns = Dictionary([token] for token in tokens)
+    blank = _column("blank_token", blank_token, columns)
+    silence = _column("sil_token", sil_token, columns)
+    if sil_score and silence == blank:
+        raise NotImplementedError("sil_score needs a sil_token other than the blank")
+    words = None if lm_dict is None else Dictionary.from_file(lm_dict)
+    spellings = read_spellings(lexicon, columns.indices, words)
+
+    # Words need silence between them only if their spellings say so. Word pieces do not.
+    is_separator = silence != blank and all(
+        spelling[-1] == silence and set(spelling) != {silence}
+        for ways in spellings.values()
+        for spelling in ways
+    )
+    alphabet = Alphabet(columns.names, blank=blank, separator=silence if is_separator else None)
+    decoder = LexiconDecoder(
+        Lexicon(spellings, alphabet, strict=True),
+        nbest=nbest,
+        mode="sequence",
+        word_score=word_score,
+        free_tokens=[] if is_separator or silence == blank else [columns.names[silence]],
+        lm=lm if isinstance(lm, NGram | None) else NGram.from_arpa(lm),
+        lm_weight=0 if lm is None else number("lm_weight", lm_weight) / math.log(10),
+    )
+    budget = max(decoder._options.budget, beam_size_limit)
+    return CTCDecoder(decoder.replace(budget=budget), silence, sil_score)
+
+
+def _refuse_other_scoring(lm: Any, unk_score: float, log_add: bool) -> None:
+    if not isinstance(lm, str | os.PathLike | NGram | None):
+        raise NotImplementedError(
+            f"a custom language model ({type(lm).__name__}) is not supported. "
+            "Pass an ARPA file, or rescore the n best with it."
+        )
+    if unk_score != -math.inf:
+        raise NotImplementedError(
+            f"unk_score={unk_score} is not supported: leave it at -inf. To have unlisted words "
+            "spelled out, use LexiconDecoder(lexicon, allow_unknown=True)."
+        )
+    if log_add:
+        raise NotImplementedError(
+            "log_add=True is not supported: a hypothesis scores its best alignment. "
+            "For single words, LexiconDecoder.log_posteriors sums them all."
+        )
+
+
+def _column(argument: str, token: str, columns: Dictionary) -> int:
+    if token not in columns.indices:
+        raise ValueError(
+            f"{argument}={token!r} is not among the {len(columns.names)} tokens, "
+            f"which start with {columns.names[:6]}"
+        )
+    return columns.indices[token]

@@ -1,0 +1,151 @@
+"""Checks a call's tensors, and brings them to the CPU as (batch, frames, classes)."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+
+from .._native import NO_LONGS
+from .options import Options
+
+Frames = torch.Tensor | np.ndarray
+Lengths = torch.Tensor | Sequence[int] | np.ndarray | None
+
+_FLOATS = (torch.float32, torch.float16, torch.bfloat16, torch.float64)
+_LENGTHS = re.compile(r"length|lens?(?![a-z])", re.IGNORECASE)
+
+
+def as_tensor(name: str, values: Any) -> torch.Tensor:
+    if isinstance(values, torch.Tensor):
+        return values
+    if isinstance(values, np.ndarray):
+        return torch.from_numpy(values.astype(values.dtype.newbyteorder("="), order="C"))
+    raise TypeError(f"{name} must be a tensor, not a {type(values).__name__}")
+
+
+def misnamed_lengths(keys: Iterable[Any]) -> str | None:
+    """A key that seems to hold the frame counts. To pass over it would be to decode the padding."""
+    names = [str(key) for key in keys]
+    suspects = (n for n in names if _LENGTHS.search(n) and not n.startswith("target"))
+    return None if "lengths" in names else next(suspects, None)
+
+
+def checked_batch(
+    options: Options, classes: int, log_probs: torch.Tensor, lengths: Lengths
+) -> tuple[torch.Tensor, torch.Tensor]:
+    """The values in the frames are checked by the search, as it reads them."""
+    if log_probs.ndim != 3:
+        layout = "(batch, frames, classes)" if options.batch_first else "(frames, batch, classes)"
+        hint = f" For one item, pass log_probs.unsqueeze({int(not options.batch_first)})."
+        raise ValueError(
+            f"log_probs must be 3-dimensional, {layout}, but has shape {tuple(log_probs.shape)}."
+            + hint * (log_probs.ndim == 2)
+        )
+    log_probs = checked_frames(options, classes, log_probs)
+    if not options.batch_first:
+        log_probs = log_probs.transpose(0, 1)
+    return log_probs, NO_LONGS if lengths is None else _checked_lengths(lengths, log_probs)
+
+
+def checked_chunk(options: Options, classes: int, frames: Frames, first_frame: int) -> np.ndarray:
+    """A stream checks the values at once, so that a bad chunk cannot spoil it."""
+    frames = as_tensor("frames", frames)
+    if frames.ndim != 2:
+        raise ValueError(
+            f"frames must be 2-dimensional, (frames, classes), but has shape {tuple(frames.shape)}"
+        )
+    frames = checked_frames(options, classes, frames)
+    chunk = (frames.float() if frames.dtype == torch.bfloat16 else frames).numpy(force=True)
+    if not (valid := chunk < np.inf).all():
+        frame, column = np.argwhere(~valid)[0]
+        value = "NaN" if np.isnan(chunk[frame, column]) else "+inf"
+        raise ValueError(f"frames has {value} at frame {first_frame + frame}, class {column}")
+    return chunk
+
+
+def copied(frames: torch.Tensor) -> torch.Tensor:
+    """`clone` without torch's thread pool, which can hang in a forked process."""
+    bits = frames.resolve_neg().view(torch.int16) if frames.dtype == torch.bfloat16 else frames
+    copy = torch.from_numpy(bits.numpy(force=True).copy("K"))
+    return copy.view(frames.dtype)
+
+
+def checked_frames(options: Options, classes: int, log_probs: torch.Tensor) -> torch.Tensor:
+    if log_probs.shape[-1] != classes:
+        _check_classes(options, classes, log_probs.shape)
+    if log_probs.dtype not in _FLOATS:
+        raise ValueError(
+            f"log_probs must be float32, float16, bfloat16 or float64, not {log_probs.dtype}"
+        )
+    if log_probs.requires_grad:
+        log_probs = log_probs.detach()
+    return log_probs if log_probs.is_cpu else log_probs.cpu()
+
+
+def _check_classes(options: Options, classes: int, shape: torch.Size) -> None:
+    given, topology = shape[-1], options.topology
+    if topology is None:
+        problem = f"log_probs has {given} classes but the alphabet has {classes}."
+    elif topology._columns is None:
+        tokens = len(options.lexicon.alphabet)
+        problem = (
+            f"log_probs has {given} classes but the HMM reads {classes}: "
+            f"{tokens} tokens of {topology.states} states."
+        )
+    elif given < classes:
+        problem = f"log_probs has {given} classes but the HMM's columns need {classes}."
+    else:
+        return  # The columns that no state reads are ignored.
+    if classes in shape[:-1]:
+        problem += f" Its shape is {tuple(shape)}. Are the classes in the last dimension?"
+    if given == classes + 1 and topology is None:
+        problem += " Is the blank missing from tokens?"
+    raise ValueError(problem)
+
+
+def _checked_lengths(lengths: Any, log_probs: torch.Tensor) -> torch.Tensor:
+    if not isinstance(lengths, torch.Tensor):
+        lengths = _numbers("lengths", lengths)
+    if lengths.ndim != 1 or lengths.shape[0] != log_probs.shape[0]:
+        swapped = lengths.shape == log_probs.shape[1:2]
+        raise ValueError(
+            f"lengths has shape {tuple(lengths.shape)} but log_probs has {log_probs.shape[0]} "
+            "items." + " Is batch_first set right?" * swapped
+        )
+    if lengths.dtype != torch.int64:
+        if not _are_whole(lengths):
+            raise ValueError(f"lengths must be whole numbers of frames, not {lengths.dtype}")
+        lengths = lengths.long()
+    return (lengths if lengths.is_cpu else lengths.cpu()).contiguous()
+
+
+def _numbers(name: str, values: Any) -> torch.Tensor:
+    if isinstance(values, np.ndarray):
+        return as_tensor(name, values)
+    try:
+        return torch.as_tensor(values, device="cpu")
+    except (RuntimeError, TypeError, ValueError) as error:
+        raise TypeError(f"{name} must be a tensor or a list of whole numbers: {error}") from None
+
+
+def _are_whole(values: torch.Tensor) -> bool:
+    """An empty list becomes a float tensor. Sizes come last: looking at one fixes it in a trace."""
+    is_other = values.is_floating_point() or values.is_complex() or values.dtype == torch.bool
+    return not is_other or values.numel() == 0
+
+
+def checked_word_ids(word_ids: Any, items: int) -> tuple[torch.Tensor, tuple[int, ...]]:
+    """The ids as (items, wanted), and the shape of their posteriors."""
+    ids = _numbers("word_ids", word_ids)
+    if not _are_whole(ids):
+        raise ValueError(f"word_ids must be whole numbers, not {ids.dtype}")
+    if ids.ndim == 1:
+        ids = ids.expand(items, -1)
+    if ids.ndim == 0 or ids.shape[0] != items:
+        raise ValueError(
+            f"word_ids has shape {tuple(ids.shape)}, but must be one row of ids for all items, "
+            f"or have the batch's {items} items as its first dimension"
+        )
+    return ids.flatten(1).long().contiguous(), tuple(ids.shape)

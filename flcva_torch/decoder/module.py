@@ -1,0 +1,227 @@
+"""The decoder module."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal
+
+import torch
+
+from .._native import NO_LONGS, interruptible, ops, untraced
+from .._pickles import public
+from ..decoding import Decoding
+from ..hmm import HMM
+from ..hypothesis import Hypothesis
+from ..lexicon import Lexicon
+from ..ngram import NGram
+from .inputs import Frames, Lengths, as_tensor, checked_batch, checked_word_ids
+from .options import Options, checked_options
+from .search import Search
+from .stream import Stream
+from .tables import Tables
+from .word_lists import WordList, WordLists
+
+
+@public("flcva_torch.decoder")
+class LexiconDecoder(torch.nn.Module):
+    """Finds the n best different words, or word sequences, for a batch of network outputs.
+
+    A hypothesis scores its best single alignment: the sum of the values as given, plus
+    ``word_score`` and the word's weight for each word, plus ``lm_weight`` times the sentence's log
+    probability. With no ``lm`` and no ``beam``, every result is proved to be the best.
+
+    Each argument can be read back as an attribute. To change one, use `replace`.
+
+    Args:
+        lexicon: The words, and through them the alphabet.
+        nbest: How many hypotheses to return for each item.
+        mode: ``"word"`` for exactly one word, or ``"sequence"`` for any number. By default a
+            sequence if the alphabet has a separator.
+        topology: An `HMM`. By default, CTC.
+        batch_first: False for ``(frames, batch, classes)`` input.
+        search: ``"auto"`` visits only the states that can matter. ``"sweep"`` visits them all,
+            whatever the data, and gives the same results. With ``lm`` it means no budget.
+        word_score: Added for each word.
+        free_tokens: Tokens that may stand before, after and between words, such as punctuation.
+        allow_unknown: Let any other string stand as a word, at the next two penalties.
+        unknown_word_penalty: Subtracted for each unknown word.
+        unknown_token_penalty: Subtracted for each token of an unknown word.
+        hotword_bonus: For hotwords that are given without their own.
+        lm: A language model, applied during the search.
+        lm_weight: Scales its natural-log probabilities.
+        beam: Drop what falls this far behind a frame's leader. `exact` says what was still proved.
+        budget: With ``lm`` or ``beam``, the work to spend on a proof, in tokens for each frame.
+
+    >>> import torch
+    >>> from flcva_torch import Alphabet, Lexicon
+    >>> decoder = LexiconDecoder(Lexicon(["ab", "ba"], Alphabet("-ab")), nbest=2)
+    >>> log_probs = torch.tensor([[[0.1, 0.3, 0.6], [0.1, 0.4, 0.5]]]).log()
+    >>> [hypothesis.text for hypothesis in decoder.decode(log_probs)[0]]
+    ['ba', 'ab']
+    """
+
+    lexicon: Lexicon
+    nbest: int
+    mode: str
+    topology: HMM | None
+    batch_first: bool
+    search: str
+    word_score: float
+    free_tokens: tuple[str, ...]
+    allow_unknown: bool
+    unknown_word_penalty: float
+    unknown_token_penalty: float
+    hotword_bonus: float
+    lm: NGram | None
+    lm_weight: float
+    beam: float | None
+    budget: float
+
+    def __init__(
+        self,
+        lexicon: Lexicon,
+        *,
+        nbest: int = 1,
+        mode: Literal["word", "sequence"] | None = None,
+        topology: HMM | None = None,
+        batch_first: bool = True,
+        search: Literal["auto", "sweep"] = "auto",
+        word_score: float = 0.0,
+        free_tokens: Iterable[str] = (),
+        allow_unknown: bool = False,
+        unknown_word_penalty: float = 1.0,
+        unknown_token_penalty: float = 0.5,
+        hotword_bonus: float = 5.0,
+        lm: NGram | None = None,
+        lm_weight: float = 0.25,
+        beam: float | None = None,
+        budget: float = 32,
+    ) -> None:
+        given = {name: value for name, value in locals().items() if name in _OPTIONS}
+        super().__init__()
+        self._configure(checked_options(**given))
+
+    def _configure(self, options: Options, tables: Tables | None = None) -> None:
+        # These are plain attributes, not buffers: the state dict, DDP and `.to()` must skip them.
+        self._search = Search(options, tables)
+        self._options, self._tables = options, self._search.tables
+        vars(self).update(vars(options))
+
+    def replace(self, **changes: Any) -> "LexiconDecoder":
+        """A decoder with some arguments changed. Changing only numbers compiles nothing again."""
+        if unknown := changes.keys() - _OPTIONS:
+            raise TypeError(f"LexiconDecoder has no argument {unknown.pop()!r}")
+        options = checked_options(**vars(self._options) | changes)
+        same = all(getattr(options, key) == getattr(self, key) for key in Tables.KEY)
+        decoder = type(self).__new__(type(self))
+        # A subclass's attributes carry over. The dicts hold hooks and submodules: each has its own.
+        for name, value in super().__getstate__().items():
+            vars(decoder)[name] = value.copy() if isinstance(value, dict | set) else value
+        decoder._configure(options, self._tables if same else None)
+        return decoder
+
+    def forward(
+        self,
+        log_probs: Frames,
+        lengths: Lengths = None,
+        *,
+        hotwords: WordLists | None = None,
+        candidates: WordLists | None = None,
+    ) -> Decoding:
+        """Decodes a batch to tensors.
+
+        Args:
+            log_probs: ``(batch, frames, classes)`` log-probabilities or logits.
+            lengths: Each item's number of frames. Later frames are never read.
+            hotwords: Words to favour, listed or new: strings, a mapping to bonuses, or a `Lexicon`
+                whose weights are the bonuses. Either one for all items, or a list of one for each.
+            candidates: The same, but these are the only words, and the default bonus is 0.
+        """
+        options, tables = self._options, self._tables
+        log_probs = as_tensor("log_probs", log_probs)
+        frames, lengths = checked_batch(options, tables.num_columns, log_probs, lengths)
+        extras = self._search.extras(frames.shape[0], hotwords, candidates)
+        outputs = self._search.ids(frames, lengths, extras)
+        if not log_probs.is_cpu:
+            outputs = [output.to(log_probs.device) for output in outputs]
+        return Decoding(*outputs)
+
+    @untraced
+    def decode(
+        self,
+        log_probs: Frames,
+        lengths: Lengths = None,
+        *,
+        hotwords: WordLists | None = None,
+        candidates: WordLists | None = None,
+    ) -> list[list[Hypothesis]]:
+        """Decodes a batch to text, best first. An item that nothing fits gets an empty list.
+
+        The arguments are those of `forward`.
+        """
+        given = as_tensor("log_probs", log_probs)
+        frames, lengths = checked_batch(self._options, self._tables.num_columns, given, lengths)
+        extras = self._search.extras(len(frames), hotwords, candidates)
+        return self._search.hypotheses(
+            frames, lengths, extras, borrowed=given is log_probs and given.is_cpu
+        )
+
+    def log_posteriors(
+        self,
+        log_probs: Frames,
+        lengths: Lengths = None,
+        word_ids: torch.Tensor | Sequence[int] | None = None,
+    ) -> torch.Tensor:
+        """log P(word given frames) for every word of the lexicon, as ``(batch, words)``.
+
+        Alignments are summed, weights and ``lm`` are the priors, and the result is normalised over
+        the whole lexicon. An item that no word fits is all -inf. Word mode only.
+
+        Args:
+            log_probs: As for `forward`.
+            lengths: As for `forward`.
+            word_ids: Only these words, under the same normaliser: one row of ids for all items,
+                or ``(batch, ...)``, such as `Decoding.word_ids`. Its padding gives -inf.
+        """
+        options, tables = self._options, self._tables
+        if options.mode != "word":
+            raise ValueError('log_posteriors needs a decoder with mode="word"')
+        log_probs = as_tensor("log_probs", log_probs)
+        frames, lengths = checked_batch(options, tables.num_columns, log_probs, lengths)
+        ids, shape = NO_LONGS, None
+        if word_ids is not None:
+            ids, shape = checked_word_ids(word_ids, frames.shape[0])
+        arguments = frames, lengths, tables.rules, tables.network, tables.lm_table, ids
+        result = interruptible(
+            ops.log_posteriors.default, *arguments, options.lm_weight, len(options.lexicon)
+        )
+        return (result if shape is None else result.view(shape)).to(log_probs.device)
+
+    def stream(self, *, hotwords: WordList | None = None) -> Stream:
+        """Starts one item whose frames arrive in chunks."""
+        return Stream(self._search, self._search.extras(1, hotwords, None))
+
+    def extra_repr(self) -> str:
+        shown = [repr(self._options.lexicon)]
+        for name, default in DEFAULTS.items():
+            value = getattr(self._options, name)
+            if value != default or name == "nbest":
+                shown.append(f"{name}={value!r}")
+        return ", ".join(shown)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in _OPTIONS:
+            raise AttributeError(f"{name} is fixed. Use decoder = decoder.replace({name}=...).")
+        super().__setattr__(name, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A module's state, with each argument under its own name, and nothing that is derived."""
+        derived = ("_options", "_tables", "_search")
+        return {name: v for name, v in super().__getstate__().items() if name not in derived}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        stored = {name: state[name] for name in _OPTIONS if name in state}
+        self._configure(checked_options(**DEFAULTS | stored))
+
+
+_OPTIONS = frozenset(Options.__annotations__)
+DEFAULTS = dict(LexiconDecoder.__init__.__kwdefaults__ or {})

@@ -1,0 +1,120 @@
+"""A decoder's options, checked."""
+
+import math
+import operator
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from ..alphabet import Alphabet
+from ..hmm import HMM
+from ..lexicon import Lexicon
+from ..lexicon.build import MAX_WEIGHT
+from ..ngram import NGram
+
+MAX_NBEST = 100_000
+MAX_SCORE = 1e6
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `LexiconDecoder`, which documents them."""
+
+    lexicon: Lexicon
+    nbest: int
+    mode: str
+    topology: HMM | None
+    batch_first: bool
+    search: str
+    word_score: float
+    free_tokens: tuple[str, ...]
+    allow_unknown: bool
+    unknown_word_penalty: float
+    unknown_token_penalty: float
+    hotword_bonus: float
+    lm: NGram | None
+    lm_weight: float
+    beam: float | None
+    budget: float
+
+
+def checked_options(**given: Any) -> Options:
+    lexicon = instance("lexicon", given["lexicon"], Lexicon)
+    alphabet = lexicon.alphabet
+    instance("topology", given["topology"], HMM, optional=True)
+    if isinstance(given["lm"], str | os.PathLike):
+        raise TypeError("lm must be a flcva_torch.NGram, not a path. Use NGram.from_arpa(path).")
+    instance("lm", given["lm"], NGram, optional=True)
+    _check_topology(given["topology"], alphabet)
+    if given["mode"] is None:
+        given["mode"] = "word" if alphabet.separator is None else "sequence"
+    _choice("mode", given["mode"], ("word", "sequence"))
+    _choice("search", given["search"], ("auto", "sweep"))
+    for name in ("batch_first", "allow_unknown"):
+        _choice(name, given[name], (True, False))
+        given[name] = bool(given[name])
+    given["nbest"] = _nbest(given["nbest"])
+    given["word_score"] = number("word_score", given["word_score"], -MAX_WEIGHT, MAX_WEIGHT)
+    given["hotword_bonus"] = number("hotword_bonus", given["hotword_bonus"], highest=MAX_WEIGHT)
+    for name in ("unknown_word_penalty", "unknown_token_penalty", "lm_weight"):
+        given[name] = number(name, given[name])
+    given["budget"] = number("budget", given["budget"], highest=math.inf)
+    if given["beam"] is not None:
+        given["beam"] = number("beam", given["beam"], highest=math.inf)
+        if given["search"] == "sweep":
+            raise ValueError('search="sweep" drops nothing, so it cannot have a beam')
+    given["free_tokens"] = _free_tokens(given["free_tokens"], alphabet)
+    return Options(**given)
+
+
+def number(name: str, value: Any, lowest: float = 0.0, highest: float = MAX_SCORE) -> float:
+    if isinstance(value, bool) or not hasattr(value, "__float__"):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    if not lowest <= float(value) <= highest:
+        raise ValueError(f"{name} must be from {lowest:g} to {highest:g}, not {value}")
+    return float(value)
+
+
+def instance(name: str, value: Any, kind: type, optional: bool = False) -> Any:
+    if not (isinstance(value, kind) or (optional and value is None)):
+        raise TypeError(
+            f"{name} must be a flcva_torch.{kind.__name__}, not a {type(value).__name__}"
+        )
+    return value
+
+
+def _choice(name: str, value: Any, choices: tuple[Any, ...]) -> None:
+    if value not in choices:
+        raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")
+
+
+def _nbest(value: Any) -> int:
+    if isinstance(value, bool) or not hasattr(value, "__index__"):
+        raise TypeError(f"nbest must be a whole number, not {value!r}")
+    if not 1 <= (nbest := operator.index(value)) <= MAX_NBEST:
+        raise ValueError(f"nbest must be from 1 to {MAX_NBEST:,}, not {nbest:,}")
+    return nbest
+
+
+def _check_topology(topology: HMM | None, alphabet: Alphabet) -> None:
+    if topology is None and alphabet.blank is None:
+        raise ValueError("CTC needs a blank, and the alphabet has none. Pass topology=HMM(...).")
+    if topology is not None and alphabet.blank is not None:
+        raise ValueError(
+            f"an HMM has no blank, but the alphabet's is column {alphabet.blank}. "
+            "Make the alphabet with blank=None."
+        )
+
+
+def _free_tokens(given: Iterable[str], alphabet: Alphabet) -> tuple[str, ...]:
+    """Those that the alphabet has, so that `string.punctuation` can be passed as it is."""
+    if isinstance(given, str) and alphabet._columns(given):
+        return (given,)  # One token, such as "<sil>", and not its characters.
+    tokens = tuple(given) if isinstance(given, Iterable) else (given,)
+    if not all(isinstance(token, str) for token in tokens):
+        raise TypeError(f"free_tokens must be a string or strings, not {given!r}")
+    present = tuple(token for token in dict.fromkeys(tokens) if alphabet._columns(token))
+    if tokens and not present:
+        raise ValueError(f"the alphabet has none of the free_tokens {given!r}")
+    return present

@@ -1,0 +1,86 @@
+"""Calls the search operators with one decoder's tables and settings."""
+
+from typing import Any
+
+import torch
+
+from .._native import NO_BYTES, interruptible, ops
+from ..hypothesis import Hypothesis
+from ..hypothesis.timings import Item
+from .inputs import copied
+from .options import Options
+from .settings import pack_settings
+from .tables import Tables
+from .transcribe import transcribe
+from .word_lists import NO_EXTRAS, Extras, WordLists, compile_extras
+
+_decode_ids = ops.decode_ids.default
+
+
+class Search:
+    """What a decoder and its streams share. Its frames are checked, on the CPU and batch first."""
+
+    def __init__(self, options: Options, tables: Tables | None = None) -> None:
+        self.options = options
+        self.tables = tables or Tables(options)
+        derived = {
+            "sweep": options.search == "sweep",
+            "num_words": len(options.lexicon),
+            "lightest_weight": self.tables.lightest_weight,
+            "lm_ceiling": 0.0,
+            "lm_unknown_ceiling": 0.0,
+            "lm_margin": 0.0,
+        }
+        if (lm := options.lm) is not None:
+            ceilings = lm._best_log_probs.numpy()
+            derived["lm_ceiling"] = ceilings.max()
+            derived["lm_unknown_ceiling"] = ceilings[lm._unknown_id]
+            derived["lm_margin"] = lm._history_margin
+        self._settings = pack_settings(vars(options) | derived)
+
+    def extras(
+        self, items: int, hotwords: WordLists | None, candidates: WordLists | None
+    ) -> Extras:
+        if hotwords is None and candidates is None:
+            return NO_EXTRAS
+        return compile_extras(self.options, self.tables, items, hotwords, candidates)
+
+    def arguments(
+        self, frames: torch.Tensor, lengths: torch.Tensor, extras: Extras
+    ) -> tuple[Any, ...]:
+        tables = self.tables
+        return (
+            frames,
+            lengths,
+            tables.rules,
+            tables.network if extras.with_lexicon else NO_BYTES,
+            tables.program,
+            extras.networks,
+            tables.lm_table,
+            self._settings,
+            self.options.nbest,
+        )
+
+    def ids(self, frames: torch.Tensor, lengths: torch.Tensor, extras: Extras) -> Any:
+        """The fields of a `Decoding`."""
+        arguments = self.arguments(frames, lengths, extras)
+        return interruptible(_decode_ids, *arguments, self.options.mode == "sequence")
+
+    def hypotheses(
+        self,
+        frames: torch.Tensor,
+        lengths: torch.Tensor,
+        extras: Extras,
+        first_frame: int = 0,
+        borrowed: bool = False,
+    ) -> list[list[Hypothesis]]:
+        arguments = self.arguments(frames, lengths, extras)
+        outputs = interruptible(ops.decode_words.default, *arguments)
+        if borrowed:  # Timings are computed when read, and the caller may reuse its tensor first.
+            frames = copied(frames)
+        rules, alphabet = self.tables.rules, self.options.lexicon.alphabet
+        items = [
+            Item(frames, position, length, first_frame, rules, alphabet)
+            for position, length in enumerate(lengths.tolist() or [frames.shape[1]] * len(frames))
+        ]
+        return transcribe(self.options, extras.new_words, items, outputs)

@@ -1,0 +1,84 @@
+"""The tensors that the search operators read. They are derived from the options, never stored."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import torch
+
+from .._native import NO_BYTES, NO_FLOATS, NO_IDS, ops, tensor
+from ..hmm import HMM
+from ..lexicon.build import Graph, Readings
+from .options import Options
+
+_CTC = HMM(stay=0.0, advance=0.0)
+
+
+class Tables:
+    """What is slow to compile. It depends only on the options in `KEY`."""
+
+    KEY = ("lexicon", "mode", "topology", "free_tokens", "allow_unknown", "lm")
+
+    def __init__(self, options: Options) -> None:
+        lexicon, alphabet = options.lexicon, options.lexicon.alphabet
+        self._lexicon, self._lm = lexicon, options.lm
+        columns, transitions = (options.topology or _CTC)._tables(len(alphabet))
+        self.num_columns = int(columns.max()) + 1
+        gaps = {column for token in options.free_tokens for column in alphabet._columns(token)}
+        gaps |= {alphabet.separator} if alphabet.separator is not None else set()
+
+        def unknown(labels: Iterable[int]) -> torch.Tensor:
+            return tensor(sorted(set(labels) - gaps) if options.allow_unknown else [], np.int32)
+
+        self.rules = ops.compile_rules(
+            columns=torch.from_numpy(columns),
+            transitions=torch.from_numpy(transitions),
+            num_columns=self.num_columns,
+            blank=-1 if alphabet.blank is None else alphabet.blank,
+            sequence=options.mode == "sequence",
+            needs_gap=alphabet.separator is not None,
+            gaps=tensor(sorted(gaps), np.int32),
+            unknown_starts=unknown(alphabet._word_starts),
+            unknown_continuations=unknown(alphabet._word_continuations),
+        )
+        self.lightest_weight = float(lexicon._readings.weights.numpy().min())
+        self.lm_table = NO_IDS if options.lm is None else options.lm._table
+        self.lm_words = self.lm_ids(lexicon.words) if options.lm is not None else NO_IDS.numpy()
+        self._report_overlap()
+        word_ids = lexicon._readings.word_ids.numpy()
+        lm_words = self.lm_words[word_ids] if options.lm is not None else self.lm_words
+        self.network = self.compile_network(lexicon._graph, lexicon._readings, lm_words)
+        # The sweep cannot carry a model's states.
+        has_sweep = options.lm is None
+        self.program = ops.compile_program(self.rules, self.network) if has_sweep else NO_BYTES
+
+    def lm_ids(self, words: Sequence[str]) -> np.ndarray:
+        return NO_IDS.numpy() if self._lm is None else self._lm._word_ids(words)
+
+    def compile_network(
+        self, graph: Graph, readings: Readings, lm_words: np.ndarray
+    ) -> torch.Tensor:
+        ceilings = NO_FLOATS
+        if self._lm is not None:
+            ceilings = torch.from_numpy(self._lm._best_log_probs.numpy()[lm_words])
+        return ops.compile_network(
+            rules=self.rules,
+            **graph._asdict(),
+            **readings._asdict(),
+            lm_words=torch.from_numpy(lm_words),
+            lm_ceilings=ceilings,
+        )
+
+    def _report_overlap(self) -> None:
+        if self._lm is None:
+            return
+        missing = np.flatnonzero(self.lm_words == self._lm._unknown_id)
+        known = len(self._lexicon) - len(missing)
+        if 2 * known < min(len(self._lexicon), len(self._lm.words)):
+            warnings.warn(
+                f"the language model knows only {known:,} of the lexicon's {len(self._lexicon):,} "
+                f"words. It lacks {self._lexicon.words[missing[0]]!r}, for one, and has "
+                f"{self._lm.words[len(self._lm.words) // 2]!r}. "
+                "Are they for the same language, and both over words?",
+                stacklevel=6,
+            )

@@ -1,0 +1,189 @@
+"""Compiles one call's hotwords and candidates into small networks beside the main one."""
+
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+
+from .._native import NO_BYTES, NO_FLOATS, NO_IDS, ops, tensor, untraced
+from .._pickles import formerly
+from ..lexicon import Lexicon
+from ..lexicon.build import GRAPH_KINDS, MAX_WEIGHT, Graph, Readings
+from .options import Options, number
+from .tables import Tables
+
+WordList = Iterable[str] | Mapping[str, float] | Lexicon
+WordLists = WordList | Sequence[WordList | None]
+
+
+@formerly("flcva_torch._extras", "Extras")
+class Extras(NamedTuple):
+    networks: torch.Tensor  # None, one for all items, or one for each.
+    new_words: Sequence[Sequence[str]]  # For all items, or for each. Ids follow the lexicon's.
+    with_lexicon: bool
+
+
+NO_EXTRAS = Extras(NO_BYTES, [()], True)
+
+
+@untraced
+def compile_extras(
+    options: Options,
+    tables: Tables,
+    items: int,
+    hotwords: WordLists | None,
+    candidates: WordLists | None,
+) -> Extras:
+    if hotwords is not None and candidates is not None:
+        raise ValueError("give hotwords or candidates, not both. Candidates may map to bonuses.")
+    name, lists = ("candidates", candidates) if hotwords is None else ("hotwords", hotwords)
+    networks, new_words = [NO_BYTES.numpy()], []
+    for words in _per_item(name, lists, items):
+        compiler = _Compiler(options, tables, name)
+        networks.append(compiler.network(words).numpy())
+        new_words.append(compiler.new_words)
+    return Extras(torch.from_numpy(np.concatenate(networks)), new_words, candidates is None)
+
+
+def _per_item(name: str, lists: Any, items: int) -> list[Any]:
+    """One list for all items, or one for each."""
+    if isinstance(lists, str | bytes) or not isinstance(lists, Iterable):
+        raise TypeError(f"{name} must be a list of words, or one list for each item, not {lists!r}")
+    if isinstance(lists, Mapping | Lexicon):
+        return [lists]
+    lists = list(lists)
+    if all(isinstance(entry, str) for entry in lists):
+        return [lists]
+    for entry in lists:
+        is_list = isinstance(entry, Iterable) and not isinstance(entry, str | bytes)
+        if not (is_list or (entry is None and name == "hotwords")):
+            raise TypeError(
+                f"{name} must be all strings, or a list of strings for each item, "
+                f"but holds {entry!r}"
+            )
+    if len(lists) != items:
+        raise ValueError(f"{name} has {len(lists)} lists but the batch has {items} items")
+    return [() if entry is None else entry for entry in lists]
+
+
+class _Spellings(NamedTuple):
+    labels: np.ndarray  # End to end. The others are by spelling.
+    lengths: np.ndarray
+    word_ids: np.ndarray
+    forms: np.ndarray
+    weights: np.ndarray
+
+
+class _Compiler:
+    """Compiles one list. A word weighs what it does in the lexicon, plus its bonus."""
+
+    def __init__(self, options: Options, tables: Tables, name: str) -> None:
+        self._lexicon = options.lexicon
+        self._tables = tables
+        self._name = name
+        self._default_bonus = options.hotword_bonus if name == "hotwords" else 0.0
+        # A hotword's path in the main network stays open, so it cannot be made any worse.
+        self._lowest_bonus = 0.0 if name == "hotwords" else -MAX_WEIGHT
+        self.new_words: list[str] = []
+
+    def network(self, words: WordList) -> torch.Tensor:
+        parts = [self._from_lexicon(words)] if isinstance(words, Lexicon) else self._spell(words)
+        if not parts:
+            return ops.empty_network(self._tables.rules)
+        labels, lengths, word_ids, forms, weights = map(np.concatenate, zip(*parts, strict=True))
+        *graph, pphs = ops.build_graph(
+            tensor(labels, np.int32),
+            tensor(np.concatenate([[0], lengths.cumsum()]), np.int64),
+            tensor(weights, np.float32),
+            GRAPH_KINDS.index("dawg"),
+        )
+        rows = word_ids.argsort(kind="stable")
+        readings = [tensor(column[rows], np.int32) for column in (pphs.numpy(), word_ids, forms)]
+        readings.append(tensor(weights[rows], np.float32))
+        return self._tables.compile_network(
+            Graph(*graph), Readings(*readings), self._lm_ids(word_ids[rows])
+        )
+
+    def _spell(self, given: Iterable[str] | Mapping[str, float]) -> list[_Spellings]:
+        words = list(given)
+        if others := [word for word in words if not isinstance(word, str)]:
+            raise TypeError(f"{self._name} must be strings, not {others[0]!r}")
+        bonuses = [self._default_bonus] * len(words)
+        if isinstance(given, Mapping):
+            bonuses = [self._bonus(word, given[word]) for word in words]
+        listed: dict[int, float] = {}
+        new: dict[str, float] = {}
+        for text, bonus in zip(self._lexicon._fold_all(words), bonuses, strict=True):
+            if (word_id := self._lexicon._find_folded(text)) is None:
+                new[text] = max(bonus, new.get(text, bonus))
+            else:
+                listed[word_id] = max(bonus, listed.get(word_id, bonus))
+        return ([self._listed(listed)] if listed else []) + (self._new(new) if new else [])
+
+    def _bonus(self, word: str, given: Any) -> float:
+        return number(f"the bonus of {word!r}", given, self._lowest_bonus, MAX_WEIGHT)
+
+    def _listed(self, bonuses: dict[int, float]) -> _Spellings:
+        """The lexicon's own spellings of these words."""
+        word_ids = self._lexicon._readings.word_ids.numpy()
+        wanted = np.array(list(bonuses), np.int32)
+        firsts, ends = (word_ids.searchsorted(ids) for ids in (wanted, wanted + 1))
+        rows = itertools.chain.from_iterable(map(range, firsts.tolist(), ends.tolist()))
+        found = _spellings(self._lexicon, self._tables.network, np.fromiter(rows, np.intp))
+        added = np.repeat(list(bonuses.values()), ends - firsts)
+        return found._replace(weights=found.weights + added)
+
+    def _new(self, bonuses: dict[str, float]) -> list[_Spellings]:
+        self.new_words = list(bonuses)
+        weights = self._tables.lightest_weight + np.array(list(bonuses.values()))
+        return [
+            _Spellings(
+                labels, lengths, len(self._lexicon) + of, np.full(len(of), form), weights[of]
+            )
+            for form, (labels, lengths, of, _) in self._lexicon._spell_new(self.new_words)
+        ]
+
+    def _from_lexicon(self, small: Lexicon) -> _Spellings:
+        """Its own spellings, with its weights as the bonuses."""
+        lexicon = self._lexicon
+        if small.alphabet != lexicon.alphabet:
+            raise ValueError(f"the Lexicon of {self._name} has another alphabet than the decoder's")
+        network = ops.compile_network(
+            self._tables.rules, *small._graph, *small._readings, NO_IDS, NO_FLOATS
+        )
+        own = _spellings(small, network, slice(None))
+        for row in (own.weights.argmin(), own.weights.argmax()):
+            self._bonus(small.words[own.word_ids[row]], own.weights[row])
+
+        texts = lexicon._fold_all(list(small.words))
+        found = [lexicon._find_folded(text) for text in texts]
+        forms = np.array(
+            [0 if i is None else lexicon._form(i, t) for i, t in zip(found, texts, strict=True)]
+        )
+        self.new_words = [word for word, i in zip(small.words, found, strict=True) if i is None]
+        new_ids = itertools.count(len(lexicon))
+        ids = np.array([next(new_ids) if i is None else i for i in found], np.int32)[own.word_ids]
+        _, listed_ids, _, listed_weights = (column.numpy() for column in lexicon._readings)
+        weights = listed_weights.take(listed_ids.searchsorted(ids), mode="clip")
+        weights[ids >= len(lexicon)] = self._tables.lightest_weight
+        return own._replace(
+            word_ids=ids,
+            forms=np.maximum(own.forms, forms[own.word_ids]),
+            weights=weights + own.weights,
+        )
+
+    def _lm_ids(self, word_ids: np.ndarray) -> np.ndarray:
+        lm_words = self._tables.lm_words
+        if not len(lm_words):
+            return lm_words
+        listed, new = np.split(word_ids, [word_ids.searchsorted(len(lm_words))])
+        new_lm_words = self._tables.lm_ids(self.new_words)
+        return np.concatenate([lm_words[listed], new_lm_words[new - len(lm_words)]])
+
+
+def _spellings(lexicon: Lexicon, network: torch.Tensor, rows: np.ndarray | slice) -> _Spellings:
+    pphs, *columns = (column.numpy()[rows] for column in lexicon._readings)
+    labels, lengths = ops.spell(network, torch.from_numpy(pphs))
+    return _Spellings(labels.numpy(), lengths.numpy(), *columns)

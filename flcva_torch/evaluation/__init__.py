@@ -1,0 +1,1 @@
+"""Compares readings with references, for the callback, `tune` and the command line."""

@@ -1,0 +1,26 @@
+"""Makes references and readings comparable."""
+
+import unicodedata
+from collections.abc import Callable
+
+from ..alphabet.spelling import case_folding
+from ..lexicon import Lexicon
+
+
+def text_folder(lexicon: Lexicon) -> Callable[[str], str]:
+    """A function that removes from a text the differences that a decoder cannot express.
+
+    Those are spacing, the composition of accents, and letter case if there is only one. Apply it
+    to references, hypotheses and greedy readings alike. Make it once: it may read every word.
+
+    >>> from flcva_torch import Alphabet
+    >>> text_folder(Lexicon(["ab"], Alphabet("-AB")))(" Ab  ba")
+    'AB BA'
+    """
+    compiled = lexicon._compiled
+    if not (compiled.by_letters or compiled.case_variants):
+        # Words that came with spellings are kept as given, whatever the case of the tokens.
+        characters = frozenset(compiled.text.decode(errors="surrogatepass"))
+        if fold_case := case_folding(characters):
+            return lambda text: unicodedata.normalize("NFC", fold_case(" ".join(text.split())))
+    return lexicon._speller.fold

@@ -1,0 +1,5 @@
+"""Results as text, and their timings."""
+
+from .hypothesis import Hypothesis, TokenSpan, Word
+
+__all__ = ["Hypothesis", "TokenSpan", "Word"]

@@ -1,0 +1,206 @@
+"""Collects words and their spellings, and compiles them into a lexicon's tensors."""
+
+import itertools
+import re
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import torch
+
+from .._native import ops
+from ..alphabet.spelling import (
+    MAX_LENGTH,
+    Spelled,
+    Speller,
+    Spelling,
+    Unspellable,
+    spell_each,
+    written,
+)
+from .entries import Entries, Skipped, as_list, shown
+
+GRAPH_KINDS = ("trie", "dawg", "compact")
+MAX_SPELLINGS = 1 << 27  # kMaxSpellings
+MAX_TOKENS = 1_000_000_000
+MAX_WEIGHT = 1000  # Beside much larger terms, the sweep's floats would lose the emissions.
+
+SpellFunction = Callable[[str], Iterable[str | int]]
+
+_CHUNK = 1 << 12  # Words spelled at once. It bounds the memory of the intermediate arrays.
+_UNKNOWN_TOKEN = re.compile(r"<unk>|\[unk\]", re.IGNORECASE)
+_T = TypeVar("_T")
+
+
+class Graph(NamedTuple):
+    """The paper's node automaton, as csrc/graph/graph.h describes it."""
+
+    labels: torch.Tensor
+    arc_offsets: torch.Tensor
+    arc_targets: torch.Tensor
+    arc_increments: torch.Tensor
+    arc_weights: torch.Tensor
+
+
+class Readings(NamedTuple):
+    """One row for each distinct (word, spelling), sorted by word id."""
+
+    pphs: torch.Tensor
+    word_ids: torch.Tensor
+    forms: torch.Tensor  # See `written`.
+    weights: torch.Tensor
+
+
+class Builder:
+    def __init__(self, speller: Speller, spell: SpellFunction | None = None) -> None:
+        self.words: list[str] = []
+        self.skipped: list[Skipped] = []
+        self._speller = speller
+        self._spell = spell
+        self._seen = {""}
+        self._labels: list[np.ndarray] = []
+        self._rows: list[tuple[np.ndarray, ...]] = []  # Lengths, word ids, forms and weights.
+        self._num_spellings = self._num_tokens = 0
+
+    def add_words(self, words: Iterable[str]) -> None:
+        """Adds strings, and ignores the empty ones."""
+        for start, given in _chunks(words):
+            _check_words(given, start)
+            listed = (
+                [" ".join(word.split()) for word in given]
+                if self._spell
+                else self._speller.fold_all(given)
+            )
+            fresh = self._unseen(listed)
+            spelled = self._spell_all(fresh)
+            kept = np.ones(len(fresh), bool)
+            kept[list(spelled.failures)] = False
+            ids = np.cumsum(kept) + (len(self.words) - 1)
+            self._add(spelled.labels, spelled.lengths, ids[spelled.owners])
+            self.words += itertools.compress(fresh, kept.tolist())
+            position = 0
+            for index, symbol in spelled.failures.items():
+                position = listed.index(fresh[index], position)
+                self.skipped.append(Skipped(given[position].strip(), start + position + 1, symbol))
+
+    def add_case_variants(self) -> None:
+        """A text belongs to the word that is listed that way, or else to the first that has it."""
+        for form in (1, 2):
+            for start, words in _chunks(self.words):
+                texts = [written(word, form) for word in words]
+                ids = dict(zip(reversed(texts), reversed(range(len(texts))), strict=True))
+                fresh = self._unseen(texts)
+                spelled = self._spell_all(fresh)
+                owners = np.array([start + ids[text] for text in fresh], np.int32)
+                self._add(spelled.labels, spelled.lengths, owners[spelled.owners], form=form)
+
+    def add_entries(self, entries: Entries) -> None:
+        ids: dict[str, int] = {}
+        for _, chunk in _chunks(entries.rows):
+            labels: list[int] = []
+            lengths, word_ids, weights = [], [], []
+            for line, word, tokens, weight in chunk:
+                try:
+                    spellings = self._speller.resolve(tokens)
+                except Unspellable as error:
+                    self.skipped.append(Skipped(word, line, error.symbol))
+                    continue
+                except (TypeError, ValueError) as error:
+                    raise type(error)(f"{shown(word)} (line {line}): {error}") from None
+                for spelling in spellings:
+                    labels += spelling
+                    lengths.append(len(spelling))
+                    word_ids.append(ids.setdefault(word, len(ids)))
+                    weights.append(weight)
+            self._add(labels, lengths, word_ids, weights=weights)
+        self.words = list(ids)
+
+    def compile(self, graph: str, word_weights: np.ndarray) -> tuple[Graph, Readings]:
+        self._seen.clear()
+        lengths, word_ids, forms, weights = map(np.concatenate, zip(*self._rows, strict=True))
+        weights += word_weights[word_ids]
+        offsets = np.zeros(len(lengths) + 1, np.int64)
+        np.cumsum(lengths, out=offsets[1:])
+        labels = np.concatenate(self._labels)
+        self._labels.clear()
+        *tensors, pphs = ops.build_graph(
+            *map(torch.from_numpy, (labels, offsets, weights)), GRAPH_KINDS.index(graph)
+        )
+        pphs = pphs.numpy()
+        rows = np.arange(len(pphs))
+        if len(rows) > len(self.words):
+            # Equal spellings of one word become the first of them, with the highest weight.
+            keys = word_ids.astype(np.int64) * MAX_SPELLINGS + pphs
+            _, first, groups = np.unique(keys, return_index=True, return_inverse=True)
+            np.maximum.at(weights, first[groups], weights.copy())
+            rows = np.sort(first)
+        rows = rows[np.argsort(word_ids[rows], kind="stable")]
+        columns = (torch.from_numpy(column[rows]) for column in (pphs, word_ids, forms, weights))
+        return Graph(*tensors), Readings(*columns)
+
+    def _unseen(self, texts: list[str]) -> list[str]:
+        fresh = list(itertools.filterfalse(self._seen.__contains__, dict.fromkeys(texts)))
+        self._seen.update(fresh)
+        return fresh
+
+    def _spell_all(self, texts: list[str]) -> Spelled:
+        if self._spell:
+            return spell_each(enumerate(texts), self._spell_by_function)
+        return self._speller.spell_all(texts)
+
+    def _spell_by_function(self, word: str) -> list[Spelling]:
+        assert self._spell
+        tokens = as_list(self._spell(word))
+        if tokens is None:
+            raise TypeError(f"spell({shown(word)}) must return a list of tokens or indices")
+        try:
+            spellings = self._speller.resolve(tokens)
+        except Unspellable:
+            raise
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"spell({shown(word)}): {error}") from None
+        for column in spellings[0]:
+            if _UNKNOWN_TOKEN.fullmatch(token := self._speller.alphabet.tokens[column]):
+                raise Unspellable(token)
+        return spellings
+
+    def _add(
+        self, labels: Any, lengths: Any, word_ids: Any, form: int = 0, weights: Any = 0
+    ) -> None:
+        self._num_spellings += len(lengths)
+        self._num_tokens += len(labels)
+        if self._num_spellings > MAX_SPELLINGS or self._num_tokens > MAX_TOKENS:
+            raise ValueError(
+                f"the lexicon is too large: the limits are {MAX_SPELLINGS:,} spellings "
+                f"and {MAX_TOKENS:,} tokens in all"
+            )
+        self._labels.append(np.asarray(labels, np.int32))
+        self._rows.append(
+            (
+                np.asarray(lengths, np.int32),
+                np.asarray(word_ids, np.int32),
+                np.full(len(lengths), form, np.int32),
+                np.full(len(lengths), weights, np.float32),
+            )
+        )
+
+
+def _chunks(items: Iterable[_T]) -> Iterator[tuple[int, list[_T]]]:
+    iterator = iter(items)
+    for start in itertools.count(0, _CHUNK):
+        if not (chunk := list(itertools.islice(iterator, _CHUNK))):
+            return
+        yield start, chunk
+
+
+def _check_words(words: list[str], start: int) -> None:
+    if set(map(type, words)) == {str} and max(map(len, words)) <= MAX_LENGTH:
+        return
+    for line, word in enumerate(words, start + 1):
+        if not isinstance(word, str):
+            raise TypeError(f"words must be strings, but word {line} is {word!r}")
+        if len(word.strip()) > MAX_LENGTH:
+            raise ValueError(
+                f"{shown(word)} (line {line}) has {len(word):,} characters; "
+                f"the limit is {MAX_LENGTH:,}. Is there one word on each line?"
+            )

@@ -1,0 +1,65 @@
+"""A lexicon's options, and the steps that turn words into a lexicon under them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from ..alphabet import Alphabet
+from ..alphabet.spelling import speller_for
+from .build import GRAPH_KINDS, Builder, SpellFunction
+from .entries import Entries, Skipped
+from .skipped import report_skipped
+from .storage import Compiled
+from .weights import word_weights
+
+
+@dataclass(frozen=True)
+class Options:
+    alphabet: Alphabet
+    graph: str
+    weights: Mapping[str, float] | None
+    default_weight: float
+    spell: SpellFunction | None
+    case_variants: bool
+    strict: bool
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.alphabet, Alphabet):
+            raise TypeError(f"alphabet must be an Alphabet, not a {type(self.alphabet).__name__}")
+        if self.graph not in GRAPH_KINDS:
+            raise ValueError(f"graph must be one of {GRAPH_KINDS}, not {self.graph!r}")
+        if not isinstance(self.weights, Mapping | None):
+            raise TypeError(
+                f"weights must map words to log weights, but is a {type(self.weights).__name__}"
+            )
+        if self.spell is not None and not callable(self.spell):
+            raise TypeError(f"spell must be a function from a word to tokens, not {self.spell!r}")
+
+
+def compile_lexicon(
+    words: Iterable[str] | Entries, options: Options
+) -> tuple[Compiled, list[Skipped]]:
+    alphabet, graph = options.alphabet, options.graph
+    speller = speller_for(alphabet)
+    builder = Builder(speller, options.spell)
+    if not isinstance(words, Entries):
+        builder.add_words(words)
+    elif options.spell or options.case_variants:
+        raise ValueError("spell and case_variants do not apply to words that have spellings")
+    else:
+        builder.add_entries(words)
+    by_letters = options.spell is None and not isinstance(words, Entries)
+    report_skipped(builder.skipped, len(builder.words), alphabet, by_letters, options.strict)
+
+    case_variants = bool(options.case_variants) and not (by_letters and speller.fold_case)
+    if case_variants:
+        builder.add_case_variants()
+    weights = word_weights(
+        builder.words,
+        options.weights or {},
+        options.default_weight,
+        speller if by_letters else None,
+    )
+    tensors, readings = builder.compile(graph, weights)
+    text = "\n".join(builder.words).encode(errors="surrogatepass")
+    compiled = Compiled(alphabet, graph, by_letters, case_variants, text, tensors, readings)
+    return compiled, builder.skipped

@@ -1,0 +1,101 @@
+"""What a compiled lexicon consists of, and its layout in a file (see docs/formats.md)."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from .._files.envelope import Arrays, Metadata
+from .._native import ops
+from ..alphabet import Alphabet
+from .build import GRAPH_KINDS, MAX_WEIGHT, Graph, Readings
+
+KIND = "lexicon"
+VERSION = 1
+
+_GRAPH = {
+    "labels": np.int32,
+    "arc_offsets": np.int32,
+    "arc_targets": np.int32,
+    "arc_increments": np.int32,
+    "arc_weights": np.float32,
+}
+_READINGS = {"pphs": np.int32, "word_ids": np.int32, "forms": np.int32, "weights": np.float32}
+_ARRAYS = {**_GRAPH, **_READINGS, "words": np.uint8}
+
+
+class Compiled(NamedTuple):
+    alphabet: Alphabet
+    graph: str
+    by_letters: bool  # Whether words are folded and spelled by the alphabet's own rules.
+    case_variants: bool
+    text: bytes  # The words in UTF-8, joined by line feeds.
+    tensors: Graph
+    readings: Readings
+
+
+def pack(compiled: Compiled) -> tuple[Arrays, Metadata]:
+    arrays = [tensor.numpy() for tensor in (*compiled.tensors, *compiled.readings)]
+    arrays.append(np.frombuffer(compiled.text, np.uint8))
+    return dict(zip(_ARRAYS, arrays, strict=True)), {
+        "alphabet": compiled.alphabet.__getstate__(),
+        "graph": compiled.graph,
+        "by_letters": compiled.by_letters,
+        "case_variants": compiled.case_variants,
+    }
+
+
+def unpack(arrays: Arrays, metadata: Metadata, *, name: str) -> Compiled:
+    """Checks everything that the search relies on to stay in bounds."""
+    try:
+        compiled = _assemble(arrays, metadata)
+        _check(compiled)
+    except KeyError as error:
+        raise ValueError(f"{name} is not a valid lexicon: it lacks {error}") from None
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} is not a valid lexicon: {error}") from None
+    return compiled
+
+
+def _assemble(arrays: Arrays, metadata: Metadata) -> Compiled:
+    for name, dtype in _ARRAYS.items():
+        array = arrays[name]
+        _require(array.dtype == dtype and array.ndim == 1, f"{name} has the wrong type or shape")
+    return Compiled(
+        Alphabet(**metadata["alphabet"]),
+        metadata["graph"],
+        bool(metadata["by_letters"]),
+        bool(metadata["case_variants"]),
+        arrays["words"].tobytes(),
+        Graph(**{name: torch.from_numpy(arrays[name]) for name in _GRAPH}),
+        Readings(**{name: torch.from_numpy(arrays[name]) for name in _READINGS}),
+    )
+
+
+def _check(compiled: Compiled) -> None:
+    _require(compiled.graph in GRAPH_KINDS, "its kind of graph is unknown")
+    num_paths = ops.check_graph(*compiled.tensors, len(compiled.alphabet))
+    _require(compiled.alphabet.blank not in compiled.tensors.labels.numpy(), "a node is the blank")
+
+    pphs, word_ids, forms, weights = (tensor.numpy() for tensor in compiled.readings)
+    _require(len(pphs) == len(word_ids) == len(forms) == len(weights), "its readings are ragged")
+    _require(len(pphs) >= num_paths, "a path has no word")
+    _require(pphs.min() >= 0 and pphs.max() < num_paths, "a PPH is out of range")
+    _require(np.bincount(pphs, minlength=num_paths).all(), "a path has no word")
+    _require(forms.min() >= 0 and forms.max() <= 2, "a letter case is out of range")
+    _require((np.abs(weights) <= MAX_WEIGHT).all(), "a weight is out of range")
+    # An arc holds the difference of two words' weights. Larger ones could add up to infinity.
+    arc_weights = compiled.tensors.arc_weights.numpy()
+    _require((np.abs(arc_weights) <= 3 * MAX_WEIGHT).all(), "a weight is out of range")
+
+    last_id = compiled.text.decode(errors="surrogatepass").count("\n")
+    steps = np.diff(word_ids.astype(np.int64))
+    _require(
+        word_ids[0] == 0 and word_ids[-1] == last_id and ((steps == 0) | (steps == 1)).all(),
+        "its word ids do not run through its words",
+    )
+
+
+def _require(condition: object, problem: str) -> None:
+    if not condition:
+        raise ValueError(problem)

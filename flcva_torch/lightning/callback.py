@@ -1,0 +1,164 @@
+"""The callback: it hands each batch to an `Evaluation`, and logs the rates."""
+
+import csv
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import fsspec  # type: ignore[import-untyped]  # Comes with Lightning, whose folders may be URLs.
+import torch
+
+from .._pickles import public
+from ..decoder import LexiconDecoder
+from ..decoder.inputs import misnamed_lengths
+from ..decoder.options import instance
+from ..evaluation.error_rates import Scorer
+from .base import Callback
+from .epoch import Evaluation, Mistake, Totals
+
+if TYPE_CHECKING:
+    from lightning.pytorch import LightningModule, Trainer
+
+# An untrained network's flat output is the costliest to prove, and its rates are thrown away.
+_SANITY_CHECK_SEARCH = {"nbest": 1, "search": "auto", "beam": 8.0, "budget": 0}
+
+_RIGHT_STEP = """
+    def {step}(self, batch, batch_idx):
+        ...
+        return {{"log_probs": log_probs, "lengths": lengths, "targets": targets}}
+
+The targets are strings or CTC labels. Or leave the step as it is, and give LexiconCallback a
+function that makes this dict: extract=lambda outputs, batch: {{...}}"""
+
+
+@public("flcva_torch.lightning")
+class LexiconCallback(Callback):
+    """Decodes what ``validation_step`` and ``test_step`` return, and logs the error rates.
+
+    A step returns a dict with ``log_probs`` and ``lengths``, as the decoder takes them, and
+    ``targets``: strings, or CTC labels. It may add ``target_lengths``, ``hotwords`` and
+    ``candidates``.
+
+    The callback logs ``val_wer``, ``val_cer``, ``val_acc``, ``val_top{nbest}_acc``,
+    ``val_greedy_wer``, ``val_greedy_cer`` and ``val_greedy_acc``, and the same with ``test_``.
+    Errors are summed over all batches, dataloaders and processes before they are divided.
+
+    Args:
+        decoder: The decoder to evaluate.
+        extract: For a step that returns something else: makes the dict from ``(outputs, batch)``.
+        worst: Log a table of this many items with the most errors.
+        name: Tells several callbacks apart. ``"lm"`` gives ``val_lm_wer``.
+    """
+
+    def __init__(
+        self,
+        decoder: LexiconDecoder,
+        *,
+        extract: Callable[[Any, Any], Mapping[str, Any]] | None = None,
+        worst: int = 0,
+        name: str = "",
+    ) -> None:
+        instance("decoder", decoder, LexiconDecoder)
+        if extract is not None and not callable(extract):
+            raise TypeError(f"extract must be a function of (outputs, batch), not {extract!r}")
+        if type(worst) is not int or worst < 0:
+            raise ValueError(f"worst must be a number of items, not {worst!r}")
+        self._decoder, self._extract, self._worst, self._name = decoder, extract, worst, name
+        self._evaluation: Evaluation | None = None
+        self._has_reported = False
+
+    @property
+    def state_key(self) -> str:
+        return self._generate_state_key(name=self._name)
+
+    def setup(self, trainer: "Trainer", pl_module: "LightningModule", stage: str) -> None:
+        self._evaluation, self._has_reported = None, False
+        callbacks = trainer.callbacks  # type: ignore[attr-defined]
+        if sum(callback.state_key == self.state_key for callback in callbacks) > 1:
+            raise ValueError("two LexiconCallbacks would log the same keys. Give each a name=.")
+        flag = "allow_zero_length_dataloader_with_multiple_devices"
+        owners = (pl_module, getattr(trainer, "datamodule", None))
+        if stage == "fit" and trainer.world_size > 1 and any(getattr(o, flag, 0) for o in owners):
+            raise ValueError(
+                f"LexiconCallback cannot be used in fit() with {flag}: a process with no batches "
+                "skips validation, and the others would wait for it. Give each process an item."
+            )
+
+    def teardown(self, trainer: "Trainer", pl_module: "LightningModule", stage: str) -> None:
+        # A process whose dataloaders are empty skips the loop, while the others wait for its sums.
+        if stage in ("validate", "test") and not self._has_reported:
+            self._start(trainer, "test" if stage == "test" else "val").gather()
+
+    def on_validation_epoch_start(self, trainer: "Trainer", pl_module: "LightningModule") -> None:
+        self._evaluation = self._start(trainer, "test" if trainer.testing else "val")
+
+    def on_validation_batch_end(
+        self,
+        trainer: "Trainer",
+        pl_module: "LightningModule",
+        outputs: Any,
+        batch: Any,
+        batch_idx: int,
+        dataloader_idx: int = 0,
+    ) -> None:
+        step = "test_step" if trainer.testing else "validation_step"
+        if self._extract is not None:
+            outputs = self._extract(outputs, batch)
+        if problem := _problem_with(outputs):
+            source = step if self._extract is None else "extract"
+            right = _RIGHT_STEP.format(step=step)
+            raise TypeError(f"{source} returned {problem}. LexiconCallback needs:\n{right}")
+        assert self._evaluation is not None
+        self._evaluation.add(outputs, dataloader_idx)
+
+    def on_validation_epoch_end(self, trainer: "Trainer", pl_module: "LightningModule") -> None:
+        assert self._evaluation is not None
+        rates, mistakes = self._evaluation.gather()
+        self._evaluation, self._has_reported = None, True
+        prefix = ("test_" if trainer.testing else "val_") + (self._name and f"{self._name}_")
+        for key, rate in rates.items():
+            # Every process has the whole rate. The last two arguments say so: Lightning then
+            # neither reduces it again nor warns that it should.
+            value = torch.tensor(rate, dtype=torch.float32)
+            pl_module.log(
+                prefix + key, value, prog_bar=key == "wer", sync_dist=True, rank_zero_only=True
+            )
+        if self._worst and trainer.is_global_zero and not trainer.sanity_checking:
+            _log_table(trainer, prefix + "worst", mistakes)
+
+    on_test_epoch_start = on_validation_epoch_start
+    on_test_batch_end = on_validation_batch_end
+    on_test_epoch_end = on_validation_epoch_end
+
+    def _start(self, trainer: "Trainer", stage: str) -> Evaluation:
+        decoder = self._decoder
+        if trainer.sanity_checking:
+            decoder = decoder.replace(**_SANITY_CHECK_SEARCH)
+        batches = trainer.num_test_batches if stage == "test" else trainer.num_val_batches
+        totals = Totals(max(len(batches), 1), sync_on_compute=trainer.world_size > 1)
+        totals.to(trainer.strategy.root_device)
+        return Evaluation(decoder, Scorer(self._decoder), totals, self._worst)
+
+
+def _problem_with(outputs: Any) -> str | None:
+    if not isinstance(outputs, Mapping):
+        return "None" if outputs is None else f"a {type(outputs).__name__}"
+    needed = ["log_probs", "targets"]
+    if misnamed_lengths(outputs):
+        needed.append("lengths")
+    missing = [key for key in needed if key not in outputs]
+    return f"a dict with {list(outputs)} and no {missing[0]!r}" if missing else None
+
+
+def _log_table(trainer: "Trainer", key: str, mistakes: list[Mistake]) -> None:
+    columns, rows = list(Mistake._fields), [list(mistake) for mistake in mistakes]
+    folders = [logger.log_dir for logger in trainer.loggers if logger.log_dir]
+    folder = str(folders[0] if folders else trainer.default_root_dir)
+    with fsspec.open(f"{folder}/{key}.csv", "w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows([columns, *rows])
+    for logger in trainer.loggers:
+        if hasattr(logger, "log_table"):  # Weights & Biases.
+            logger.log_table(key=key, columns=columns, data=rows)
+        elif add_text := getattr(getattr(logger, "experiment", None), "add_text", None):
+            cells = [[str(cell).replace("|", r"\|") for cell in row] for row in rows]
+            lines = [" | ".join(line) for line in [columns, ["---"] * len(columns), *cells]]
+            add_text(key, "\n".join(lines), trainer.global_step)  # TensorBoard draws Markdown.

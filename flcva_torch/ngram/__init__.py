@@ -1,0 +1,5 @@
+"""Back-off n-gram language models."""
+
+from .ngram import NGram
+
+__all__ = ["NGram"]

@@ -1,0 +1,283 @@
+"""Reads an ARPA file a block at a time. The C++ library parses the n-gram lines."""
+
+import codecs
+import gzip
+import io
+import os
+import re
+import warnings
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack
+from itertools import islice
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from .._native import ops
+
+MARKS = ("<unk>", "<s>", "</s>")  # The first word ids, as csrc/lm/ngram.h fixes them.
+
+_MAX_ORDER = 6
+_MAX_NGRAMS = 2**31 - 1
+_MAX_LINE = 1 << 20
+_BLOCK = 1 << 20
+
+_MARK_SPELLINGS = {mark.upper(): mark for mark in MARKS}
+_COUNT = re.compile(r"\s*ngram\s+(\d{1,18})\s*=\s*(\d{1,18})\s*", re.ASCII)
+_SECOND_FIELD = re.compile(r"^[ \t]*[^ \t\n]+[ \t]+([^ \t\n]+)", re.MULTILINE)
+_FIELD = re.compile(r"[^ \t]+")
+_UNDECODED = re.compile("[\udc80-\udcff]")
+
+_USE_ARPA = "Use the ARPA file that it was built from"
+_DECOMPRESS = "Decompress it, or use gzip"
+_OTHER_FORMATS = {
+    rb"mmap lm ": f"a KenLM binary. {_USE_ARPA}",
+    rb"SRILM_BINARY_NGRAM": f"an SRILM binary. {_USE_ARPA}",
+    rb"Trie Language Model|.{4}Darpa Trigram LM": f"a Sphinx binary. {_USE_ARPA}",
+    rb"Q?blmtI? ": f"an IRSTLM binary. {_USE_ARPA}",
+    rb"\s*iARPA\s": "in IRSTLM's intermediate format. Convert it with `compile-lm --text=yes`",
+    rb"\s*qARPA\s": "in IRSTLM's quantised format. Use the model from before `quantize-lm`",
+    rb'.{4}\0{4}\{"': "a safetensors file. Open a saved model with `NGram.load`",
+    rb"BZh\d": f"compressed with bzip2. {_DECOMPRESS}",
+    rb"\xfd7zXZ": f"compressed with xz. {_DECOMPRESS}",
+    rb"\x28\xb5\x2f\xfd": f"compressed with zstd. {_DECOMPRESS}",
+    rb"PK\x03\x04": "a zip archive. Extract the ARPA file",
+}
+
+# By `LineFault` of csrc/lm/arpa.h.
+_FAULTS = {
+    1: "expected a log probability, {n} word(s) and perhaps a back-off weight",
+    2: "the log probability is not a number",
+    3: "the log probability is above zero",
+    4: "the word {word!r} is not among the 1-grams",
+    5: "expected {n} word(s) and then at most a back-off weight, a number up to 100",
+}
+
+
+def read_arpa(path: str | os.PathLike[str]) -> tuple[torch.Tensor, tuple[str, ...]]:
+    """Returns the model's table and its real words, whose ids follow those of `MARKS`."""
+    name = os.fspath(path)
+    with ExitStack() as files:
+        try:
+            reader = _Reader(name, _open_text(name, files))
+            words, rows, counts = reader.read()
+        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            raise ValueError(f"{name} is a truncated or damaged gzip file: {error}") from None
+    table, num_repeats = ops.build_ngram(
+        torch.from_numpy(rows), torch.from_numpy(np.array(counts, np.int64)), len(words)
+    )
+    if num_repeats:
+        reader.doubts.append(f"{name} repeats {num_repeats} n-gram(s); the first of each is used")
+    for doubt in reader.doubts:
+        warnings.warn(doubt, stacklevel=3)
+    return table, words[len(MARKS) :]
+
+
+def _row_size(n: int, order: int) -> int:
+    return n + (2 if n < order else 1)
+
+
+def _encoded(text: str) -> torch.Tensor:
+    return torch.from_numpy(np.frombuffer(bytearray(text, "utf-8", "surrogateescape"), np.uint8))
+
+
+def _open_text(name: str, files: ExitStack) -> io.TextIOWrapper:
+    """Never seeks, so that a pipe serves as well as a file."""
+    stream: Any = files.enter_context(open(name, "rb"))  # noqa: SIM115
+    if stream.peek(2).startswith(b"\x1f\x8b"):
+        stream = files.enter_context(gzip.GzipFile(fileobj=stream))
+    head = stream.peek(64)
+    for pattern, description in _OTHER_FORMATS.items():
+        if re.match(pattern, head, re.DOTALL):
+            raise ValueError(f"{name} is not an ARPA file: it is {description}.")
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return files.enter_context(io.TextIOWrapper(stream, "utf-16", "replace"))
+    return files.enter_context(io.TextIOWrapper(stream, "utf-8-sig", "surrogateescape"))
+
+
+class _Lines(NamedTuple):
+    """One heading, which is a line that starts with a backslash, or a run of other lines."""
+
+    first: int
+    text: str
+    is_heading: bool = False
+
+    def filled(self) -> Iterator[tuple[int, str]]:
+        """The lines that are not blank, with their numbers."""
+        numbered = enumerate(self.text.split("\n"), self.first)
+        return ((number, line) for number, line in numbered if line.strip(" \t"))
+
+
+def _split_at_headings(block: str) -> Iterator[tuple[str, bool]]:
+    done = searched = 0
+    while (backslash := block.find("\\", searched)) >= 0:
+        start = block.rfind("\n", 0, backslash) + 1
+        searched = block.find("\n", backslash) + 1 or len(block)
+        if not block[start:backslash].strip(" \t"):
+            yield block[done:start], False
+            yield block[start:searched], True
+            done = searched
+    yield block[done:], False
+
+
+class _Reader:
+    def __init__(self, name: str, file: io.TextIOWrapper) -> None:
+        self.doubts: list[str] = []
+        self._name = name
+        self._file = file
+        self._block_size = _BLOCK
+        self._lines = self._read_lines()
+        self._last_line = 1  # Of those that have been read.
+        self._unfinished_line: int | None = None  # The last of the file, if no newline ends it.
+        self._heading: _Lines | None = None  # What ended the last section. None at the file's end.
+        self._spellings = self._ids = _encoded("")
+        self._rows = np.empty(0, np.int32)
+        self._num_cells = 0  # Of `_rows` that are filled.
+
+    def read(self) -> tuple[tuple[str, ...], NDArray[np.int32], list[int]]:
+        """Returns all words by id, the rows that csrc/lm/arpa.h describes, and their counts."""
+        if not any(run.is_heading and run.text.strip() == "\\data\\" for run in self._lines):
+            self._fail(self._last_line, "found no `\\data\\` line, so this is not an ARPA file")
+        counts = self._read_counts()
+        order = len(counts)
+
+        first_line = self._expect("\\1-grams:")
+        self._reserve_rows(counts, first_line)
+        unigrams = list(self._section())
+        words, lacking = self._read_words(unigrams)
+        self._read_ngrams(iter(unigrams), 1, counts)
+        del unigrams
+        for mark in lacking:
+            if mark != "<unk>":
+                self._fail(first_line, f"the 1-grams lack the sentence mark {mark}. Add it")
+            self._parse(_Lines(first_line, "-100 <unk>"), 1, order)
+            counts[0] += 1
+        if len(words) == len(MARKS):
+            self._fail(first_line, "the model has no words")
+
+        for n in range(2, order + 1):
+            self._expect(f"\\{n}-grams:")
+            self._read_ngrams(self._section(), n, counts)
+        self._expect("\\end\\")
+        while self._file.read(_BLOCK):  # gzip's checksum is at the very end.
+            pass
+        return words, self._rows[: self._num_cells], counts
+
+    def _fail(self, line: int, problem: str) -> NoReturn:
+        if line == self._unfinished_line:
+            problem = f"the file ends in this line, so it may be truncated: {problem}"
+        raise ValueError(f"{self._name}, line {line}: {problem}.")
+
+    def _read_lines(self) -> Iterator[_Lines]:
+        number = 1
+        while block := self._read_block(number):
+            for text, is_heading in _split_at_headings(block):
+                if text:
+                    first, number = number, number + text.count("\n")
+                    self._last_line = number - text.endswith("\n")
+                    if not text.endswith("\n"):
+                        self._unfinished_line = number
+                    yield _Lines(first, text, is_heading)
+
+    def _read_block(self, first_line: int) -> str:
+        """Whole lines."""
+        try:
+            block = self._file.read(self._block_size)
+            rest = self._file.readline(_MAX_LINE)
+        except (EOFError, zlib.error) as error:
+            raise EOFError(f"it breaks off at or after line {first_line} ({error})") from None
+        if len(rest) == _MAX_LINE:
+            self._fail(first_line + block.count("\n"), "the line is too long for an ARPA file")
+        return block + rest
+
+    def _section(self) -> Iterator[_Lines]:
+        self._heading = None
+        for run in self._lines:
+            if run.is_heading:
+                self._heading = run
+                return
+            yield run
+
+    def _expect(self, heading: str) -> int:
+        """Returns the heading's line."""
+        if self._heading is None:
+            self._fail(self._last_line, f"the file ends before `{heading}`, so it is truncated")
+        if (found := self._heading.text.strip()) != heading:
+            self._fail(self._heading.first, f"expected `{heading}`, not `{found[:80]}`")
+        return self._heading.first
+
+    def _read_counts(self) -> list[int]:
+        counts: list[int] = []
+        for run in self._section():
+            for number, line in run.filled():
+                match = _COUNT.fullmatch(line)
+                if not match or int(match[1]) != len(counts) + 1:
+                    self._fail(number, f"expected `ngram {len(counts) + 1}=N`, not {line[:80]!r}")
+                counts.append(int(match[2]))
+                if len(counts) > _MAX_ORDER:
+                    self._fail(number, f"the highest order that can be read is {_MAX_ORDER}")
+                if sum(counts) >= _MAX_NGRAMS:
+                    self._fail(number, f"a model must have under {_MAX_NGRAMS:,} n-grams. Prune it")
+        if not counts and self._heading:
+            self._fail(self._heading.first, "no `ngram 1=N` line follows `\\data\\`")
+        return counts
+
+    def _reserve_rows(self, counts: list[int], line: int) -> None:
+        """Growing would copy. A count that is too high costs little: its pages stay untouched."""
+        sizes = [_row_size(n, len(counts)) for n in range(1, len(counts) + 1)]
+        try:
+            self._rows = np.empty(np.dot(counts, sizes) + sizes[0], np.int32)  # <unk> may be added.
+        except MemoryError:
+            self._fail(line, f"{sum(counts):,} n-grams do not fit in memory. Prune the model")
+
+    def _read_words(self, unigrams: list[_Lines]) -> tuple[tuple[str, ...], list[str]]:
+        """Numbers the words. Returns them, and the marks among them that the file lacks."""
+        spellings = [word for run in unigrams for word in _SECOND_FIELD.findall(run.text)]
+        listed = len(spellings)
+        spellings += MARKS
+        joined = "\n".join(spellings)
+        self._spellings = _encoded(joined)
+        if _UNDECODED.search(joined):
+            self._doubt_encoding(unigrams)
+            spellings = self._decode_spellings("backslashreplace")
+        ids = {mark: index for index, mark in enumerate(MARKS)}
+        numbers = [ids.setdefault(_MARK_SPELLINGS.get(word, word), len(ids)) for word in spellings]
+        self._ids = torch.from_numpy(np.array(numbers, np.int32))
+        # Each block indexes the spellings anew, which stays a small share of its work.
+        self._block_size = max(_BLOCK, 2 * len(joined))
+        return tuple(ids), [mark for mark in MARKS if ids[mark] not in numbers[:listed]]
+
+    def _decode_spellings(self, errors: str) -> list[str]:
+        return self._spellings.numpy().tobytes().decode(errors=errors).split("\n")
+
+    def _doubt_encoding(self, unigrams: list[_Lines]) -> None:
+        lines = [at for run in unigrams for at, line in run.filled() if _UNDECODED.search(line)]
+        self.doubts.append(
+            f"{self._name}, line {lines[0]}: {len(lines)} word(s) are not UTF-8 and will match no "
+            "lexicon's. If the file is in another encoding, convert it, for example with `iconv`"
+        )
+
+    def _read_ngrams(self, section: Iterator[_Lines], n: int, counts: list[int]) -> None:
+        found = sum(self._parse(run, n, len(counts)) for run in section)
+        counted = f"{found:,} {n}-grams, where `\\data\\` announces {counts[n - 1]:,}"
+        if self._heading is None:
+            self._fail(self._last_line, f"the file is truncated: it ends after {counted}")
+        if found != counts[n - 1]:
+            self._fail(self._heading.first, f"the section ends after {counted}")
+
+    def _parse(self, run: _Lines, n: int, order: int) -> int:
+        """Adds the lines' rows, and returns their number."""
+        rows, fault = ops.parse_ngrams(_encoded(run.text), n, order, self._spellings, self._ids)
+        num_rows = len(rows) // _row_size(n, order)
+        if fault:
+            number, line = next(islice(run.filled(), num_rows, None))
+            known = set(self._decode_spellings("surrogateescape"))
+            word = next((word for word in _FIELD.findall(line)[1:] if word not in known), "")
+            self._fail(number, f"{_FAULTS[fault].format(n=n, word=word[:80])}: {line[:80]!r}")
+        start, self._num_cells = self._num_cells, self._num_cells + len(rows)
+        if self._num_cells <= len(self._rows):  # If not, the section's count will be refused.
+            self._rows[start : self._num_cells] = rows.numpy()
+        return num_rows

@@ -1,0 +1,301 @@
+import importlib.metadata
+import io
+import json
+import random
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import safetensors.torch
+import torch
+from references.ngram_models import estimate
+
+import flcva_torch
+from flcva_torch import Lexicon, LexiconDecoder, NGram
+from flcva_torch.cli import commands, main
+
+TOKENS = "-|abé,"
+TEXTS = "ab ba\né\nab\n"
+
+
+def reading(path):
+    columns = torch.tensor([TOKENS.index(token) for token in path])
+    return (torch.nn.functional.one_hot(columns, len(TOKENS)) * 10.0).log_softmax(1)
+
+
+ITEMS = [reading("ab|-ba"), reading("é"), reading("-aab")]
+LENGTHS = torch.tensor([6, 1, 4])
+JOINED = torch.cat(ITEMS)
+PADDED = torch.nn.utils.rnn.pad_sequence(ITEMS, batch_first=True, padding_value=torch.nan)
+
+
+def write(name, text):
+    Path(name).write_text(text, encoding="utf-8")
+
+
+def save(name, stored):
+    if name.endswith(".npy"):
+        np.save(name, stored)
+    elif name.endswith(".npz"):
+        np.savez(name, **stored)
+    elif name.endswith(".pt"):
+        torch.save(stored, name)
+    else:
+        safetensors.torch.save_file(stored, name)
+
+
+@pytest.fixture
+def flcva(tmp_path, monkeypatch, capsys):
+    """Runs a command in a folder that has a word list, its compiled lexicon, and a set."""
+
+    def run(command, status=0):
+        try:
+            returned = main(command.split())
+        except SystemExit as stop:
+            returned = stop.code
+        out, run.err = capsys.readouterr()
+        assert returned == status, run.err
+        if status:
+            assert run.err.startswith("flcva: error: ") and run.err.count("\n") == 1 and not out
+        return run.err if status else out
+
+    monkeypatch.chdir(tmp_path)
+    Path("set").mkdir()
+    write("set/alphabet.json", json.dumps({"tokens": list(TOKENS), "blank": 0, "separator": "|"}))
+    write("set/texts.txt", TEXTS)
+    save("set/emissions.npz", {"log_probs": JOINED.half(), "lengths": LENGTHS})
+    write("words.txt", "ab\nba\né\n")
+    write("lm.arpa", estimate([["ab", "ba"], ["é"]], 2).arpa())
+    run("build words.txt --alphabet set/alphabet.json -o lexicon")
+    return run
+
+
+def test_build_applies_its_flags_and_warns_on_one_line(flcva):
+    write("counts.tsv", "ab\t3\nba\t1\nxy\t1\n")
+    write("tokens.txt", "a\nb\n|\n_\n")
+    flags = "--alphabet tokens.txt --blank -1 --separator none --graph trie --weights --json"
+    fields = json.loads(flcva(f"build counts.tsv -o lexicon {flags}"))
+    assert flcva.err.startswith("flcva: warning: the alphabet cannot spell 1 of 3")
+    assert flcva.err.count("\n") == 1 and fields.pop("skipped") == 1
+    sizes = {"words": 2, "nodes": 6, "arcs": 6, "classes": 4}
+    assert fields == {"kind": "lexicon", "graph": "trie", "blank": 3, "separator": None, **sizes}
+    assert json.loads(flcva("info lexicon --json")) == fields
+    best = LexiconDecoder(Lexicon.load("lexicon")).decode(torch.zeros(1, 2, 4))[0][0]
+    assert best.score == pytest.approx(np.log(3 / 5), abs=1e-4)
+
+
+def test_build_overwrites_only_compiled_files(flcva):
+    assert "not a compiled file" in flcva(
+        "build words.txt --alphabet set/alphabet.json -o words.txt", 1
+    )
+    assert Path("words.txt").read_text(encoding="utf-8") == "ab\nba\né\n"
+
+
+def test_info_describes_models_and_emissions(flcva):
+    NGram.from_arpa("lm.arpa").save("lm.safetensors")
+    for name in ("lm.arpa", "lm.safetensors"):
+        assert flcva(f"info {name}").split() == ["kind", "ngram", "order", "2", "words", "3"]
+    expected = {"kind": "emissions", "items": 3, "frames": 11, "classes": 6}
+    assert json.loads(flcva("info set --json")) == expected
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".pt", ".safetensors"])
+@pytest.mark.parametrize(
+    ("frames", "flag"),
+    [(JOINED, ""), (PADDED, ""), (PADDED.transpose(0, 1).contiguous(), "--time-major")],
+)
+def test_each_layout_in_each_file_gives_the_same_texts(flcva, suffix, frames, flag):
+    save(f"x{suffix}", {"log_probs": frames, "lengths": LENGTHS, "ids": torch.arange(3)})
+    assert flcva(f"decode lexicon x{suffix} {flag}") == TEXTS
+    assert flcva.err == ""
+
+
+@pytest.mark.parametrize(
+    ("name", "stored", "texts"),
+    [
+        ("x.npy", ITEMS[0].numpy().astype(">f8"), "ab ba\n"),
+        ("x.npy", torch.stack([reading("ab"), reading("ba")]), "ab\nba\n"),
+        ("x.npz", {"arr_0": ITEMS[1]}, "é\n"),
+        ("x.npz", {"logits": ITEMS[1], "notes": np.array([{}])}, "é\n"),
+        ("x.npz", {"log_probs": JOINED[:0], "lengths": LENGTHS[:0]}, ""),
+        ("x.pt", ITEMS, TEXTS),
+        ("x.pt", (PADDED.bfloat16().requires_grad_(), [6, 1, 4]), TEXTS),
+    ],
+)
+def test_other_ways_to_store_items(flcva, name, stored, texts):
+    save(name, stored)
+    assert flcva(f"decode lexicon {name}") == texts
+
+
+@pytest.mark.parametrize("limit", ["_BATCH_ITEMS", "_BATCH_VALUES"])
+def test_order_is_kept_across_files_and_batches(flcva, monkeypatch, limit):
+    monkeypatch.setattr(commands, limit, 2)
+    save("x.npy", reading("ba"))
+    assert flcva("decode words.txt x.npy set set/emissions.npz") == "ba\n" + TEXTS * 2
+
+
+def test_json_lines_hold_what_the_library_returns(flcva):
+    save("x.npy", reading("ab,|bé"))
+    write("hot.txt", "bé\n\n")
+    flags = "--nbest 3 --lm lm.arpa --lm-weight 0.7 --word-score -1 --allow-unknown --free-tokens ,"
+    record = json.loads(flcva(f"decode lexicon x.npy --json --hotwords hot.txt {flags}"))
+    options = {"lm_weight": 0.7, "word_score": -1, "allow_unknown": True, "free_tokens": ","}
+    lm = NGram.from_arpa("lm.arpa")
+    decoder = LexiconDecoder(Lexicon.load("lexicon"), nbest=3, lm=lm, **options)
+    found = decoder.decode(reading("ab,|bé")[None], hotwords=["bé"])[0]
+    assert (record["file"], record["item"]) == ("x.npy", 0)
+    assert [(h["text"], h["score"]) for h in record["hypotheses"]] == [
+        (h.text, h.score) for h in found
+    ]
+    last = {"text": "bé", "id": None, "unknown": False, "start": 4, "end": 6}
+    assert record["hypotheses"][0]["words"][1] == last | {
+        "confidence": found[0].words[1].confidence
+    }
+
+
+def test_nbest_text_has_a_row_for_each_hypothesis(flcva):
+    rows = [line.split("\t") for line in flcva("decode lexicon set --nbest 2").splitlines()]
+    assert [row[:2] for row in rows] == [[item, rank] for item in "012" for rank in "12"]
+    assert [row[3] for row in rows[::2]] == TEXTS.splitlines()
+
+
+def test_an_item_that_nothing_fits_keeps_its_line(flcva):
+    save("x.npz", {"log_probs": reading("ab"), "lengths": [0, 2]})
+    assert flcva("decode lexicon x.npz --mode word") == "\nab\n"
+    assert "fits 1 of 2 items" in flcva.err
+
+
+def test_eval_sums_errors_over_the_corpus(flcva):
+    save("x.pt", [reading("ab|ba|é"), reading("ab,")])
+    write("true.txt", "AB  BA AB\r\nab\r\n\r\n")
+    fields = json.loads(flcva("eval lexicon x.pt --references true.txt --nbest 500 --json"))
+    rates = {"wer": 1 / 4, "cer": 2 / 10, "greedy_wer": 2 / 4, "greedy_cer": 3 / 10}
+    assert fields == {
+        "items": 2,
+        **rates,
+        "acc": 0.5,
+        "top500_acc": 0.5,
+        "greedy_acc": 0,
+        "exact": 1,
+    }
+    write("true.txt", "ab|ba|\nab\n")
+    fields = json.loads(flcva("eval lexicon x.pt --references true.txt --nbest 500 --json"))
+    assert (fields["acc"], fields["top500_acc"]) == (0.5, 1)
+
+
+def test_eval_counts_no_spaces_in_a_script_without_them(flcva):
+    write("letters.txt", "-\nc\na\nb\nd\ne\n")
+    write("ab.txt", "a\nb\n")
+    write("true.txt", "ab\n")
+    save("x.pt", reading("ab"))
+    printed = flcva(
+        "eval ab.txt x.pt --alphabet letters.txt --references true.txt --mode sequence --json"
+    )
+    assert (json.loads(printed)["cer"], json.loads(printed)["acc"]) == (0, 1)
+
+
+def test_info_takes_time_major_emissions_beside_other_arrays(flcva):
+    save("x.npz", {"log_probs": PADDED.transpose(0, 1), "lengths": LENGTHS})
+    assert json.loads(flcva("info x.npz --time-major --json"))["frames"] == 11
+    save("x.npz", {"log_probs": JOINED, "filenames": [1], "silence": [0]})
+    assert json.loads(flcva("info x.npz --json"))["items"] == 1
+
+
+def test_eval_reads_a_real_set(flcva, shared_data):
+    Path("data").symlink_to(shared_data)
+    printed = flcva("eval data/words/english.txt data/handwriting_words")
+    fields = dict(line.split() for line in printed.splitlines())
+    assert (fields["items"], fields["wer"], fields["greedy_wer"]) == ("2383", "32.10%", "48.13%")
+
+
+def test_progress_bar_is_shown_on_a_terminal(flcva, monkeypatch):
+    terminal = io.StringIO()
+    terminal.isatty = lambda: True
+    monkeypatch.setattr(sys, "stderr", terminal)
+    assert flcva("decode lexicon set") == TEXTS
+    assert "0/3" in terminal.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("name", "stored", "message"),
+    [
+        ("x.npy", JOINED[:, :5], "5 classes but the alphabet has 6"),
+        ("x.npy", JOINED[0], "shape (6,)"),
+        ("x.npy", JOINED.long(), "floats, not int64"),
+        ("x.npy", JOINED.exp(), "probabilities"),
+        ("x.npy", PADDED, "item 1 has NaN or +inf at frame 1"),
+        ("x.npy", np.array([{}]), "pickled objects"),
+        ("x.pt", {"log_probs": Path("x")}, "pickled objects"),
+        ("x.pt", [JOINED, JOINED[:, :5]], "different numbers of classes"),
+        ("x.npz", {"a": JOINED, "b": JOINED}, "only ['a', 'b']"),
+        ("x.npz", {"log_probs": PADDED, "input_lengths": LENGTHS}, "'input_lengths' but no"),
+        ("x.npz", {"log_probs": JOINED, "lengths": [6, 1]}, "add up to 7"),
+        ("x.npz", {"log_probs": JOINED, "lengths": [12, -1]}, "has -1"),
+        ("x.npz", {"log_probs": PADDED, "lengths": [1, 0.5, 1]}, "whole numbers"),
+        ("x.npz", {"log_probs": PADDED, "lengths": [7, 1, 1]}, "a length is 7"),
+        ("x.npz", {"log_probs": PADDED.transpose(0, 1), "lengths": LENGTHS}, "--time-major"),
+    ],
+)
+def test_bad_emissions_get_one_line_that_names_the_file(flcva, name, stored, message):
+    save(name, stored)
+    error = flcva(f"decode lexicon {name}", 1)
+    assert name in error and message in error
+
+
+@pytest.mark.parametrize("name", ["x.npy", "x.npz", "x.pt", "x.safetensors"])
+def test_truncated_emissions_get_one_line(flcva, runs, name):
+    save(name, JOINED if name == "x.npy" else {"log_probs": JOINED})
+    data = Path(name).read_bytes()
+    for size in [0, *random.Random(0).choices(range(len(data)), k=runs(8))]:
+        Path(name).write_bytes(data[:size])
+        assert name in flcva(f"decode lexicon {name}", 1)
+
+
+@pytest.mark.parametrize(
+    ("command", "status", "message"),
+    [
+        ("", 2, "required"),
+        ("decode lexicon set --nbest 0", 2, "--nbest"),
+        ("decode lexicon missing.pt", 1, "missing.pt: No such file"),
+        ("decode missing set", 1, "missing: No such file"),
+        ("decode lexicon words.txt", 1, "must end in"),
+        ("decode lexicon set --graph trie", 1, "already compiled"),
+        ("decode lexicon set --lm-weight 1", 1, "no effect without --lm"),
+        ("decode lexicon set --lm lexicon", 1, "wrong kind"),
+        ("decode lexicon set --word-score nan", 1, "word_score"),
+        ("decode lexicon set --alphabet words.txt", 1, "not those that the lexicon was built for"),
+        ("decode words.txt set --blank none", 1, "HMMs need Python"),
+        ("build words.txt -o out", 1, "needs --alphabet"),
+        ("info words.txt", 1, "flcva build"),
+        ("eval lexicon set set --references words.txt", 1, "6 items but 3 lines"),
+    ],
+)
+def test_mistakes_get_one_line_and_a_failing_status(flcva, command, status, message):
+    assert message in flcva(command, status)
+
+
+def test_a_sets_references_are_not_used_for_another_file(flcva):
+    save("set/other.pt", ITEMS[::-1])
+    assert "--references" in flcva("eval lexicon set/other.pt", 1)
+
+
+def test_the_module_runs_and_ends_quietly_when_its_reader_does(flcva, tmp_path):
+    save("x.npy", ITEMS[1].expand(3000, -1, -1))
+    files = [tmp_path / "lexicon", tmp_path / "x.npy"]
+    with subprocess.Popen(
+        [sys.executable, "-m", "flcva_torch", "decode", "--json", *files],
+        cwd=Path(flcva_torch.__file__).parents[1],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+    ) as process:
+        assert json.loads(process.stdout.readline())["hypotheses"][0]["text"] == "é"
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 141)
+
+
+def test_the_version_is_the_packages(capsys):
+    with pytest.raises(SystemExit):
+        main(["--version"])
+    assert capsys.readouterr().out == f"flcva {importlib.metadata.version('flcva-torch')}\n"

@@ -1,0 +1,80 @@
+"""One of two processes. It evaluates in several ways, and pickles what it saw."""
+
+import os
+import pickle
+import warnings
+from datetime import timedelta
+from pathlib import Path
+
+import lightning as L
+from lightning.pytorch.callbacks import BasePredictionWriter, EarlyStopping
+from lightning.pytorch.strategies import DDPStrategy
+from references.lightning_toys import DECODER, ITEMS, QUIET, Echo, loader
+from torch.utils.data import IterableDataset
+
+from flcva_torch.lightning import LexiconCallback
+
+
+class Streamed(IterableDataset):
+    def __init__(self, items):
+        self.items = items
+
+    def __iter__(self):
+        return iter(self.items)
+
+
+class Writer(BasePredictionWriter):
+    def write_on_epoch_end(self, trainer, pl_module, predictions, batch_indices):
+        results = [hypotheses for batch in predictions for hypotheses in batch]
+        indices = [index for batch in batch_indices[0] for index in batch]
+        self.results = dict(zip(indices, results, strict=True))
+
+
+def trainer(*callbacks, **options):
+    strategy = DDPStrategy(process_group_backend="gloo", timeout=timedelta(seconds=120))
+    return L.Trainer(devices=2, strategy=strategy, callbacks=list(callbacks), **QUIET, **options)
+
+
+def validate(batches, model=None, worst=0, **options):
+    runner = trainer(LexiconCallback(DECODER, worst=worst), **options)
+    return runner.validate(model or Echo(), batches, verbose=False)
+
+
+def observe(rank):
+    own = {"use_distributed_sampler": False}
+    all_or_none = ITEMS if rank == 0 else []
+    tolerant = Echo()
+    tolerant.allow_zero_length_dataloader_with_multiple_devices = True
+    seen = {
+        "even": validate(loader(ITEMS[:4])),
+        "padded": validate(loader()),
+        "uneven": validate(loader(sampler=range(rank, len(ITEMS), 2)), worst=5, **own),
+        "empty stream": validate(loader(Streamed(all_or_none)), **own),
+        "empty loader": validate(loader(all_or_none), tolerant, **own),
+        "two loaders": validate([loader(ITEMS[:2]), loader(ITEMS[2:4])]),
+    }
+
+    fitter = trainer(LexiconCallback(DECODER), EarlyStopping("val_wer", patience=1), max_epochs=5)
+    fitter.fit(Echo(), loader(), loader(ITEMS[:4]))
+    rates = {key: rate.item() for key, rate in fitter.callback_metrics.items()}
+    seen["fit"] = fitter.current_epoch, rates
+    try:
+        trainer(LexiconCallback(DECODER), max_epochs=1).fit(tolerant, loader(), loader())
+    except ValueError as error:
+        seen["refusal"] = str(error)
+
+    writer = Writer("epoch")
+    trainer(writer, LexiconCallback(DECODER)).predict(Echo(), loader())
+    seen["predictions"] = writer.results
+
+    if rank == 0:  # As people do to test without the sampler's padding.
+        warnings.simplefilter("ignore")  # Here Lightning warns about every logged value.
+        alone = L.Trainer(devices=1, callbacks=LexiconCallback(DECODER, worst=1), **QUIET)
+        seen["alone"] = alone.test(Echo(), loader(), verbose=False)
+    return seen
+
+
+if __name__ == "__main__":
+    warnings.filterwarnings("error", "It is recommended to use `self.log|The ``compute`` method")
+    rank = int(os.environ["LOCAL_RANK"])
+    Path(f"{rank}.pickle").write_bytes(pickle.dumps(observe(rank)))

@@ -1,0 +1,96 @@
+"""Damaged input is refused or gives a sound model. FLCVA_FUZZ_RUNS sets the number of trials."""
+
+import gzip
+import math
+import os
+import pickle
+import random
+from collections import Counter
+
+import numpy as np
+import pytest
+from references.ngram_models import random_model, read, step_table, true_margin
+
+from flcva_torch import NGram
+from flcva_torch._files import envelope
+
+RUNS = int(os.environ.get("FLCVA_FUZZ_RUNS", 500))
+PIECES = [
+    *b"\\ \\end\\ \\data\\ \\2-grams: <s> </s> <unk> <UNK> a".split(),
+    *b"- . e 0 9 -inf nan 1e999 -99 100".split(),
+    *(b"\n", b"\r", b"\t", b" ", b"\0", b"\xff", b"\xef\xbb\xbf", b"ngram 4=0\n", b"9" * 400),
+]
+
+
+def damage_bytes(data, rng):
+    for _ in range(rng.randint(1, 3)):
+        at, source = rng.randrange(len(data) + 1), rng.randrange(len(data) + 1)
+        new = rng.choice([b"", rng.randbytes(1), rng.choice(PIECES), data[source : source + 20]])
+        data = data[:at] + new + data[at + rng.choice([0, 0, 1, 1, 5]) :]
+    return data
+
+
+def damage_fields(data, rng):
+    lines = [line.split() for line in data.splitlines()]
+    for _ in range(rng.randint(1, 3)):
+        line, other = rng.choices([line for line in lines if line], k=2)
+        line[rng.randrange(len(line))] = rng.choice(rng.choice([PIECES, other]))
+    return b"\n".join(b" ".join(line) for line in lines)
+
+
+def damage_table(table, rng):
+    table = table.copy()
+    for _ in range(rng.randint(1, 3)):
+        at = rng.randrange(len(table))
+        near, anything = table[at] ^ rng.randint(1, 3), rng.randrange(-(2**31), 2**31)
+        table[at] = rng.choice([near, anything, rng.choice(table), rng.randint(-1, 9), 2**31 - 1])
+    return table[: rng.randrange(len(table))] if rng.random() < 0.05 else table
+
+
+def assert_sound(model):
+    log_probs, next_states = step_table(model)
+    assert np.all(np.isfinite(log_probs)) and np.all(log_probs <= model._best_log_probs.numpy())
+    assert next_states.min() >= 0 and next_states.max() < len(next_states)
+    assert true_margin(model) <= model._history_margin < math.inf
+    sentence = [*model.words, "other"]
+    assert pickle.loads(pickle.dumps(model)).score(sentence) == model.score(sentence)
+
+
+def run_trials(open_damaged):
+    outcomes = Counter()
+    for seed in range(RUNS):
+        rng = random.Random(seed)
+        try:
+            model = open_damaged(random_model(seed, rng.randint(1, 4)).arpa().encode(), rng)
+        except ValueError as error:
+            assert "model." in str(error), f"seed {seed}: the message does not name the file"
+            outcomes["refused"] += 1
+        else:
+            assert_sound(model)
+            outcomes["opened"] += 1
+    assert outcomes["refused"] and outcomes["opened"]
+
+
+@pytest.mark.filterwarnings("ignore:.*model.arpa")
+def test_the_reader_survives_damage(tmp_path):
+    def open_damaged(text, rng):
+        if rng.random() < 0.1:
+            return read(tmp_path, damage_bytes(gzip.compress(text, mtime=0), rng))
+        return read(tmp_path, rng.choice([damage_bytes, damage_fields])(text, rng))
+
+    run_trials(open_damaged)
+
+
+def test_the_loader_survives_damage_under_a_right_checksum(tmp_path):
+    def open_damaged(text, rng):
+        arrays = read(tmp_path, text)._pack()
+        if rng.random() < 0.9:
+            arrays["table"] = damage_table(arrays["table"], rng)
+        else:
+            arrays["words"] = np.frombuffer(damage_bytes(arrays["words"].tobytes(), rng), np.uint8)
+        data = envelope.dumps("ngram", 1, arrays, {})
+        path = tmp_path / "model.safetensors"
+        path.write_bytes(damage_bytes(data, rng) if rng.random() < 0.1 else data)
+        return NGram.load(path)
+
+    run_trials(open_damaged)

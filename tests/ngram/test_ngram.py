@@ -1,0 +1,182 @@
+import itertools
+import random
+
+import numpy as np
+import pytest
+import torch
+from references.ngram_models import (
+    LN10,
+    TRIGRAM,
+    Reference,
+    assert_is_the_trigram,
+    estimate,
+    random_model,
+    read,
+    step_table,
+    true_margin,
+)
+
+from flcva_torch import NGram
+from flcva_torch._native import ops
+
+ORDERS = range(1, 7)
+
+
+def unigram_model(folder, log_probs):
+    marked = {"<s>": -99, "</s>": -1, **log_probs}
+    return read(folder, Reference(1, {(word,): p for word, p in marked.items()}, {}).arpa())
+
+
+def assert_matches_kenlm(path, sentences):
+    kenlm = pytest.importorskip("kenlm", reason="KenLM, the outside reference, is not installed")
+    ours, theirs = NGram.from_arpa(path), kenlm.Model(str(path))
+    assert ours.order == theirs.order
+    for words in sentences:
+        # KenLM's own `score` sums in single precision, which alone can be off by more.
+        expected = LN10 * sum(log10 for log10, _, _ in theirs.full_scores(" ".join(words)))
+        assert ours.score(words) == pytest.approx(expected, abs=1e-4)
+    return ours
+
+
+@pytest.fixture(scope="module")
+def sentences(shared_data):
+    text = (shared_data / "lm" / "librispeech_dev_clean.txt").read_text()
+    return [line.split() for line in text.lower().splitlines()]
+
+
+def test_scores_are_natural_logs_with_both_sentence_marks(tmp_path):
+    model = read(tmp_path, TRIGRAM)
+    assert_is_the_trigram(model)
+    assert repr(model) == "NGram(order=3, words=3)"
+
+
+@pytest.mark.parametrize("order", ORDERS)
+def test_random_pruned_models_match_the_reference(tmp_path, order):
+    for seed in range(40):
+        reference, rng = random_model(seed, order), random.Random(seed)
+        model = read(tmp_path, reference.arpa())
+        listed = [[w for w in ngram if w not in ("<s>", "</s>")] for ngram in reference.log_probs]
+        drawn = [rng.choices([*model.words, "other"], k=rng.randint(0, 9)) for _ in range(20)]
+        for words in listed + drawn + [rng.choice(drawn) + words for words in listed]:
+            assert model.score(words) == pytest.approx(reference.score(words), rel=1e-6, abs=1e-5)
+
+
+@pytest.mark.parametrize("order", [3, 5])
+def test_estimated_models_match_kenlm(tmp_path, sentences, order):
+    path = tmp_path / "estimated.arpa"
+    path.write_text(estimate(sentences[:600], order).arpa())
+    assert_matches_kenlm(path, sentences[400:900])
+
+
+def test_the_real_bigram_matches_kenlm(shared_data, sentences):
+    model = assert_matches_kenlm(shared_data / "lm" / "en-us-bigram.arpa.gz", sentences)
+    assert len(model.words) == 72_545
+
+
+def test_score_takes_a_string_or_any_iterable_of_words(tmp_path):
+    model = read(tmp_path, TRIGRAM)
+    assert (
+        model.score(" the\tcat ") == model.score(iter(["the", "cat"])) != model.score(["the cat"])
+    )
+
+
+def test_score_needs_the_exact_spelling(tmp_path):
+    model = read(tmp_path, TRIGRAM)
+    assert model.score(["THE"]) == model.score(["<unk>"]) != model.score(["the"])
+
+
+def test_score_refuses_sentence_marks_and_ids(tmp_path):
+    model = read(tmp_path, TRIGRAM)
+    with pytest.raises(ValueError, match="Leave out </s>"):
+        model.score("the cat </s>")
+    with pytest.raises(TypeError, match="strings, not int"):
+        model.score([3, 4])
+
+
+def test_the_constructor_points_to_the_readers():
+    with pytest.raises(TypeError, match="from_arpa"):
+        NGram("model.arpa")
+
+
+@pytest.mark.parametrize(
+    ("given", "in_score", "in_search"),
+    [({}, -100, -4), ({"<unk>": -99}, -99, -4), ({"<unk>": -7}, -7, -7), ({"<UNK>": -2}, -2, -2)],
+)
+def test_an_impossible_unknown_word_is_searched_as_the_median(tmp_path, given, in_score, in_search):
+    model = unigram_model(tmp_path, {"common": -1, "usual": -4, "rare": -6, "never": -99, **given})
+    assert model.words == ("common", "usual", "rare", "never")
+    assert model.score(["other"]) == pytest.approx((in_score - 1) * LN10)
+    assert step_table(model)[0][0, model._unknown_id] == pytest.approx(in_search * LN10)
+
+
+def test_an_unknown_word_that_is_only_in_longer_ngrams_keeps_its_scores(tmp_path):
+    log_probs = {("<s>",): -99, ("</s>",): -1, ("a",): -1, ("a", "<unk>"): -2}
+    reference = Reference(2, log_probs, {})
+    model = read(tmp_path, reference.arpa())
+    for words in (["other"], ["a", "other"]):
+        assert model.score(words) == pytest.approx(reference.score(words))
+
+
+def test_minus_infinity_becomes_finite(tmp_path):
+    model = unigram_model(tmp_path, {"a": "-inf", "b": "-Infinity", "c": -1e30, "d": -1})
+    assert step_table(model)[0][0, 3:6] == pytest.approx(-100 * LN10)
+
+
+def test_histories_that_change_nothing_share_a_state(tmp_path):
+    _, next_states = step_table(read(tmp_path, TRIGRAM))
+    assert len(next_states) == len(["", "<s>", "the", "cat", "<s> the", "the cat"])
+
+
+def test_word_ids_prefer_the_exact_spelling_then_the_likeliest_variant(tmp_path):
+    log_probs = {"us": -3, "US": -2, "Us": -2, "café": -1, "don't": -1, "l’eau": -1, "straße": -1}
+    model = unigram_model(tmp_path, log_probs)
+    asked = ["us", "Us", "uS", "CAFE\u0301", "DON’T", "L'EAU", "STRASSE"]
+    ids = model._word_ids(asked)
+    assert ids.dtype == np.int32
+    found = [model.words[index - 3] for index in ids]
+    assert found == ["us", "Us", "US", "café", "don't", "l’eau", "straße"]
+    assert model._word_ids(["cafe", "", "<s>", "</S>"]).tolist() == [model._unknown_id] * 4
+    assert model._word_ids([]).shape == (0,)
+
+
+@pytest.mark.parametrize("order", ORDERS)
+def test_best_log_probs_are_the_maxima_over_all_states(tmp_path, order):
+    for seed in range(60):
+        model = read(tmp_path, random_model(seed, order).arpa())
+        maxima = step_table(model)[0].max(0)
+        assert np.all(maxima <= model._best_log_probs.numpy())
+        assert model._best_log_probs.numpy() == pytest.approx(maxima, rel=1e-6, abs=1e-6)
+
+
+@pytest.mark.parametrize("order", ORDERS)
+def test_no_continuation_differs_by_more_than_the_history_margin(tmp_path, order):
+    for seed in range(60):
+        model = read(tmp_path, random_model(seed, order).arpa())
+        truth = true_margin(model)
+        assert truth <= model._history_margin
+        if order <= 2:
+            assert model._history_margin == pytest.approx(truth, abs=0.002)
+
+
+def test_torch_defaults_do_not_reach_the_model(tmp_path):
+    torch.set_default_dtype(torch.float64)
+    try:
+        with torch.device("meta"), torch.inference_mode():
+            model = read(tmp_path, TRIGRAM)
+            model.save(tmp_path / "saved")
+            assert_is_the_trigram(NGram.load(tmp_path / "saved"))
+            assert model._word_ids(["CAT"]).tolist() == [4]
+            tensors = model._table, model._best_log_probs
+    finally:
+        torch.set_default_dtype(torch.float32)
+    kinds = [(tensor.device.type, tensor.dtype) for tensor in tensors]
+    assert kinds == [("cpu", torch.int32), ("cpu", torch.float32)]
+
+
+def test_operators_refuse_ids_outside_the_model(tmp_path):
+    table = read(tmp_path, TRIGRAM)._table
+    inside = torch.tensor([0], dtype=torch.int32)
+    for outside in (inside - 1, inside + 6):
+        for states, words in itertools.permutations((inside, outside)):
+            with pytest.raises(ValueError, match="not in the model"):
+                ops.ngram_step(table, states, words)

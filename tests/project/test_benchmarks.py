@@ -1,0 +1,129 @@
+import json
+import random
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import torch
+
+from benchmarks import comparison, errors, measure, peers
+from benchmarks.__main__ import SECTIONS
+from benchmarks.data import EmissionSet, synthetic_items
+from benchmarks.make_set import write_set
+from flcva_torch import Alphabet
+
+ROOT = Path(__file__).parents[2]
+LETTERS = "abcde"
+WORDS = ["ab", "abb", "abe", "ace", "bad", "bead", "bed", "cab", "dab", "deed", "e", "ebb"]
+ALPHABETS = {"single": Alphabet("-" + LETTERS), "lines": Alphabet("- " + LETTERS, separator=" ")}
+
+
+def run(module, *arguments):
+    command = [sys.executable, "-m", module, *map(str, arguments)]
+    return subprocess.run(command, cwd=ROOT, capture_output=True, encoding="utf-8")
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder, rng = tmp_path_factory.mktemp("sets"), random.Random(0)
+    for name, alphabet in ALPHABETS.items():
+        texts = [" ".join(rng.choices(WORDS, k=3 if name == "lines" else 1)) for _ in range(40)]
+        items = [item.roll(1, 1) * 0.6 + item for item in synthetic_items(texts, alphabet)]
+        write_set(folder / name, alphabet, zip(items, texts, strict=True))
+    (folder / "lines/biasing.jsonl").write_text((json.dumps({"biasing_list": ["cab"]}) + "\n") * 40)
+    (folder / "words").mkdir()
+    for name in ("english.txt", "french.txt"):
+        (folder / "words" / name).write_text("\n".join(WORDS))
+    (folder / "words/english_counts.tsv").write_text("ab\t5\nbed\t2\n")
+    unigrams = [f"-1\t{word}\t-0.1" for word in ("<unk>", "<s>", "</s>", *WORDS)]
+    (folder / "model.arpa").write_text(
+        f"\\data\\\nngram 1={len(unigrams)}\nngram 2=1\n\n\\1-grams:\n"
+        + "\n".join(unigrams)
+        + "\n\n\\2-grams:\n-0.5\tbad bed\n\n\\end\\\n"
+    )
+    return folder
+
+
+@pytest.fixture(params=ALPHABETS)
+def data(request, folder):
+    return EmissionSet.read(folder / request.param, WORDS)
+
+
+@pytest.mark.unsanitized
+def test_a_quick_run_prints_every_section_and_draws_the_plot(folder, tmp_path):
+    files = "--large-words", folder / "words/french.txt", "--lm", folder / "model.arpa"
+    result = run("benchmarks", folder, "--quick", "--plot", tmp_path / "plot.png", *files)
+    assert result.returncode == 0, result.stderr
+    assert "skipped" not in result.stdout
+    tables = result.stdout.split("\n### ")[1:]
+    assert len(tables) >= len(SECTIONS)
+    assert all(table.count("\n|") >= 3 for table in tables)
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_only_the_named_sections_run_and_one_without_its_file_says_so(folder):
+    result = run("benchmarks", folder, "--quick", "--only", "wer", "lm", "--sets", "lines")
+    assert result.stdout.count("###") == 1
+    assert "`lines`" in result.stdout and "`single`" not in result.stdout
+    assert "The section lm was skipped: it needs the file --lm." in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("kind", "narrow", "wide"),
+    [
+        (peers.Flashlight, {"beam": 1}, {"beam": 5000, "threshold": 200}),
+        (peers.Kaldi, {"beam": 0.1, "min_active": 0}, {"beam": 200}),
+        (peers.PyCtcDecode, {"beam": 1, "threshold": 1}, {"beam": 500, "threshold": 80}),
+    ],
+)
+def test_a_peer_errs_at_a_narrow_beam_and_solves_our_task_at_a_wide_one(data, kind, narrow, wide):
+    data = data.head(12 if kind is peers.PyCtcDecode else None)
+    peer, exact = kind(data.lexicon), comparison.best_hypotheses(data)
+    assert comparison.run_peer(peer, peer.searcher(**narrow), data, exact)[1] > 0
+    assert comparison.run_peer(peer, peer.searcher(**wide), data, exact)[1:] == (0, len(data.items))
+
+
+def test_a_peer_that_beats_the_exact_score_stops_the_run(data):
+    peer, exact = peers.Kaldi(data.lexicon), comparison.best_hypotheses(data)
+    exact[3][0].score -= 1
+    with pytest.raises(RuntimeError, match="Kaldi beat the exact score on item 3"):
+        comparison.run_peer(peer, peer.searcher(200), data, exact)
+
+
+def test_word_errors_are_counted_over_the_corpus_and_by_kind():
+    data = EmissionSet(Path(), None, [], ["A RARE BIRD", "IT FLEW"], None)
+    texts = ["a bear bird", "it it flew"]
+    assert errors.word_error(data, texts) == 2 / 5
+    assert errors.word_error_by_kind(data, texts, [["rare"], ["flew"]]) == (1 / 2, 1 / 3)
+    assert list(errors.words_right(data, ["a bear bird", "flew"])) == [True, False, True, True]
+
+
+@pytest.mark.unsanitized
+def test_memory_tells_what_a_call_holds_from_what_it_only_used():
+    kept = measure.cost_of(bytes.upper, b"a" * 50_000_000)
+    dropped = measure.cost_of(torch.median, torch.ones(12_500_000))
+    assert kept.held == pytest.approx(50e6, rel=0.1)
+    assert dropped.peak == pytest.approx(50e6, rel=0.1) and dropped.held < 5e6
+
+
+def test_a_set_is_made_from_a_users_function_and_never_overwritten(tmp_path):
+    (tmp_path / "tokens.txt").write_text("a\nb\n<ctc>\n")
+    (tmp_path / "model.py").write_text(
+        "import torch\ndef items():\n    yield 9 * torch.eye(3), 'ab'\n"
+    )
+    arguments = tmp_path / "mine", "function", f"{tmp_path}/model.py:items", tmp_path / "tokens.txt"
+    assert run("benchmarks.make_set", *arguments).returncode == 0
+    data = EmissionSet.read(tmp_path / "mine", ["ab"])
+    assert (data.alphabet.blank, data.texts, errors.greedy_texts(data)) == (2, ["ab"], ["ab"])
+    assert "already holds a set" in run("benchmarks.make_set", *arguments).stderr
+
+
+@pytest.mark.slow
+def test_a_set_is_made_from_a_speech_model(shared_data, tmp_path):
+    source = "audio", "facebook/wav2vec2-base-960h", shared_data / "audio/transcripts.txt"
+    result = run("benchmarks.make_set", tmp_path, *source)
+    assert result.returncode == 0, result.stderr
+    data = EmissionSet.read(tmp_path, WORDS)
+    assert len(data.items) == 3
+    assert errors.word_error(data, errors.greedy_texts(data)) < 0.2

@@ -1,0 +1,91 @@
+"""Runs the examples as a user would, and reads what they print."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+from scipy.signal import resample_poly
+
+import flcva_torch
+from flcva_torch.evaluation.edits import edit_distance
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture
+def run(tmp_path):
+    def run(script, *arguments):
+        command = [sys.executable, EXAMPLES / script, *arguments]
+        environment = os.environ | {"PYTHONPATH": str(Path(flcva_torch.__file__).parents[1])}
+        result = subprocess.run(
+            command, cwd=tmp_path, env=environment, capture_output=True, encoding="utf-8"
+        )
+        assert result.returncode == 0, result.stderr
+        return result.stdout
+
+    return run
+
+
+@pytest.fixture
+def clips(shared_data):
+    """By path, the words of each recording."""
+    lines = map(str.split, (shared_data / "audio" / "transcripts.txt").read_text().splitlines())
+    return {shared_data / "audio" / f"{name}.flac": words for name, *words in lines}
+
+
+def percentages(printed):
+    return [float(number) for number in re.findall(r": +([\d.]+)%$", printed, re.MULTILINE)]
+
+
+def test_transcribe_times_the_words_of_a_long_stereo_recording(run, clips, tmp_path):
+    parts, spoken = [], []  # Each word comes with the times of its clip.
+    for path in list(clips) * 3:
+        start = sum(map(len, parts)) / 16_000
+        parts.append(soundfile.read(path)[0])
+        spoken += [(word, start, start + len(parts[-1]) / 16_000) for word in clips[path]]
+    audio = resample_poly(np.concatenate(parts), 44_100, 16_000)
+    assert len(audio) > 25 * 44_100  # More than one window.
+    soundfile.write(tmp_path / "long.wav", np.stack([0 * audio, audio], axis=1), 44_100)
+
+    rows = [line.split() for line in run("transcribe.py", "long.wav").splitlines()]
+    assert len(rows) == len(spoken)
+    assert (
+        edit_distance([row[3] for row in rows], [word for word, _, _ in spoken]) <= len(spoken) / 10
+    )
+    previous_end = 0
+    for row, (_, earliest, latest) in zip(rows, spoken, strict=True):
+        start, end, confidence = map(float, row[:3])
+        assert max(earliest, previous_end) <= start < end <= latest
+        assert 0 <= confidence <= 1
+        previous_end = end
+
+
+def test_transcribe_marks_a_word_that_the_users_list_lacks(run, clips, tmp_path):
+    path, words = next((path, words) for path, words in clips.items() if "ELECTRIC" in words)
+    (tmp_path / "words.txt").write_text("\n".join(w.lower() for w in words if w != "ELECTRIC"))
+    printed = run("transcribe.py", path, "--words", "words.txt")
+    expected = [word + " (not in the list)" * (word == "ELECTRIC") for word in words]
+    assert [line.split(maxsplit=3)[3] for line in printed.splitlines()] == expected
+
+
+def test_eval_loop_prints_the_rate_of_the_texts_that_it_prints(run, clips, shared_data):
+    printed = run("eval_loop.py", shared_data / "audio" / "transcripts.txt")
+    texts = {name: words for name, *words in map(str.split, printed.splitlines())}
+    errors = sum(edit_distance(texts[path.stem], words) for path, words in clips.items())
+    greedy, lexicon = percentages(printed)
+    assert lexicon == pytest.approx(100 * errors / sum(map(len, clips.values())), abs=0.06)
+    assert lexicon <= greedy < 15
+
+
+def test_training_on_postal_codes_gains_from_the_lexicon(run, tmp_path):
+    greedy, lexicon, missing = percentages(run("train_postal_codes.py"))
+    assert missing <= lexicon < greedy / 4
+    assert greedy < 25
+    assert len(list(tmp_path.glob("lightning_logs/*/checkpoints/*.ckpt"))) == 1
