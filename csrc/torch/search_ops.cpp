@@ -2,51 +2,19 @@
 #include <atomic>
 #include <optional>
 
-#include "search/align/alignment.h"
 #include "search/decode.h"
 #include "search/model/blob.h"
 #include "search/model/settings.h"
 #include "search/posteriors/posteriors.h"
+#include "torch/emissions.h"
 #include "torch/host.h"
 #include "torch/library.h"
 
 namespace flcva {
 namespace {
 
-constexpr int64_t kMaxItems = 1 << 24, kMaxFrames = 1 << 24, kMaxHypotheses = 1 << 24;
+constexpr int64_t kMaxHypotheses = 1 << 24;
 constexpr int64_t kMaxResultValues = 1 << 30;
-
-Dtype dtype_of_emissions(int32_t dtype) {
-  if (dtype == abi.aoti_torch_dtype_float32()) return Dtype::kFloat32;
-  if (dtype == abi.aoti_torch_dtype_float16()) return Dtype::kFloat16;
-  if (dtype == abi.aoti_torch_dtype_bfloat16()) return Dtype::kBfloat16;
-  require(dtype == abi.aoti_torch_dtype_float64(), "log_probs must be a floating-point tensor");
-  return Dtype::kFloat64;
-}
-
-// With no lengths, every item has all the frames.
-Emissions emissions_of(const Tensor& log_probs, const Tensor& lengths, const Rules& rules) {
-  const Span<int64_t> sizes = log_probs.sizes, strides = log_probs.strides,
-                      given = lengths.flat<int64_t>();
-  require(sizes.size() == 3 && rules.num_columns <= sizes[2] && sizes[2] < INT32_MAX &&
-              (given.empty() || std::ssize(given) == sizes[0]),
-          "log_probs or lengths has the wrong shape");
-  require(sizes[0] <= kMaxItems && sizes[1] <= kMaxFrames, "log_probs has ", sizes[0], " items of ",
-          sizes[1], " frames, and the limit for each is ", kMaxFrames, ". Split it.");
-  Emissions emissions{log_probs.data,
-                      dtype_of_emissions(log_probs.dtype),
-                      strides[0],
-                      strides[1],
-                      strides[2],
-                      static_cast<int32_t>(sizes[2]),
-                      std::vector<int32_t>(sizes[0], sizes[1])};
-  for (size_t item = 0; item < given.size(); ++item) {
-    require(0 <= given[item] && given[item] <= sizes[1], "lengths[", item, "] is ", given[item],
-            " but log_probs has ", sizes[1], " frames. Lengths count the network's output frames.");
-    emissions.lengths[item] = static_cast<int32_t>(given[item]);
-  }
-  return emissions;
-}
 
 std::optional<NGram> model_of(const Tensor& tensor) {
   const Span<int32_t> table = tensor.flat<int32_t>();
@@ -211,35 +179,6 @@ Tensor posteriors(const Tensor& log_probs, const Tensor& lengths, const Tensor& 
   return result;
 }
 
-// Takes one item, and one hypothesis as `decode_words` gives it. Returns the fields of its spans,
-// and its words' confidences if they are wanted.
-auto align_words(const Tensor& log_probs, const Tensor& lengths, const Tensor& rules_blob,
-                 const Tensor& words, const Tensor& labels, bool with_confidences) {
-  const auto rules = unpack<Rules>(rules_blob.flat<uint8_t>());
-  const Emissions emissions = emissions_of(log_probs, lengths, rules);
-  require(emissions.num_items() == 1, "only one item can be aligned");
-  Hypothesis hypothesis{};
-  for (Span<int32_t> fields = words.flat<int32_t>(); fields.size() >= 4;
-       fields = fields.subspan(4)) {
-    hypothesis.words.push_back({fields[0], fields[1], fields[2], fields[3]});
-  }
-  for (const Label label : labels.flat<Label>()) {
-    require(0 <= label && label < rules.num_labels(), "a label is out of range");
-    hypothesis.labels.push_back(label);
-  }
-  TorchHost host;
-  Frames frames(emissions);
-  frames.reader().prepare_all();
-  frames.open(0, host);
-  const std::vector<LabelSpan> spans = align(rules, hypothesis, frames);
-  std::vector<int32_t> fields;
-  for (const LabelSpan& span : spans)
-    fields.insert(fields.end(), {span.label, span.start, span.end, span.word});
-  return std::tuple(
-      Tensor::copy_of(fields),
-      Tensor::copy_of(with_confidences ? confidences(rules, spans, frames) : std::vector<float>{}));
-}
-
 const Operator kSettingNames("setting_names(Tensor any) -> (int, Tensor)", boxed<setting_names>);
 
 const Operator kDecodeIds(
@@ -258,11 +197,6 @@ const Operator kPosteriors(
     "log_posteriors(Tensor log_probs, Tensor lengths, Tensor rules, Tensor network, Tensor lm,"
     " Tensor word_ids, float lm_weight, int num_words) -> Tensor",
     boxed<posteriors>);
-
-const Operator kAlign(
-    "align(Tensor log_probs, Tensor lengths, Tensor rules, Tensor words, Tensor labels,"
-    " bool with_confidences) -> (Tensor, Tensor)",
-    boxed<align_words>);
 
 }  // namespace
 
