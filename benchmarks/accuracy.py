@@ -17,8 +17,6 @@ from flcva_torch import Hypothesis, LexiconDecoder, NGram, tune
 from .data import BATCH_SIZE, EmissionSet, Missing, Suite, quiet_lexicon
 from .errors import best_of, greedy_texts, texts_of, word_error, word_error_by_kind, words_right
 from .measure import (
-    at_least,
-    at_most,
     cost_of,
     duration,
     in_turns,
@@ -27,12 +25,10 @@ from .measure import (
     percent,
     seconds_of,
     table,
+    times,
 )
 from .peers import kenlm_model, pyctcdecoder
 
-# With unknown words: the most word error, as a share of greedy's.
-UNKNOWN_TARGETS = {"speech_lines": 0.92, "handwriting_lines": 1.0}
-LM_TARGETS = {"speech_lines": 0.05}
 MARKS = set(string.punctuation + string.digits) - {"'"}
 
 
@@ -51,17 +47,11 @@ def against_greedy(suite: Suite) -> None:
             marks = MARKS & set(data.alphabet._texts)
             variants = quiet_lexicon(suite.word_list, data.alphabet, case_variants=True)
             as_written = unknown.replace(lexicon=variants, free_tokens=sorted(marks))
-            share = UNKNOWN_TARGETS.get(data.name)
-            yield [
-                f"`{data.name}`",
-                percent(greedy),
-                percent(_error_of(closed, data)),
-                *at_most(_error_of(unknown, data), share and share * greedy, percent),
-                percent(_error_of(as_written, data)),
-            ]
+            errors = (_error_of(decoder, data) for decoder in (closed, unknown, as_written))
+            yield [f"`{data.name}`", percent(greedy), *map(percent, errors)]
 
-    header = ["Set", "Greedy", "Closed", "`allow_unknown`", "Target"]
-    table("Word error", [*header, "And `case_variants`, `free_tokens`"], rows())
+    header = ["Set", "Greedy", "Closed", "`allow_unknown`", "And `case_variants`, `free_tokens`"]
+    table("Word error", header, rows())
 
 
 def confidence(suite: Suite) -> None:
@@ -166,21 +156,19 @@ def language_model(suite: Suite) -> None:
     ours, theirs = in_turns(timers, suite.size(5, 1))
 
     our_load, their_load = cost_of(NGram.from_arpa, path), cost_of(kenlm_model, path)
-    error = at_most(word_error(data, texts_of(best)), LM_TARGETS.get(data.name), percent)
     proved = sum(bool(hypothesis and hypothesis.exact) for hypothesis in best) / len(best)
-    load = at_most(our_load.seconds / their_load.seconds, 2)
-    peak = at_most(our_load.peak, 100e6, megabytes)
+    errors = (word_error(data, texts) for texts in (their_texts, texts_of(best)))
     rows = [
-        ["Word error", percent(word_error(data, their_texts)), *error],
-        ["Items proved", "", percent(proved), ""],
-        ["Time an item", duration(theirs), duration(ours), ""],
-        ["Speed-up", "", *at_least(theirs / ours, 10)],
-        ["Loading the model", duration(their_load.seconds), duration(our_load.seconds), ""],
-        ["Over KenLM's time", "", *load],
-        ["Peak memory of loading", megabytes(their_load.peak), *peak],
-        ["Memory held", megabytes(their_load.held), megabytes(our_load.held), ""],
+        ["Word error", *map(percent, errors)],
+        ["Items proved", "", percent(proved)],
+        ["Time an item", duration(theirs), duration(ours)],
+        ["Speed-up", "", times(theirs / ours)],
+        ["Loading the model", duration(their_load.seconds), duration(our_load.seconds)],
+        ["Over KenLM's time", "", times(our_load.seconds / their_load.seconds)],
+        ["Peak memory of loading", megabytes(their_load.peak), megabytes(our_load.peak)],
+        ["Memory held", megabytes(their_load.held), megabytes(our_load.held)],
     ]
-    header = ["Figure", "pyctcdecode with KenLM", "Ours", "Target"]
+    header = ["Figure", "pyctcdecode with KenLM", "Ours"]
     table(f"`{data.name}` with `{path.name}`", header, rows)
 
 

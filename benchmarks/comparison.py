@@ -12,16 +12,10 @@ from matplotlib.figure import Figure
 from flcva_torch import Hypothesis, LexiconDecoder
 
 from .data import EmissionSet, Suite
-from .measure import at_least, duration, per_item, percent, table, times
+from .measure import duration, per_item, percent, table, times
 from .peers import Flashlight, Kaldi, Peer, PyCtcDecode, Search
 
-# By set and n: how many times faster than flashlight-text at torchaudio's defaults.
-TARGETS = {
-    "handwriting_words": {1: 40, 10: 4},
-    "speech_lines": {1: 250, 5: 50},
-    "handwriting_lines": {1: 2},
-}
-ACCURATE_PEER_TARGETS = {"handwriting_words": 15}
+NBEST = {"word": 10, "sequence": 5}  # Measured beside the 1-best.
 FEW_ERRORS = 0.01
 
 # Each curve runs from narrow to wide.
@@ -65,14 +59,14 @@ def against_defaults(suite: Suite) -> None:
         for data in suite.sets:
             peer = Flashlight(data.lexicon)
             theirs, errors, _ = run_peer(peer, peer.searcher(), data, best_hypotheses(data))
-            for nbest, target in TARGETS.get(data.name, {1: None}).items():
+            for nbest in (1, NBEST[data.mode]):
                 decoder = LexiconDecoder(data.lexicon, nbest=nbest)
                 ours = per_item(decoder, data.batches, 2 * suite.seconds)
                 check_exact(decoder, data)
                 figures = [duration(ours), duration(theirs), percent(errors)]
-                yield [f"`{data.name}`", nbest, *figures, *at_least(theirs / ours, target)]
+                yield [f"`{data.name}`", nbest, *figures, times(theirs / ours)]
 
-    header = ["Set", "n", "Ours", "flashlight-text", "Its search errors", "Speed-up", "Target"]
+    header = ["Set", "n", "Ours", "flashlight-text", "Its search errors", "Speed-up"]
     table("Against flashlight-text at torchaudio's defaults", header, rows())
 
 
@@ -96,13 +90,13 @@ def across_beams(suite: Suite) -> None:
         for data, ours, points in results:
             accurate = [point for point in points if point.errors < FEW_ERRORS]
             best = min(accurate, key=lambda point: point.seconds, default=None)
-            cells = ["None that was tried", "", "", ""]
+            cells = ["None that was tried", "", ""]
             if best:
-                verdict = at_least(best.seconds / ours, ACCURATE_PEER_TARGETS.get(data.name))
-                cells = [f"{best.curve}: {best.setting}", duration(best.seconds), *verdict]
+                speed_up = times(best.seconds / ours)
+                cells = [f"{best.curve}: {best.setting}", duration(best.seconds), speed_up]
             yield [f"`{data.name}`", duration(ours), *cells]
 
-    header = ["Set", "Ours", "Peer", "Its time", "Speed-up", "Target"]
+    header = ["Set", "Ours", "Peer", "Its time", "Speed-up"]
     table("Against the fastest peer setting with under 1% search errors", header, rows())
     if suite.plot:
         plot(results, suite.plot)

@@ -1,8 +1,12 @@
-"""Makes an emission set for the benchmarks from your own model.
+"""Makes an emission set for the benchmarks, from public data or your own.
 
-From a Hugging Face CTC model, and lines of an audio file's name and its transcript:
+From a Hugging Face CTC model, and a folder of LibriSpeech as it is downloaded:
 
-    python -m benchmarks.make_set data/calls audio facebook/wav2vec2-base-960h transcripts.txt
+    python -m benchmarks.make_set data/speech audio facebook/wav2vec2-base-960h \\
+        LibriSpeech/test-clean
+
+In place of a folder, name a text file. Each line has the name of an audio file beside it, and then
+its words, as in LibriSpeech's *.trans.txt files.
 
 From any model, through a function of yours that yields a (frames, classes) tensor of logits or
 log-probabilities, and its reference text, for each item:
@@ -13,7 +17,7 @@ log-probabilities, and its reference text, for each item:
 import argparse
 import json
 import runpy
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -21,8 +25,10 @@ import torch
 from tqdm import tqdm
 
 from flcva_torch import Alphabet
+from flcva_torch._files.text import errors_naming, read_text
 
 Items = Iterable[tuple[torch.Tensor, str]]
+Recording = tuple[Path, str]  # An audio file and its words.
 
 
 def write_set(folder: Path, alphabet: Alphabet, items: Items) -> None:
@@ -49,22 +55,53 @@ def write_set(folder: Path, alphabet: Alphabet, items: Items) -> None:
     np.savez(folder / "emissions.npz", log_probs=np.concatenate(emissions), lengths=lengths)
 
 
-def from_audio(name: str, transcripts: Path) -> tuple[Alphabet, Items]:
+def find_recordings(sources: Sequence[Path], count: int | None = None) -> list[Recording]:
+    """Those that the transcripts list, or `count` of them, evenly spaced to cover the speakers.
+
+    A source is a file of transcripts, or a folder with *.trans.txt files at any depth.
+    """
+    if count is not None and count < 1:
+        raise ValueError(f"--items must be 1 or more, not {count}")
+    recordings = []
+    for source in sources:
+        files = sorted(source.rglob("*.trans.txt")) if source.is_dir() else [source]
+        listed = [recording for file in files for recording in _read_transcripts(file)]
+        if not listed:
+            raise ValueError(
+                f"{source} lists no recordings. Name a folder that has *.trans.txt files, "
+                "or a file with an audio file's name and its words on each line."
+            )
+        recordings += listed
+    count = min(count or len(recordings), len(recordings))
+    return [recordings[index * len(recordings) // count] for index in range(count)]
+
+
+def _read_transcripts(transcripts: Path) -> Iterator[Recording]:
+    with errors_naming(transcripts):
+        lines = read_text(transcripts, None).content.splitlines()
+    for name, *words in filter(None, map(str.split, lines)):
+        paths = (transcripts.parent / (name + suffix) for suffix in ("", ".flac", ".wav"))
+        path = next(filter(Path.is_file, paths), None)
+        if path is None:
+            raise ValueError(f"there is no audio file {name} beside {transcripts}")
+        yield path, " ".join(words)
+
+
+def from_audio(name: str, recordings: Sequence[Recording]) -> tuple[Alphabet, Items]:
     import soundfile
     from transformers import AutoModelForCTC, AutoProcessor
 
     processor, model = AutoProcessor.from_pretrained(name), AutoModelForCTC.from_pretrained(name)
 
     def items() -> Iterator[tuple[torch.Tensor, str]]:
-        for line in filter(str.strip, transcripts.read_text("utf-8").splitlines()):
-            file, *words = line.split()
-            paths = (transcripts.parent / (file + suffix) for suffix in ("", ".flac", ".wav"))
-            path = next(filter(Path.is_file, paths), None)
-            if path is None:
-                raise ValueError(f"there is no audio file {file} beside {transcripts}")
-            samples, rate = soundfile.read(path, dtype="float32", always_2d=True)
-            inputs = processor(samples.mean(1), sampling_rate=rate, return_tensors="pt")
-            yield model(**inputs).logits[0], " ".join(words)
+        for path, text in recordings:
+            with errors_naming(path):
+                try:
+                    samples, rate = soundfile.read(path, dtype="float32", always_2d=True)
+                except soundfile.SoundFileError as error:
+                    raise ValueError(f"it cannot be read as audio ({error})") from None
+                inputs = processor(samples.mean(1), sampling_rate=rate, return_tensors="pt")
+            yield model(**inputs).logits[0], text
 
     return Alphabet.from_tokenizer(processor), items()
 
@@ -87,7 +124,13 @@ def main() -> None:
     sources = parser.add_subparsers(required=True, dest="source")
     audio = sources.add_parser("audio")
     audio.add_argument("model", help="its name or folder")
-    audio.add_argument("transcripts", type=Path, help="the audio must have the model's sample rate")
+    audio.add_argument(
+        "transcripts",
+        type=Path,
+        nargs="+",
+        help="files, or folders with *.trans.txt files. Audio must have the model's sample rate",
+    )
+    audio.add_argument("--items", type=int, help="keep only this many, evenly spaced")
     function = sources.add_parser("function")
     function.add_argument("function", metavar="FILE.py:NAME")
     function.add_argument("tokens", type=Path, help="any file that Alphabet.from_file reads")
@@ -95,7 +138,8 @@ def main() -> None:
     arguments = parser.parse_args()
     try:
         if arguments.source == "audio":
-            alphabet, items = from_audio(arguments.model, arguments.transcripts)
+            recordings = find_recordings(arguments.transcripts, arguments.items)
+            alphabet, items = from_audio(arguments.model, recordings)
         else:
             alphabet, items = from_function(arguments.function, arguments.tokens, arguments.blank)
         write_set(arguments.folder, alphabet, items)

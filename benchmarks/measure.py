@@ -111,19 +111,6 @@ def percent(share: float) -> str:
     return f"{100 * share:.2f}%"
 
 
-def at_least(value: float, target: float | None, show: Callable[..., str] = times) -> list[str]:
-    """Two cells: a figure, and its target with the verdict."""
-    if target is None:
-        return [show(value), ""]
-    return [show(value), f"≥ {show(target)}: {'met' if value >= target else '**missed**'}"]
-
-
-def at_most(value: float, target: float | None, show: Callable[..., str] = times) -> list[str]:
-    if target is None:
-        return [show(value), ""]
-    return [show(value), f"≤ {show(target)}: {'met' if value <= target else '**missed**'}"]
-
-
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Prints each row as soon as it is measured."""
     print(f"\n### {title}\n\n| {' | '.join(header)} |\n{'|---' * len(header)}|", flush=True)

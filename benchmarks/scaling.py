@@ -9,15 +9,7 @@ import torch
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder
 
 from .data import BATCH_SIZE, Batch, Suite, alphabet_of, batched, noise, synthetic_items
-from .measure import (
-    at_most,
-    cost_of,
-    duration,
-    megabytes,
-    per_item,
-    table,
-    times,
-)
+from .measure import cost_of, duration, megabytes, per_item, table, times
 from .peers import flashlight_trie
 
 HOUR = 180_000  # Frames of 20 ms.
@@ -37,15 +29,13 @@ def building(suite: Suite) -> None:
         return [duration(cost.seconds), megabytes(cost.peak), megabytes(cost.held)]
 
     theirs = cost(flashlight_trie, *arguments)
-    rows = [["flashlight-text's trie", *cells(theirs), "", "", "", ""]]
-    for graph, target in (("dawg", 1), ("compact", 5)):
+    rows = [["flashlight-text's trie", *cells(theirs), "", ""]]
+    for graph in ("dawg", "compact"):
         for suffix, build in (("", _lexicon), (", with a decoder", _decoder)):
             ours = cost(build, *arguments, graph)
-            verdicts = at_most(ours.seconds / theirs.seconds, target)
-            verdicts += at_most(ours.held / max(theirs.held, 1), 0.1)
-            rows.append([f"`{graph}`{suffix}", *cells(ours), *verdicts])
-    header = ["Graph", "Time", "Peak", "Held", "Time over the trie's", "Target"]
-    header += ["Held over the trie's", "Target"]
+            ratios = ours.seconds / theirs.seconds, ours.held / max(theirs.held, 1)
+            rows.append([f"`{graph}`{suffix}", *cells(ours), *map(times, ratios)])
+    header = ["Graph", "Time", "Peak", "Held", "Time over the trie's", "Held over the trie's"]
     table(f"Building {len(arguments[0]):,} words", header, rows)
 
 
@@ -186,9 +176,9 @@ def an_hour(suite: Suite) -> None:
                 f"{length:,}",
                 duration(cost.seconds),
                 duration(cost.seconds / length),
-                *at_most(cost.peak, 200e6, megabytes),
+                megabytes(cost.peak),
                 "Yes" if same else "**No**",
             ]
 
-    header = ["Frames", "`decode`", "For each frame", "Memory", "Target", "The words of its parts"]
+    header = ["Frames", "`decode`", "For each frame", "Memory", "The words of its parts"]
     table(f"`{data.name}` joined into one item", header, rows())

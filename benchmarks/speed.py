@@ -11,22 +11,9 @@ from flcva_torch import LexiconDecoder
 from flcva_torch._native import limit_instruction_set
 
 from .data import BATCH_SIZE, EmissionSet, Suite, noise
-from .measure import (
-    argmax,
-    at_least,
-    at_most,
-    duration,
-    in_turns,
-    median_seconds,
-    per_item,
-    seconds_of,
-    table,
-    times,
-)
+from .measure import argmax, duration, in_turns, median_seconds, per_item, seconds_of, table, times
 
-ARGMAX_TARGETS = {"ocr_words": 2}
-# From narrow to wide: how many times faster than the scalar sweep.
-VECTOR_TARGETS = {"scalar": None, "baseline": None, "avx2": 6, "avx512": 12}
+INSTRUCTION_SETS = ("scalar", "baseline", "avx2", "avx512")  # From narrow to wide.
 
 
 def by_item(suite: Suite) -> None:
@@ -45,12 +32,12 @@ def by_item(suite: Suite) -> None:
         spread.append(
             [name, *map(duration, (mean, *alone)), times(text / mean), times(timed / mean)]
         )
-        verdict = at_most(mean / padded, ARGMAX_TARGETS.get(data.name))
-        costs.append([name, duration(padded), *verdict, times(mean * len(data.items) / bare)])
+        ratios = mean / padded, mean * len(data.items) / bare
+        costs.append([name, duration(padded), *map(times, ratios)])
     header = ["Set", "Mean, in batches", "Median, alone", "99th percentile", "Slowest"]
     header += ["`decode` over `forward`", "With timings and confidences"]
     table("Time by item", header, spread)
-    header = ["Set", "`argmax`", "Ours over it", "Target", "Over `argmax` with no padding"]
+    header = ["Set", "`argmax`", "Ours over it", "Over `argmax` with no padding"]
     table("Beside reading the input once", header, costs)
 
 
@@ -80,8 +67,8 @@ def one_easy_word(suite: Suite) -> None:
     calls = [(item[None], torch.tensor([len(item)]))] * 100
     ours, theirs = (per_item(call, calls, suite.seconds) for call in (decoder, argmax))
     row = [f"`{data.name}`", len(item), duration(ours), duration(theirs)]
-    header = ["Set", "Frames", "Ours", "`argmax`", "Ours over it", "Target"]
-    table("One easy word, in a batch of one", header, [[*row, *at_most(ours / theirs, 10)]])
+    header = ["Set", "Frames", "Ours", "`argmax`", "Ours over it"]
+    table("One easy word, in a batch of one", header, [[*row, times(ours / theirs)]])
 
 
 def on_noise(suite: Suite) -> None:
@@ -93,25 +80,18 @@ def on_noise(suite: Suite) -> None:
             auto = LexiconDecoder(data.lexicon, mode=data.mode)
             sweep = auto.replace(search="sweep")
             seconds = {}
-            for name, target in VECTOR_TARGETS.items():  # Ends on the widest that runs here.
+            for name in INSTRUCTION_SETS:  # Ends on the widest that runs here.
                 try:
                     limit_instruction_set(name)
                 except ValueError:
                     continue
                 widest = seconds[name] = per_item(sweep, batches, suite.seconds)
-                verdict = at_least(seconds["scalar"] / widest, target)
-                yield [
-                    data.mode,
-                    f"Sweep, {name}",
-                    duration(widest),
-                    "Speed-up on scalar",
-                    *verdict,
-                ]
+                speed_up = times(seconds["scalar"] / widest)
+                yield [data.mode, f"Sweep, {name}", duration(widest), speed_up, ""]
             ours = per_item(auto, batches, suite.seconds)
-            verdict = at_most(ours / widest, 1.5)
-            yield [data.mode, '`"auto"`', duration(ours), "Time over the widest sweep", *verdict]
+            yield [data.mode, '`"auto"`', duration(ours), "", times(ours / widest)]
 
-    header = ["Mode", "Search", "Time", "Figure", "Measured", "Target"]
+    header = ["Mode", "Search", "Time", "Speed-up on scalar", "Time over the widest sweep"]
     table("Noise, 24 frames an item", header, rows())
 
 
@@ -134,6 +114,6 @@ def on_two_threads(suite: Suite) -> None:
     def row(name: str, decoder: LexiconDecoder, batches: Any) -> list[str]:
         timers = [partial(time_on, threads, decoder, batches) for threads in (2, 1)]
         two, one = in_turns(timers, suite.size(12, 1))
-        return [name, duration(one), duration(two), *at_least(one / two, 1.7)]
+        return [name, duration(one), duration(two), times(one / two)]
 
-    table("Two threads", ["Work", "One", "Two", "Speed-up", "Target"], rows())
+    table("Two threads", ["Work", "One", "Two", "Speed-up"], rows())
