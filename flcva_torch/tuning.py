@@ -11,12 +11,12 @@ from tqdm.auto import tqdm
 from .decoder import LexiconDecoder
 from .decoder.inputs import as_tensor, checked_batch, misnamed_lengths
 from .decoder.options import instance
-from .evaluation.error_rates import Scorer, summed
+from .evaluation.error_rates import ErrorCounter, summed
 
 __all__ = ["tune"]
 
-# The values to try. Neighbours are about as far apart as it takes to change a few results.
-_LADDERS = {
+# The values to try for each option. One step is about what it takes to change a few results.
+_GRID = {
     "lm_weight": (0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 1, 1.3, 1.6, 2, 3),
     "word_score": (-12, -8, -6, -4, -3, -2, -1, -0.5, 0, 0.5, 1, 2, 3, 4, 6, 8, 12),
     "unknown_word_penalty": (0, 1, 2, 3, 4, 6, 8, 11, 15, 20, 30),
@@ -30,7 +30,7 @@ _DIAGONALS = (
 _ROUNDS = 3
 _PATIENCE = 3  # A scan turns back after this many values in a row that are worse than its best.
 
-_Point = tuple[int, ...]  # A rung of each ladder.
+_Point = tuple[int, ...]  # For each tuned option, an index into its values.
 
 
 class _Batch(NamedTuple):
@@ -69,7 +69,7 @@ def tune(
     instance("decoder", decoder, LexiconDecoder)
     if metric not in ("wer", "cer"):
         raise ValueError(f"metric must be 'wer' or 'cer', not {metric!r}")
-    names = _what_applies(decoder)
+    names = _tunable_options(decoder)
     if not names:
         warnings.warn(
             "there is nothing to tune in word mode without lm or allow_unknown", stacklevel=2
@@ -78,13 +78,13 @@ def tune(
     data = _Validation(decoder, batches, metric)
     given = {name: getattr(decoder, name) for name in names}
     single = decoder.replace(nbest=1)  # Only the best counts, and it is the cheapest to find.
-    search = _Search(given, lambda values: data.error_rate(single.replace(**values)))
+    search = _GridSearch(given, lambda values: data.error_rate(single.replace(**values)))
 
     with tqdm(total=_ROUNDS * len(search.directions), desc="Tuning", disable=not progress) as bar:
         for _ in range(_ROUNDS):  # Once nothing moves, a round costs no decoding.
             for direction in search.directions:
                 search.move_along(direction)
-                rates = f"{metric} {search.limit:.2%} to {search.rate(search.point):.2%}"
+                rates = f"{metric} {search.initial_rate:.2%} to {search.rate(search.point):.2%}"
                 bar.set_postfix_str(rates, refresh=False)
                 bar.update()
     tuned = decoder.replace(**search.values(search.point))
@@ -94,7 +94,7 @@ def tune(
     return tuned
 
 
-def _what_applies(decoder: LexiconDecoder) -> list[str]:
+def _tunable_options(decoder: LexiconDecoder) -> list[str]:
     options = decoder._options
     applies = {
         "lm_weight": options.lm is not None,
@@ -102,26 +102,26 @@ def _what_applies(decoder: LexiconDecoder) -> list[str]:
         "unknown_word_penalty": options.allow_unknown,
         "unknown_token_penalty": options.allow_unknown,
     }
-    return [name for name in _LADDERS if applies[name]]
+    return [name for name in _GRID if applies[name]]
 
 
-class _Search:
+class _GridSearch:
     """Line searches over a grid that holds the given values. No point is measured twice."""
 
     def __init__(
         self, given: dict[str, float], measure: Callable[[dict[str, float]], float]
     ) -> None:
-        self._ladders = {name: sorted({*_LADDERS[name], value}) for name, value in given.items()}
+        self._axes = {name: sorted({*_GRID[name], value}) for name, value in given.items()}
         self._measure = measure
         self._rates: dict[_Point, float] = {}
-        self.point = tuple(self._ladders[name].index(value) for name, value in given.items())
-        self.limit = self.rate(self.point)
+        self.point = tuple(self._axes[name].index(value) for name, value in given.items())
+        self.initial_rate = self.rate(self.point)
         moves = [{name: 1} for name in given] + [d for d in _DIAGONALS if d.keys() <= given.keys()]
         self.directions = [tuple(move.get(name, 0) for name in given) for move in moves]
 
     def values(self, point: _Point) -> dict[str, float]:
-        pairs = zip(self._ladders.items(), point, strict=True)
-        return {name: ladder[rung] for (name, ladder), rung in pairs}
+        pairs = zip(self._axes.items(), point, strict=True)
+        return {name: axis[index] for (name, axis), index in pairs}
 
     def rate(self, point: _Point) -> float:
         if point not in self._rates:
@@ -129,28 +129,29 @@ class _Search:
         return self._rates[point]
 
     def move_along(self, direction: _Point) -> None:
-        """To the point of this line that does best together with its two neighbours."""
+        """Moves along a line to the point with the lowest mean rate over it and its neighbours."""
         before, after = self._scan(direction, -1), self._scan(direction, 1)
         line, here = [*before[::-1], self.point, *after], len(before)
         rates = [self.rate(point) for point in line]
 
         def rank(index: int) -> tuple[float, float, int]:
-            # Past an end stands the line's typical rate, so that an end gains nothing by its luck.
+            # An end of the line lacks a neighbour. The line's mean rate stands in for it, or the
+            # end's own if that is worse, so that one lucky value at an end cannot win.
             window = rates[max(index - 1, 0) : index + 2]
             window += [max(rates[index], fmean(rates))] * (3 - len(window))
             return round(fmean(window), 12), rates[index], abs(index - here)
 
-        allowed = [index for index, rate in enumerate(rates) if rate <= self.limit]
+        allowed = [index for index, rate in enumerate(rates) if rate <= self.initial_rate]
         self.point = line[min(allowed, key=rank)]
 
     def _scan(self, direction: _Point, sign: int) -> list[_Point]:
-        """Outward, until the grid ends or the results are clearly worse."""
+        """The points on one side of the current one, until the grid ends or rates keep rising."""
         points: list[_Point] = []
         point, best, misses = self.point, self.rate(self.point), 0
         while misses < _PATIENCE:
-            point = tuple(rung + sign * step for rung, step in zip(point, direction, strict=True))
-            sizes = map(len, self._ladders.values())
-            if not all(0 <= rung < size for rung, size in zip(point, sizes, strict=True)):
+            point = tuple(index + sign * step for index, step in zip(point, direction, strict=True))
+            sizes = map(len, self._axes.values())
+            if not all(0 <= index < size for index, size in zip(point, sizes, strict=True)):
                 break
             points.append(point)
             best = min(best, self.rate(point))
@@ -162,7 +163,7 @@ class _Validation:
     """The batches, checked and copied, and a decoder's error rate on them."""
 
     def __init__(self, decoder: LexiconDecoder, batches: Iterable[Any], metric: str) -> None:
-        self._scorer, self._metric = Scorer(decoder), metric
+        self._counter, self._metric = ErrorCounter(decoder), metric
         self._batches = [_checked(decoder, batch) for batch in batches]
         if not any(text.strip() for batch in self._batches for text in batch.targets):
             raise ValueError(
@@ -171,13 +172,13 @@ class _Validation:
 
     def error_rate(self, decoder: LexiconDecoder) -> float:
         counts = (
-            self._scorer.count(target, [hypothesis.text for hypothesis in found[:1]])
+            self._counter.count(target, [hypothesis.text for hypothesis in found[:1]])
             for log_probs, lengths, targets, lists in self._batches
             for found, target in zip(
                 decoder.decode(log_probs, lengths, **lists), targets, strict=True
             )
         )
-        return self._scorer.rates(summed(counts))[self._metric]
+        return self._counter.rates(summed(counts))[self._metric]
 
 
 def _checked(decoder: LexiconDecoder, batch: Any) -> _Batch:

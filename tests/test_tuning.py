@@ -8,7 +8,7 @@ from references.ngram_models import estimate, read
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder, tune
 from flcva_torch.evaluation.edits import edit_distance
-from flcva_torch.tuning import _Search
+from flcva_torch.tuning import _GridSearch
 
 WORDS = ["ab", "ba", "c", "abc", "cab"]
 LEXICON = Lexicon(WORDS, Alphabet("-|abc", separator="|"))
@@ -38,7 +38,7 @@ def values(decoder):
 
 
 def searched(given, measure):
-    search = _Search(given, lambda point: measure(*point.values()))
+    search = _GridSearch(given, lambda point: measure(*point.values()))
     for direction in search.directions * 3:
         search.move_along(direction)
     return tuple(search.values(search.point).values())

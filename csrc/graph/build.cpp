@@ -47,6 +47,7 @@ class Builder {
     float best_weight;  // Of the spellings that take this arc.
   };
 
+  // Moves the last node of the path into the graph, or reuses an equivalent node that is there.
   void freeze() {
     const OpenNode node = path_.back();
     path_.pop_back();
@@ -65,14 +66,14 @@ class Builder {
     }
 
     const int32_t fresh = graph_.num_nodes();
-    const auto equals = [&](int32_t known) { return is_twin(known, node.label, arcs); };
-    const int32_t index = minimal_ ? frozen_.intern(hash, fresh, equals) : fresh;
+    const auto equals = [&](int32_t known) { return is_equivalent(known, node.label, arcs); };
+    const int32_t index = minimal_ ? registry_.intern(hash, fresh, equals) : fresh;
     if (index == fresh) append(node.label, arcs);
     arcs_.resize(node.first_arc);
     arcs_.push_back({index, pushed});
   }
 
-  bool is_twin(int32_t node, Label label, Span<OpenArc> arcs) const {
+  bool is_equivalent(int32_t node, Label label, Span<OpenArc> arcs) const {
     int32_t at = graph_.arc_offsets[node];
     if (graph_.labels[node] != label || graph_.arc_offsets[node + 1] - at != std::ssize(arcs)) {
       return false;
@@ -97,9 +98,9 @@ class Builder {
 
   bool minimal_;
   Graph graph_;
-  Interner frozen_;
+  Interner registry_;  // Finds a frozen node by its label and arcs.
   std::vector<OpenNode> path_{{kNoLabel, 0}};
-  std::vector<OpenArc> arcs_;  // Of the open nodes, as a stack.
+  std::vector<OpenArc> arcs_;  // The arcs of the nodes in `path_`, as a stack.
 };
 
 void check_spellings(const Spellings& spellings, Span<float> weights) {

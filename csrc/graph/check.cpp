@@ -1,3 +1,4 @@
+// Validates a graph from a file, so that no search can index out of bounds or loop.
 #include <algorithm>
 
 #include "graph/graph.h"

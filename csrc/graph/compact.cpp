@@ -14,7 +14,8 @@ namespace {
 
 constexpr int kMaxRounds = 8;
 constexpr int32_t kNone = -1;
-constexpr size_t kMostCandidates = 256;  // For one arc, so that no lexicon takes quadratic time.
+constexpr size_t kMostCandidates =
+    256;  // Caps each look-up, so that no lexicon takes quadratic time.
 
 struct Arc {
   int32_t target;
@@ -40,17 +41,18 @@ Nodes reversed(const Nodes& nodes) {
 }
 
 // One pass in one direction. Nodes are kept or replaced in order of height, so that a node's
-// successors are settled before it.
+// successors are final before its own turn.
 class Reduction {
  public:
-  explicit Reduction(Nodes nodes) : nodes_(std::move(nodes)), stand_ins_(nodes_.size()) {}
+  explicit Reduction(Nodes nodes) : nodes_(std::move(nodes)), replacements_(nodes_.size()) {}
 
   Nodes run() && {
     for (std::vector<int32_t>& level : levels()) {
       for (const int32_t node : level) redirect(nodes_[node].arcs);
       // A node can only leave its arcs to smaller ones.
       std::ranges::stable_sort(level, {}, [&](int32_t node) { return nodes_[node].arcs.size(); });
-      for (const int32_t node : level) settle(std::move(nodes_[node]), stand_ins_[node]);
+      for (const int32_t node : level)
+        keep_or_replace(std::move(nodes_[node]), replacements_[node]);
     }
     return std::move(kept_);
   }
@@ -69,12 +71,13 @@ class Reduction {
     return result;
   }
 
-  // Points arcs at kept nodes. High targets come first: they are rare, so they make good keys.
+  // Points each arc at its target's replacements. Sorts by falling target, because nodes are
+  // indexed by their first arc, and few arcs share a high target.
   void redirect(std::vector<Arc>& arcs) const {
     std::vector<Arc> result;
     result.reserve(arcs.size());
     for (const Arc& arc : arcs) {
-      for (const int32_t target : stand_ins_[arc.target]) result.push_back({target, arc.weight});
+      for (const int32_t target : replacements_[arc.target]) result.push_back({target, arc.weight});
     }
     std::ranges::sort(result, std::greater{});
     arcs = std::move(result);
@@ -84,21 +87,21 @@ class Reduction {
     return uint64_t{static_cast<uint32_t>(label)} << 32 | static_cast<uint32_t>(first.target);
   }
 
-  void settle(Node node, std::vector<int32_t>& stand_ins) {
+  void keep_or_replace(Node node, std::vector<int32_t>& replacements) {
     if (node.label != kNoLabel) {
-      if (cover(node, stand_ins)) return;
-      trim(node, stand_ins);
+      if (cover(node, replacements)) return;
+      split_off_part(node, replacements);
       by_first_arc_[key(node.label, node.arcs.front())].push_back(kept_.size());
     }
-    stand_ins.push_back(static_cast<int32_t>(kept_.size()));
+    replacements.push_back(static_cast<int32_t>(kept_.size()));
     kept_.push_back(std::move(node));
   }
 
-  // Looks for kept nodes that share out all of the node's arcs. Few large parts add the fewest
-  // arcs.
+  // Tries to partition the node's arcs among kept nodes, which then replace it. Each part costs
+  // every predecessor an arc, so the largest part is taken each time.
   bool cover(const Node& node, std::vector<int32_t>& parts) const {
     for (std::vector<Arc> rest = node.arcs; !rest.empty(); rest = without(rest, parts.back())) {
-      parts.push_back(largest_part(node.label, rest, 1));
+      parts.push_back(largest_subset(node.label, rest, 1));
       if (parts.back() != kNone) continue;
       parts.clear();
       return false;
@@ -106,12 +109,13 @@ class Reduction {
     return true;
   }
 
-  // Leaves some arcs to one kept node. That saves no node, but what remains is small, and so more
-  // often a part of others. Parts of one arc would give a letter so many nodes that look-ups crawl.
-  void trim(Node& node, std::vector<int32_t>& parts) const {
+  // Hands some of the node's arcs to one kept node that has exactly those. That saves no node now,
+  // but a smaller node is more often a subset of later ones. The part must have two arcs or more:
+  // single arcs would give each label so many nodes that look-ups become slow.
+  void split_off_part(Node& node, std::vector<int32_t>& parts) const {
     const Span<Arc> arcs = node.arcs;
     for (size_t first = 0, fewest = 2; first + fewest <= arcs.size(); ++first) {
-      const int32_t part = largest_part(node.label, arcs.subspan(first), fewest);
+      const int32_t part = largest_subset(node.label, arcs.subspan(first), fewest);
       if (part == kNone) continue;
       parts = {part};
       fewest = kept_[part].arcs.size() + 1;
@@ -125,8 +129,9 @@ class Reduction {
     return rest;
   }
 
-  // Of the kept nodes with at least `fewest` arcs: the first of `arcs`, and none that is not there.
-  int32_t largest_part(Label label, Span<Arc> arcs, size_t fewest) const {
+  // The largest kept node with this label whose arcs are a subset of `arcs` that includes the
+  // first. `kNone` if there is none with at least `fewest` arcs.
+  int32_t largest_subset(Label label, Span<Arc> arcs, size_t fewest) const {
     const auto found = by_first_arc_.find(key(label, arcs.front()));
     if (found == by_first_arc_.end()) return kNone;
     const Span<int32_t> candidates = found->second;
@@ -141,7 +146,7 @@ class Reduction {
   }
 
   Nodes nodes_, kept_;
-  std::vector<std::vector<int32_t>> stand_ins_;  // By node: the kept nodes that do its work.
+  std::vector<std::vector<int32_t>> replacements_;  // By node: the kept nodes that replace it.
   std::unordered_map<uint64_t, std::vector<int32_t>> by_first_arc_;
 };
 

@@ -65,7 +65,8 @@ BuiltGraph build_graph(const Spellings& spellings, Span<float> weights, GraphKin
 // The same weighted spellings in fewer nodes, without determinism. Leaves the increments empty.
 Graph compact(const GraphView& graph);
 
-// Fails unless all of the above holds, with labels below `num_labels`. Returns the path count.
+// Fails unless the graph has every property stated at `BasicGraph`, and its labels are below
+// `num_labels`. Returns the number of paths.
 int32_t check_graph(const GraphView& graph, int64_t num_labels);
 
 }  // namespace flcva

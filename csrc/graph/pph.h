@@ -8,7 +8,7 @@ namespace flcva {
 // suff(x), the number of paths from each node to the sink.
 std::vector<int32_t> suffix_counts(const GraphView& graph);
 
-// By arc: the paths that leave its source by earlier arcs.
+// For each arc, the number of paths that leave its source by earlier arcs.
 std::vector<int32_t> pph_increments(const GraphView& graph);
 
 // The PPH of a spelling, or -1 if the graph does not hold it.

@@ -19,21 +19,22 @@ inline constexpr double kLowestLog10 = -100;
 
 inline size_t row_size(int32_t n, int32_t order) { return n + (n < order ? 2 : 1); }
 
-// The reader in Python has a message for each.
-enum class LineFault { kNone, kFieldCount, kProbability, kPositive, kWord, kBackoff };
+// flcva_torch/ngram/arpa.py has the message for each.
+enum class ParseError { kNone, kFieldCount, kProbability, kPositive, kWord, kBackoff };
 
 struct ParsedLines {
-  std::vector<int32_t> rows;  // One for each line that is not blank, up to the first fault.
-  LineFault fault = LineFault::kNone;
+  std::vector<int32_t> rows;  // One for each line that is not blank, up to the first error.
+  ParseError error = ParseError::kNone;
 };
 
-// Reads whole lines of the section of `n`-grams. Line `i` of `spellings` is the word `ids[i]`.
+// Reads whole lines of the section of `n`-grams. The word on line `i` of `word_lines` has the id
+// `ids[i]`.
 ParsedLines parse_ngrams(std::string_view text, int32_t n, int32_t order,
-                         std::string_view spellings, Span<int32_t> ids);
+                         std::string_view word_lines, Span<int32_t> ids);
 
 // Takes `counts[0]` rows of 1-grams, then `counts[1]` of 2-grams, and so on, each in any order.
-// Fills the table that `allocate` returns for a size. Of rows with the same words the first counts,
-// and the result is the number of the others.
+// Fills the table that `allocate` returns for a size. If an n-gram is repeated, its first row is
+// used. Returns the number of repeats.
 int64_t build_ngram(Span<int32_t> rows, Span<int64_t> counts, int64_t num_words,
                     const std::function<std::span<int32_t>(int64_t)>& allocate);
 

@@ -12,15 +12,17 @@ using State = NGram::State;
 // Each bound below is a maximum of log probabilities times a sign, so that -1 gives the minimum.
 constexpr double kHighest = 1, kLowest = -1;
 
-// The most that a word can collect in back-off weights on its way down to a state.
+// A word's arc in a state is also reached from longer histories that back off to that state, with
+// their back-off weights added. This finds the highest such sum. The back-off links form a tree, in
+// which a state's children are the states that back off to it.
 class BackoffGains {
  public:
   BackoffGains(const NGram& model, double sign)
       : model_(model),
         sign_(sign),
         limits_(model.num_states()),
-        first_(model.num_states(), kNone),
-        next_(model.num_states(), kNone) {
+        first_child_(model.num_states(), kNone),
+        next_sibling_(model.num_states(), kNone) {
     std::vector<State> gaining;
     for (State state = model.num_states() - 1; state != NGram::kRoot; --state) {
       double& limit = limits_[model.backoff_state(state)];
@@ -30,18 +32,19 @@ class BackoffGains {
     std::sort(gaining.begin(), gaining.end(),
               [&](State left, State right) { return limit_through(left) < limit_through(right); });
     for (const State state : gaining) {
-      next_[state] = std::exchange(first_[model.backoff_state(state)], state);
+      next_sibling_[state] = std::exchange(first_child_[model.backoff_state(state)], state);
     }
   }
 
-  // Only states with no arc for the word pass it down. The loop ends at the first that reaches its
-  // limit, so each further turn is paid for by an arc of that word.
-  double most(State state, int32_t word) const {
+  // A child backs off for this word only if it has no arc for it. Children are sorted by their
+  // limit, so the loop ends after the first whose limit is reached. It goes further only where the
+  // word has an arc, which bounds the total work by the number of arcs.
+  double max_gain(State state, int32_t word) const {
     double gain = 0;
-    for (State longer = first_[state]; longer != kNone && limit_through(longer) > gain;
-         longer = next_[longer]) {
+    for (State longer = first_child_[state]; longer != kNone && limit_through(longer) > gain;
+         longer = next_sibling_[longer]) {
       if (model_.find_arc(longer, word) != NGram::kNoArc) continue;
-      gain = std::max(gain, sign_ * model_.backoff_weight(longer) + most(longer, word));
+      gain = std::max(gain, sign_ * model_.backoff_weight(longer) + max_gain(longer, word));
     }
     return gain;
   }
@@ -55,8 +58,8 @@ class BackoffGains {
 
   const NGram& model_;
   double sign_;
-  std::vector<double> limits_;       // By state: `most` for a word that is on no arc.
-  std::vector<State> first_, next_;  // Lists of the states that back off to one, by falling limit.
+  std::vector<double> limits_;  // By state: `max_gain` for a word that is on no arc.
+  std::vector<State> first_child_, next_sibling_;  // Each state's children, by falling limit.
 };
 
 // For each word, the maximum over all states of `sign * log_prob + bonuses[next]`.
@@ -67,32 +70,34 @@ std::vector<double> extremes(const NGram& model, double sign, Span<double> bonus
     for (int32_t arc = model.first_arc(state); arc < model.first_arc(state + 1); ++arc) {
       const int32_t word = model.arc_word(arc);
       const auto [log_prob, next] = model.follow(arc);
-      const double value = gains.most(state, word) + sign * log_prob + bonuses[next];
+      const double value = gains.max_gain(state, word) + sign * log_prob + bonuses[next];
       by_word[word] = std::max(by_word[word], value);
     }
   }
   return by_word;
 }
 
-// For each state, a bound on how far it can lead the root over one continuation: the sum of the
-// leads of each state on the way down over the next. After one word, a state and the one that it
-// backs off to have either met or are such a pair again, with later numbers.
-std::vector<double> leads_over_root(const NGram& model, double sign) {
-  std::vector<double> leads(model.num_states());
+// For each state, a bound on how much better any continuation scores from it than from the root.
+//
+// The first loop bounds each state's advantage over its back-off state. After one word, those two
+// either reach the same state, or are again a state and its back-off state, with higher numbers,
+// which the loop has already done. The second loop adds these up along the chain to the root.
+std::vector<double> advantages_over_root(const NGram& model, double sign) {
+  std::vector<double> advantages(model.num_states());
   for (State state = model.num_states() - 1; state != NGram::kRoot; --state) {
-    double lead = sign * model.backoff_weight(state);
+    double advantage = sign * model.backoff_weight(state);
     for (int32_t arc = model.first_arc(state); arc < model.first_arc(state + 1); ++arc) {
       const NGram::Step own = model.follow(arc);
       const NGram::Step shorter = model.step(model.backoff_state(state), model.arc_word(arc));
-      const double later = own.next == shorter.next ? 0 : leads[own.next];
-      lead = std::max(lead, sign * (double{own.log_prob} - shorter.log_prob) + later);
+      const double later = own.next == shorter.next ? 0 : advantages[own.next];
+      advantage = std::max(advantage, sign * (double{own.log_prob} - shorter.log_prob) + later);
     }
-    leads[state] = lead;
+    advantages[state] = advantage;
   }
   for (State state = NGram::kRoot + 1; state < model.num_states(); ++state) {
-    leads[state] += leads[model.backoff_state(state)];
+    advantages[state] += advantages[model.backoff_state(state)];
   }
-  return leads;
+  return advantages;
 }
 
 }  // namespace
@@ -106,15 +111,17 @@ std::vector<float> best_log_probs(const NGram& model) {
   return best;
 }
 
-// Wherever a word is read, the state after it backs off to the state that it gives from the root.
-// So the spread for a first word is that of its log probability plus the lead over that state.
+// Splits a continuation into its first word and the rest. Whatever the history, the state after
+// that word backs off to the state that the word reaches from the root. So the score varies by at
+// most the range of: the word's log probability, plus the next state's advantage over that common
+// state.
 double history_margin(const NGram& model) {
   std::vector<double> spreads(model.num_words());
   for (const double sign : {kHighest, kLowest}) {
-    const std::vector<double> leads = leads_over_root(model, sign);
-    const std::vector<double> by_word = extremes(model, sign, leads);
+    const std::vector<double> advantages = advantages_over_root(model, sign);
+    const std::vector<double> by_word = extremes(model, sign, advantages);
     for (int32_t word = 0; word < model.num_words(); ++word) {
-      spreads[word] += by_word[word] - leads[model.step(NGram::kRoot, word).next];
+      spreads[word] += by_word[word] - advantages[model.step(NGram::kRoot, word).next];
     }
   }
   spreads[NGram::kBegin] = 0;

@@ -1,3 +1,4 @@
+// Validates a table from a file, so that no look-up can index out of bounds or loop.
 #include "lm/ngram.h"
 
 namespace flcva {
@@ -32,7 +33,7 @@ void check_states(const NGram& model, int64_t num_arcs) {
   }
 }
 
-// The arcs of all earlier states have passed.
+// States must be checked in order: this calls `step`, which follows the arcs of earlier ones.
 void check_arcs(const NGram& model, State state) {
   int32_t previous = -1;
   for (int32_t arc = model.first_arc(state); arc < model.first_arc(state + 1); ++arc) {

@@ -103,7 +103,7 @@ class NGram {
     return {static_cast<float>(backed_off + log_prob), table_.arc_targets[arc]};
   }
 
-  // A binary search whose comparisons, which no branch predictor could guess, become moves.
+  // A binary search without branches, because its comparisons cannot be predicted.
   int32_t find_arc(State state, int32_t word) const {
     int32_t arc = first_arc(state), count = first_arc(state + 1) - arc;
     if (count == 0) return kNoArc;

@@ -1,3 +1,4 @@
+// Parses the n-gram lines of an ARPA file. Python reads the file and finds its sections.
 #include <algorithm>
 #include <array>
 
@@ -87,12 +88,12 @@ class Vocabulary {
 
   explicit Vocabulary(std::string_view lines) {
     while (!lines.empty()) {
-      spellings_.push_back(take_line(lines));
-      intern(spellings_.back(), spellings_.size() - 1);
+      words_.push_back(take_line(lines));
+      intern(words_.back(), words_.size() - 1);
     }
   }
 
-  size_t size() const { return spellings_.size(); }
+  size_t size() const { return words_.size(); }
 
   // The line that holds `word`. `kAbsent` is the id of an empty slot, so a miss stores nothing.
   uint32_t find(std::string_view word) { return intern(word, kAbsent); }
@@ -100,50 +101,50 @@ class Vocabulary {
  private:
   uint32_t intern(std::string_view word, uint32_t fresh) {
     return index_.intern(mix(0, std::hash<std::string_view>{}(word)), fresh,
-                         [&](uint32_t line) { return spellings_[line] == word; });
+                         [&](uint32_t line) { return words_[line] == word; });
   }
 
-  std::vector<std::string_view> spellings_;
+  std::vector<std::string_view> words_;
   Interner index_;
 };
 
 // Fills all n + 2 cells of `row`.
-LineFault parse_line(std::string_view line, Vocabulary& vocabulary, Span<int32_t> ids,
-                     std::span<int32_t> row) {
+ParseError parse_line(std::string_view line, Vocabulary& vocabulary, Span<int32_t> ids,
+                      std::span<int32_t> row) {
   const size_t n = row.size() - 2;
   std::array<std::string_view, kMaxOrder + 2> fields;
   for (size_t index = 0; index < n + 2; ++index) fields[index] = take_field(line);
-  if (fields[n].empty() || !take_field(line).empty()) return LineFault::kFieldCount;
+  if (fields[n].empty() || !take_field(line).empty()) return ParseError::kFieldCount;
 
   const double log_prob = parse_number(fields[0]);
-  if (std::isnan(log_prob)) return LineFault::kProbability;
-  if (log_prob > kRoundingLog10) return LineFault::kPositive;
+  if (std::isnan(log_prob)) return ParseError::kProbability;
+  if (log_prob > kRoundingLog10) return ParseError::kPositive;
   const double backoff = fields[n + 1].empty() ? 0 : parse_number(fields[n + 1]);
-  if (std::isnan(backoff) || backoff > -kLowestLog10) return LineFault::kBackoff;
+  if (std::isnan(backoff) || backoff > -kLowestLog10) return ParseError::kBackoff;
   for (size_t index = 0; index < n; ++index) {
     const uint32_t found = vocabulary.find(fields[index + 1]);
-    if (found == Vocabulary::kAbsent) return LineFault::kWord;
+    if (found == Vocabulary::kAbsent) return ParseError::kWord;
     row[index] = ids[found];
   }
   row[n] = natural_log_bits(std::min(log_prob, 0.0));
   row[n + 1] = natural_log_bits(backoff);
-  return LineFault::kNone;
+  return ParseError::kNone;
 }
 
 }  // namespace
 
 ParsedLines parse_ngrams(std::string_view text, int32_t n, int32_t order,
-                         std::string_view spellings, Span<int32_t> ids) {
+                         std::string_view word_lines, Span<int32_t> ids) {
   require(1 <= n && n <= order && order <= kMaxOrder, "the order is out of range");
-  Vocabulary vocabulary(spellings);
+  Vocabulary vocabulary(word_lines);
   require(vocabulary.size() == ids.size(), "each spelling needs one id");
   ParsedLines parsed;
   std::vector<int32_t> row(n + 2);
   while (!text.empty()) {
     const std::string_view line = take_line(text);
     if (line.find_first_not_of(" \t") == line.npos) continue;
-    parsed.fault = parse_line(line, vocabulary, ids, row);
-    if (parsed.fault != LineFault::kNone) break;
+    parsed.error = parse_line(line, vocabulary, ids, row);
+    if (parsed.error != ParseError::kNone) break;
     parsed.rows.insert(parsed.rows.end(), row.begin(), row.begin() + row_size(n, order));
   }
   return parsed;

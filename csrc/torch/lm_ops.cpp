@@ -19,9 +19,9 @@ Span<int32_t> ids_below(int32_t limit, const Tensor& tensor) {
 
 auto parse(const Tensor& text, int64_t n, int64_t order, const Tensor& spellings,
            const Tensor& ids) {
-  const auto [rows, fault] =
+  const auto [rows, error] =
       parse_ngrams(as_text(text), n, order, as_text(spellings), ids.flat<int32_t>());
-  return std::tuple(Tensor::copy_of(rows), static_cast<int64_t>(fault));
+  return std::tuple(Tensor::copy_of(rows), static_cast<int64_t>(error));
 }
 
 auto build(const Tensor& rows, const Tensor& counts, int64_t num_words) {

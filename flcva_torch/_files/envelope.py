@@ -22,10 +22,13 @@ Metadata = dict[str, Any]
 PathLike = str | os.PathLike[str]
 
 _KEY = "flcva_torch"  # The only key: safetensors writes several in a random order.
-_OPENING = f'{{"__metadata__":{{"{_KEY}":'.encode()
+# A file starts with the header's length in 8 bytes, and then with this.
+_MAGIC = f'{{"__metadata__":{{"{_KEY}":'.encode()
+# Matches if data follows a complete header. Then a length beyond the file's end was altered, and
+# the file was not cut off inside its header.
 _PAST_THE_HEADER = re.compile(rb'"data_offsets":\[\d+,\d+\]\}\} *[^ ]')
-_MARK = b"sha256:"
-_UNSIGNED = b"0" * 64
+_CHECKSUM_PREFIX = b"sha256:"
+_ZERO_CHECKSUM = b"0" * 64
 
 
 def write(path: PathLike, kind: str, version: int, arrays: Arrays, metadata: Metadata) -> None:
@@ -35,35 +38,35 @@ def write(path: PathLike, kind: str, version: int, arrays: Arrays, metadata: Met
         raise FileNotFoundError(f"cannot save to {path}: there is no folder {target.parent}")
     if target.exists() and not target.is_file():
         raise ValueError(f"cannot save to {path}: it is a folder or a device. Give a file name.")
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
-        with draft.open("xb") as file:
+        with temporary.open("xb") as file:
             file.write(dumps(kind, version, arrays, metadata))
             file.flush()
             os.fsync(file.fileno())
-        os.replace(draft, target)
+        os.replace(temporary, target)
     finally:
-        draft.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
 
 
 def read(path: PathLike, kind: str, newest_version: int) -> tuple[Arrays, Metadata]:
-    """The file is intact, but anyone may have written it: the caller checks what it holds."""
+    """Verifies the checksum. Anyone can compute one, so the caller must validate the arrays."""
     return loads(Path(path).read_bytes(), kind, newest_version, name=os.fspath(path))
 
 
 def dumps(kind: str, version: int, arrays: Arrays, metadata: Metadata) -> bytes:
-    checksum = (_MARK + _UNSIGNED).decode()
+    checksum = (_CHECKSUM_PREFIX + _ZERO_CHECKSUM).decode()
     envelope = {"checksum": checksum, "kind": kind, "metadata": metadata, "version": version}
     data = safetensors.numpy.save(
         {name: np.ascontiguousarray(array) for name, array in arrays.items()},
         {_KEY: json.dumps(envelope, sort_keys=True, separators=(",", ":"))},
     )
-    return data.replace(_MARK + _UNSIGNED, _MARK + _checksum(data), 1)
+    return data.replace(_CHECKSUM_PREFIX + _ZERO_CHECKSUM, _CHECKSUM_PREFIX + _checksum(data), 1)
 
 
 def loads(data: bytes, kind: str, newest_version: int, *, name: str) -> tuple[Arrays, Metadata]:
     envelope = _envelope(data, kind, name)
-    intact = envelope.get("checksum") == (_MARK + _checksum(data)).decode()
+    intact = envelope.get("checksum") == (_CHECKSUM_PREFIX + _checksum(data)).decode()
     if intact and envelope.get("kind") != kind:
         raise ValueError(
             f"{name} is the wrong kind of file: it holds {envelope.get('kind')!r}, not {kind!r}"
@@ -84,20 +87,20 @@ def loads(data: bytes, kind: str, newest_version: int, *, name: str) -> tuple[Ar
 
 def is_stored(data: bytes) -> bool:
     """Whether these are the first bytes of a file that `write` made."""
-    return data.startswith(_OPENING, 8)
+    return data.startswith(_MAGIC, 8)
 
 
 def _checksum(data: bytes) -> bytes:
     """The SHA-256 of all the bytes, with zeros in the checksum's own place."""
-    start = data.find(_MARK) + len(_MARK)
-    digest = hashlib.sha256(data[:start] + _UNSIGNED)
-    digest.update(memoryview(data)[start + len(_UNSIGNED) :])
+    start = data.find(_CHECKSUM_PREFIX) + len(_CHECKSUM_PREFIX)
+    digest = hashlib.sha256(data[:start] + _ZERO_CHECKSUM)
+    digest.update(memoryview(data)[start + len(_ZERO_CHECKSUM) :])
     return digest.hexdigest().encode()
 
 
 def _envelope(data: bytes, kind: str, name: str) -> Metadata:
     header_end = 8 + int.from_bytes(data[:8], "little")
-    is_ours = _OPENING.startswith(data[8 : 8 + len(_OPENING)])
+    is_ours = _MAGIC.startswith(data[8 : 8 + len(_MAGIC)])
     if len(data) < header_end and is_ours and not _PAST_THE_HEADER.search(data):
         raise ValueError(f"{name} is truncated: it ends after {len(data)} bytes, in its header")
     try:
@@ -118,7 +121,7 @@ def _envelope(data: bytes, kind: str, name: str) -> Metadata:
 
 
 def _num_bytes(array: Metadata) -> int:
-    """The header gives the size twice. If the two differ, it was altered."""
+    """An array's size, which its offsets and its shape must agree on."""
     start, end = array["data_offsets"]
     bits = int(re.sub(r"\D", "", array["dtype"]) or 8)
     if 8 * (end - start) != bits * math.prod(map(operator.index, array["shape"])):

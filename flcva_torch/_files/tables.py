@@ -29,7 +29,11 @@ def is_number(cell: str) -> bool:
 
 
 def find_delimiter(sample: list[str]) -> str | None:
-    """What parts the cells of most lines: a tab, or a mark beside a number or a heading."""
+    """The character that separates the cells of most lines, or None if this is not a table.
+
+    A word may hold a comma, a semicolon or a space, so those count only with further evidence: a
+    cell that is a number or, for the first two, a known heading.
+    """
     for delimiter in ("\t", ";", ",", " "):
         rows = [cells for line in sample if len(cells := _cells(line, delimiter)) > 1]
         is_named = delimiter != " " and any(
@@ -42,8 +46,11 @@ def find_delimiter(sample: list[str]) -> str | None:
     return None
 
 
-def read_table(text: str, delimiter: str, weigh: bool) -> tuple[list[str], dict[str, float]]:
-    """The word on each line, or "", and if asked the log of each word's share of the counts."""
+def read_table(text: str, delimiter: str, with_weights: bool) -> tuple[list[str], dict[str, float]]:
+    """Returns each line's word ("" if it has none), and the weights if they are asked for.
+
+    A word's weight is the log of its share of the counts.
+    """
     rows = [_Row(n, _cells(line, delimiter)) for n, line in enumerate(lines_of(text), 1)]
     words = [""] * len(rows)
     headings, rows = _split_header([row for row in rows if any(row.cells)])
@@ -66,7 +73,7 @@ def read_table(text: str, delimiter: str, weigh: bool) -> tuple[list[str], dict[
         if count.lower() not in _NO_VALUE and not is_number(count):
             raise ValueError(f"line {row.line} has {count!r:.40} where a count should be")
         words[row.line - 1] = row.cell(word_column)
-    if not weigh:
+    if not with_weights:
         return words, {}
     if len(count_columns) != 1:
         raise ValueError(
@@ -108,7 +115,8 @@ def _split_header(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
         if names_words and (index == 0 or not set(headings).isdisjoint(_COUNT_HEADINGS)):
             return headings, rows[index + 1 :]
     if has_numbers[:2] == [False, True]:
-        # Headings in any language are text above numbers. A word that lacks its count is not.
+        # Unknown headings show as text above a column of numbers. An empty cell or "n/a" there
+        # means that the first row is a word with no count.
         over = (top[0].cell(column) for column, cell in enumerate(top[1].cells) if is_number(cell))
         if all(_HEADING.fullmatch(cell) and cell.lower() not in _NO_VALUE for cell in over):
             return [cell.lower() for cell in top[0].cells], rows[1:]
@@ -140,6 +148,7 @@ def _ends_in_total(rows: list[_Row], word_column: int, count_column: int) -> boo
 
 
 def _counts(rows: list[_Row], column: int, delimiter: str) -> list[float]:
+    """Parses the counts, in which a point or a comma may mark either thousands or decimals."""
     cells = ["".join(row.cell(column).split()) for row in rows]
     for mark in ".,":
         marked = [index for index, cell in enumerate(cells) if mark in cell]

@@ -20,9 +20,9 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_USUAL_PAGE = "cp1252"
+_DEFAULT_CODE_PAGE = "cp1252"
 _CODE_PAGES = (
-    *(_USUAL_PAGE, "iso8859-15", "cp1250", "iso8859-2", "cp1254", "cp1257", "cp1258"),
+    *(_DEFAULT_CODE_PAGE, "iso8859-15", "cp1250", "iso8859-2", "cp1254", "cp1257", "cp1258"),
     *("cp1251", "koi8-r", "cp866", "iso8859-5", "cp1253", "cp1255", "cp1256", "cp874"),
     *("mac-roman", "cp850", "cp852", "gb18030", "big5", "cp932", "euc-jp", "cp949"),
 )
@@ -30,12 +30,12 @@ _ARCHIVE = re.compile(rb"PK\x03\x04|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd")
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 _LETTERS = re.compile(r"[^\W\d_]+")
 _END_OF_LATIN = "\u0370"
-_WAY_OUT = "Save it as UTF-8, or pass encoding=."
+_ENCODING_ADVICE = "Save it as UTF-8, or pass encoding=."
 
 
 class Text(NamedTuple):
     content: str
-    doubt: str | None = None  # Set if the encoding is a guess with little to confirm it.
+    warning: str | None = None  # Set if the encoding is a guess with little to confirm it.
 
 
 @contextmanager
@@ -49,29 +49,38 @@ def errors_naming(path: PathLike) -> Iterator[None]:
 def read_text(
     path: PathLike, encoding: str | None, can_spell: Callable[[str], bool] | None = None
 ) -> Text:
-    """`can_spell` chooses among legacy code pages. Without it, they must be named."""
+    """Decodes a file, gzipped or not.
+
+    If it is not Unicode, the code page is the one whose text `can_spell` accepts most often.
+    Without `can_spell`, such a file needs `encoding`.
+    """
     data = _read_bytes(path)
     if is_stored(data):
         raise ValueError("this is a compiled file, not text. Open it with `load`.")
     if _ARCHIVE.match(data):
         raise ValueError("this is an archive or a spreadsheet. Give plain or gzipped text.")
-    doubt = None
+    warning = None
     encoding = encoding or _unicode_encoding(data)
     try:
         content = data.decode(encoding or "utf-8")
     except LookupError:
         raise ValueError(f"there is no text encoding called {encoding!r}") from None
     except UnicodeDecodeError as error:
-        line = _unify(data[: error.start].decode(encoding or "utf-8", "replace")).count("\n") + 1
+        line = (
+            _unix_newlines(data[: error.start].decode(encoding or "utf-8", "replace")).count("\n")
+            + 1
+        )
         problem = f"line {line} is not {encoding or 'UTF-8'} (byte {data[error.start]:#04x})"
         if encoding or not can_spell:
-            raise ValueError(f"{problem}. {_WAY_OUT}") from None
-        content, doubt = _decode_legacy(data, can_spell, problem)
-    content = _unify(content).replace("\ufeff", "")
+            raise ValueError(f"{problem}. {_ENCODING_ADVICE}") from None
+        content, warning = _decode_legacy(data, can_spell, problem)
+    content = _unix_newlines(content).replace("\ufeff", "")
     if (position := content.find("\0")) >= 0:
         line = content.count("\n", 0, position) + 1
-        raise ValueError(f"line {line} has a NUL character. Is this a text file? {_WAY_OUT}")
-    return Text(content, doubt)
+        raise ValueError(
+            f"line {line} has a NUL character. Is this a text file? {_ENCODING_ADVICE}"
+        )
+    return Text(content, warning)
 
 
 def lines_of(text: str) -> Iterator[str]:
@@ -87,6 +96,7 @@ def sample_of(text: str, size: int = 500) -> list[str]:
     """Lines that are not blank, from all over the text."""
     step = len(text) // size if len(text) > 50 * size else 0
     lines, start = [], 0
+    # The remainder turns `find`'s -1 into the end of the text.
     while start < len(text):
         end = text.find("\n", start) % (len(text) + 1)
         if line := text[start:end].strip():
@@ -109,7 +119,7 @@ def _read_bytes(path: PathLike) -> bytes:
     return bytes(data)
 
 
-def _unify(text: str) -> str:
+def _unix_newlines(text: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -129,8 +139,8 @@ def _unicode_encoding(data: bytes) -> str | None:
 
 def _decode_legacy(data: bytes, can_spell: Callable[[str], bool], problem: str) -> Text:
     """Chooses the code page under which the alphabet spells the most lines."""
-    unusual = [line for line in data.splitlines() if not line.isascii()]
-    sample = [line[:200] for line in unusual[:: len(unusual) // 500 + 1]]
+    non_ascii = [line for line in data.splitlines() if not line.isascii()]
+    sample = [line[:200] for line in non_ascii[:: len(non_ascii) // 500 + 1]]
     spelled: dict[str, list[str]] = {}
     for page in _CODE_PAGES:
         lines = (line.decode(page, "replace") for line in sample)
@@ -143,30 +153,33 @@ def _decode_legacy(data: bytes, can_spell: Callable[[str], bool], problem: str) 
 
     as_utf8 = b"".join(sample).decode(errors="replace")
     if fits < len(sample) and as_utf8.count("\ufffd") * 2 <= len(_NOT_ASCII.findall(as_utf8)):
-        raise ValueError(f"{problem}, though other text in the file is. {_WAY_OUT}")
+        raise ValueError(f"{problem}, though other text in the file is. {_ENCODING_ADVICE}")
     # A few lines can fit any page by chance, so the rarer pages need more evidence.
     if 2 * fits > len(sample):
-        _require_one_reading({page: spelled[page] for page in best}, problem)
-        is_sure = page == _USUAL_PAGE or fits > 1
+        _require_agreement({page: spelled[page] for page in best}, problem)
+        is_sure = page == _DEFAULT_CODE_PAGE or fits > 1
     else:
-        is_sure = page == _USUAL_PAGE and fits > 0
-        page = _USUAL_PAGE
+        is_sure = page == _DEFAULT_CODE_PAGE and fits > 0
+        page = _DEFAULT_CODE_PAGE
     example = sample[0].decode(page, "replace").strip()
-    doubt = f"{problem}, so it was read as {page}, which gives {example!r}. {_WAY_OUT}"
+    warning = f"{problem}, so it was read as {page}, which gives {example!r}. {_ENCODING_ADVICE}"
     try:
-        return Text(data.decode(page), None if is_sure else doubt)
+        return Text(data.decode(page), None if is_sure else warning)
     except UnicodeDecodeError:
-        raise ValueError(f"{problem}, and no code page fits the alphabet. {_WAY_OUT}") from None
+        raise ValueError(
+            f"{problem}, and no code page fits the alphabet. {_ENCODING_ADVICE}"
+        ) from None
 
 
-def _require_one_reading(readings: dict[str, list[str]], problem: str) -> None:
-    (page, lines), *rivals = readings.items()
+def _require_agreement(lines_by_page: dict[str, list[str]], problem: str) -> None:
+    """Fails if code pages that fit equally well give different text."""
+    (page, lines), *rivals = lines_by_page.items()
     for rival, other_lines in rivals:
         for ours, theirs in zip(lines, other_lines, strict=True):
             if ours != theirs:
                 raise ValueError(
                     f"{problem}, and the encoding is ambiguous: {page} gives {ours.strip()!r} "
-                    f"and {rival} gives {theirs.strip()!r}. {_WAY_OUT}"
+                    f"and {rival} gives {theirs.strip()!r}. {_ENCODING_ADVICE}"
                 )
 
 
@@ -180,9 +193,10 @@ def _is_natural(line: str) -> bool:
 
 
 def _wrong_cyrillic_page(spelled: dict[str, list[str]]) -> str | None:
-    """These two hold the same letters, with the cases swapped and in another order.
+    """Which of KOI8-R and Windows 1251 to rule out, or None if the evidence conflicts.
 
-    The wrong one gives less lower case and fewer of the commonest letters, if both signs agree.
+    They hold the same letters, with the cases swapped and in another order. So the wrong one gives
+    less lower case, and fewer of Russian's commonest letters.
     """
     texts = {page: "".join(spelled[page]) for page in ("koi8-r", "cp1251")}
     by_case = min(texts, key=lambda page: sum(map(str.islower, texts[page])))

@@ -158,13 +158,13 @@ class Alphabet:
         if any(piece.startswith("##") and piece.strip("#") for piece in pieces):
             return "##"
         marked = [piece for piece in pieces if piece.startswith("▁")]
-        # In OCR alphabets a lone ▁ is a block character, and words are parted in another way.
+        # An OCR alphabet may have ▁ as a drawing character. It then has its own word separator.
         is_drawing = marked == ["▁"] and (self.separator is not None or {" ", "█"} & set(pieces))
         return "▁" if marked and not is_drawing else None
 
     @cached_property
     def _texts(self) -> tuple[str, ...]:
-        """By column, what it writes."""
+        """The text that each column writes: none for the blank and for tokens such as <unk>."""
 
         def text(column: int, token: str) -> str:
             if column == self.blank:

@@ -43,7 +43,7 @@ def find_blank(tokens: Sequence[str], names: Iterable[str] = _BLANKS) -> int | N
 
 def find_separator(tokens: Sequence[str]) -> int | None:
     names = ["<space>", "<SPACE>", " "]
-    # Among subwords or all of ASCII's symbols, these two are tokens like any other.
+    # | and ▁ are ordinary tokens in an alphabet of subwords, or in one with all of ASCII's symbols.
     if not any(t in ("{", "~") or (t.startswith(("▁", "##")) and len(t) > 1) for t in tokens):
         names += ["|", "▁"]
     return next((tokens.index(name) for name in names if name in tokens), None)
@@ -88,7 +88,7 @@ def _read_symbols(lines: list[tuple[int, str]]) -> list[str]:
         elif number != lines[0][0] or len(line.split()) != 2:  # Otherwise it is a header.
             raise ValueError(f"line {number} is {line!r:.60}, but should be a symbol and its id")
     tokens = in_column_order(pairs)
-    # Tables made for transducers have symbols that are not columns of the network.
+    # An FST's symbol table also has <eps> and disambiguation symbols, which no network outputs.
     while tokens and _DISAMBIGUATION.fullmatch(tokens[-1]):
         tokens.pop()
     has_epsilon = tokens[:1] == ["<eps>"] and find_blank(tokens) == 1

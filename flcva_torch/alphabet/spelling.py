@@ -12,9 +12,11 @@ import numpy as np
 
 from .alphabet import Alphabet
 
-MAX_LENGTH = 4096  # kMaxSpellingLength
-MAX_WAYS = 64  # Spellings of one string, through twin columns and tokens of several characters.
-MAX_SUBWORD_WAYS = 4
+MAX_LENGTH = 4096  # The same as kMaxSpellingLength in C++.
+# A string has several spellings if two columns have the same token, or a token has several
+# characters. Only this many are kept.
+MAX_SEGMENTATIONS = 64
+MAX_SUBWORD_SEGMENTATIONS = 4
 
 Spelling = Sequence[int]
 
@@ -41,7 +43,7 @@ class Spelled(NamedTuple):
     failures: dict[int, str]  # By text, the missing symbol.
 
 
-def written(word: str, form: int) -> str:
+def case_variant(word: str, form: int) -> str:
     """The word as listed (0), Capitalised (1) or in UPPER CASE (2)."""
     if form == 0:
         return word
@@ -68,28 +70,38 @@ def spell_each(texts: Iterable[tuple[int, str]], spell: Callable[[str], list[Spe
 
 
 class Speller:
-    """One alphabet's rules for folding and spelling words."""
+    """One alphabet's rules for folding and spelling words.
+
+    To fold a word is to normalise its spaces, accents, letter case and apostrophes to those that
+    the alphabet has. To spell it is to turn it into columns.
+    """
 
     def __init__(self, alphabet: Alphabet) -> None:
         self.alphabet = alphabet
-        # By the text that they write. A space stands for a word boundary.
+        # The columns that write each piece of text. A space stands for a word boundary.
         self._pieces: dict[str, list[int]] = {}
         for column, text in enumerate(alphabet._texts):
             if text:
                 self._pieces.setdefault(unicodedata.normalize("NFC", text), []).append(column)
         self._longest = max(map(len, self._pieces), default=0)
         self.characters = frozenset("".join(self._pieces))
-        self._lead = " " if alphabet._subword_mark else ""
+        self._word_prefix = " " if alphabet._subword_mark else ""
 
         # A plain character can be spelled in one way only, whatever its neighbours.
-        openers = {piece[0] for piece in self._pieces if len(piece) > 1}
+        first_characters = {piece[0] for piece in self._pieces if len(piece) > 1}
         self._plain = {
             piece: columns[0]
             for piece, columns in self._pieces.items()
-            if len(piece) == len(columns) == 1 and piece not in openers and not self._lead
+            if len(piece) == len(columns) == 1
+            and piece not in first_characters
+            and not self._word_prefix
         }
-        self._table = np.full(max(map(ord, self._plain), default=0) + 2, _NOT_PLAIN, np.int32)
-        self._table[[ord(character) for character in self._plain]] = list(self._plain.values())
+        self._plain_by_code_point = np.full(
+            max(map(ord, self._plain), default=0) + 2, _NOT_PLAIN, np.int32
+        )
+        self._plain_by_code_point[[ord(character) for character in self._plain]] = list(
+            self._plain.values()
+        )
 
         self.fold_case = case_folding(self.characters)
         own = [mark for mark in _APOSTROPHES if mark in self.characters]
@@ -116,23 +128,23 @@ class Speller:
 
     def can_spell(self, text: str) -> bool:
         """Whether the alphabet has every character of the text, once that is folded."""
-        return all(map(self._parts, set(self.fold(text))))
+        return all(map(self._in_alphabet, set(self.fold(text))))
 
     def spell(self, word: str) -> list[Spelling]:
         """The ways to write a folded word, with the fewest tokens first."""
         try:
             return [self._trimmed([self._plain[character] for character in word])]
         except KeyError:
-            parts = [self._parts(character) for character in word]
+            parts = [self._in_alphabet(character) for character in word]
         if not all(parts):
             raise Unspellable(word[parts.index("")])
-        return [self._trimmed(way) for way in self._segment(self._lead + "".join(parts))]
+        return [self._trimmed(way) for way in self._segment(self._word_prefix + "".join(parts))]
 
     def spell_all(self, words: list[str]) -> Spelled:
-        """Spells non-empty folded words: those of plain characters at once, then the others."""
+        """Spells non-empty folded words. Those with only plain characters take one numpy pass."""
         lengths = np.fromiter(map(len, words), np.int32, len(words))
         codes = np.frombuffer("".join(words).encode("utf-32-le", "surrogatepass"), "<u4")
-        labels = self._table.take(codes, mode="clip")
+        labels = self._plain_by_code_point.take(codes, mode="clip")
         unusual = np.flatnonzero(labels == _NOT_PLAIN)
         if not len(unusual):
             return Spelled(labels, lengths, np.arange(len(words), dtype=np.int32), {})
@@ -146,7 +158,7 @@ class Speller:
             rest.failures,
         )
 
-    def _parts(self, character: str) -> str:
+    def _in_alphabet(self, character: str) -> str:
         """The character, or its letter and accents if the alphabet has only those, or nothing."""
         if character in self.characters:
             return character
@@ -154,8 +166,9 @@ class Speller:
         return parts if self.characters.issuperset(parts) else ""
 
     def _segment(self, text: str) -> list[list[int]]:
-        limit = MAX_SUBWORD_WAYS if self._lead else MAX_WAYS
-        # By position, the shortest ways to reach it, each as (length, last column, way before).
+        limit = MAX_SUBWORD_SEGMENTATIONS if self._word_prefix else MAX_SEGMENTATIONS
+        # ways[i] has the shortest segmentations of text[:i], each as a linked list:
+        # (number of tokens, last column, the segmentation before that column).
         ways: list[list[Any]] = [[(0, None, None)]]
         for end in range(1, len(text) + 1):
             found = [
@@ -180,7 +193,7 @@ class Speller:
     def resolve(self, tokens: Iterable[str | int]) -> list[Spelling]:
         """The columns of a spelling that was given as tokens or indices."""
         choices = [self._choices(token) for token in tokens]
-        ways = itertools.islice(itertools.product(*choices), MAX_WAYS)
+        ways = itertools.islice(itertools.product(*choices), MAX_SEGMENTATIONS)
         return [self._trimmed(way) for way in ways]
 
     def columns(self, token: str) -> Sequence[int]:
@@ -237,7 +250,7 @@ def case_folding(characters: frozenset[str]) -> Callable[[str], str] | None:
     fold, kept = (str.upper, lower) if len(upper) > len(lower) else (_lower, upper)
     if not kept:
         return fold
-    # Such as the ß of an upper-case German alphabet.
+    # Letters that the alphabet has only in the other case stay, such as ß among German capitals.
     others = re.compile(f"[^{re.escape(''.join(kept))}]+")
     return lambda text: others.sub(lambda match: fold(match[0]), text)
 

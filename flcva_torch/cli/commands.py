@@ -14,7 +14,7 @@ from tqdm import tqdm
 from .._files.envelope import is_stored
 from .._files.text import errors_naming
 from ..decoder import LexiconDecoder
-from ..evaluation.error_rates import Scorer, summed
+from ..evaluation.error_rates import ErrorCounter, summed
 from ..evaluation.greedy import greedy_texts
 from ..hypothesis import Hypothesis
 from ..lexicon import Lexicon
@@ -76,13 +76,13 @@ def evaluate(arguments: Namespace) -> None:
     decoder = inputs.load_decoder(arguments)
     if not any(map(str.strip, references)):
         raise ValueError("the references have no words, so there is no error rate")
-    scorer, counts, proved = Scorer(decoder), [], 0
+    counter, counts, proved = ErrorCounter(decoder), [], 0
     decoded = _decoded(decoder, items, arguments)
     for (item, found), reference in zip(decoded, references, strict=True):
         [greedy] = greedy_texts(decoder, item.frames[None])
-        counts.append(scorer.count(reference, [hypothesis.text for hypothesis in found], greedy))
+        counts.append(counter.count(reference, [hypothesis.text for hypothesis in found], greedy))
         proved += not found or found[0].exact
-    rates = scorer.rates(summed(counts))
+    rates = counter.rates(summed(counts))
     _print_fields({"items": len(items), **rates, "exact": proved / len(items)}, arguments.json)
 
 
@@ -109,7 +109,7 @@ def _decoded(
 
 
 def _batches(items: list[Item]) -> Iterator[list[Item]]:
-    """In order, and each from one file."""
+    """Groups the items in order. A batch holds items of one file, so errors can name it."""
     batch: list[Item] = []
     largest = 0
     for item in items:

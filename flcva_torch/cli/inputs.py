@@ -20,6 +20,7 @@ _EMISSIONS, _ALPHABET, _REFERENCES = "emissions.npz", "alphabet.json", "texts.tx
 
 _ALPHABET_FLAGS = ("blank", "separator")
 _LEXICON_FLAGS = ("format", "encoding", "graph", "weights", "case_variants", "strict")
+# Each of these flags has an effect only with one of those listed for it.
 _NEEDS = {
     "lm_weight": ["lm"],
     "budget": ["lm", "beam"],
@@ -36,7 +37,7 @@ class Item(NamedTuple):
 
 
 def head_of(path: Path) -> bytes:
-    """Enough to tell a file's kind. A pipe gives nothing: it can be read only once."""
+    """A file's first bytes, to tell its kind. Empty for a pipe, which can be read only once."""
     path.stat()
     if not path.is_file():
         return b""
@@ -92,7 +93,7 @@ def load_hotwords(arguments: Namespace, decoder: LexiconDecoder) -> list[str] | 
         return None
     hotwords = [line.strip() for line in _lines(arguments.hotwords) if line.strip()]
     with errors_naming(arguments.hotwords):
-        decoder.stream(hotwords=hotwords)  # Spells them.
+        decoder.stream(hotwords=hotwords)  # Fails now if one cannot be spelled.
     return hotwords
 
 

@@ -10,7 +10,7 @@ _FIELD = re.compile(r"\S+", re.ASCII)  # Other kinds of space may be tokens.
 
 
 class Dictionary:
-    """Numbered entries. The names in one row are one entry, which goes by the first of them."""
+    """flashlight's table of names. Those in one row share an index, and go by the first."""
 
     def __init__(self, rows: Iterable[list[str]]) -> None:
         self.names: list[str] = []
@@ -30,7 +30,7 @@ class Dictionary:
 def read_spellings(
     path: PathLike, columns: Mapping[str, int], words: Dictionary | None
 ) -> dict[str, list[list[int]]]:
-    """By word, its spellings as columns. With `words`, each goes by its name there."""
+    """Each word's spellings, as columns. With `words`, a word takes its row's first name there."""
     spellings: dict[str, list[list[int]]] = {}
     with errors_naming(path):
         for number, (word, *tokens) in _rows(path):

@@ -87,7 +87,7 @@ class CTCDecoder:
         return self._stream
 
     def _with_sil_score(self, emissions: torch.Tensor) -> torch.Tensor:
-        """flashlight adds the score for each frame of silence, which is to add it to the column."""
+        """Adds `sil_score` to the silence column, as flashlight adds it for each silent frame."""
         emissions = as_tensor("emissions", emissions)
         fits = emissions.shape[-1:] == (len(self._lexicon.alphabet),)
         if not (self._sil_score and fits and emissions.is_floating_point()):

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import torch
 
-from ..alphabet.spelling import written
+from ..alphabet.spelling import case_variant
 from ..hypothesis import Hypothesis, Word
 from ..hypothesis.timings import Alignment, Item
 from .options import Options
@@ -46,7 +46,7 @@ def transcribe(
                 else:
                     is_listed = word_id < len(listed)
                     text = listed[word_id] if is_listed else new[word_id - len(listed)]
-                    text = written(text, form) if form else text
+                    text = case_variant(text, form) if form else text
                     word = Word(text, word_id if is_listed else None, False, alignment, index)
                 words.append(word)
                 label += size

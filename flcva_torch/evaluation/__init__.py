@@ -1,1 +1,1 @@
-"""Compares readings with references, for the callback, `tune` and the command line."""
+"""Compares hypotheses with references, for the callback, `tune` and the command line."""

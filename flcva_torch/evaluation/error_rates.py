@@ -7,48 +7,50 @@ from typing import NamedTuple
 from ..decoder import LexiconDecoder
 from ..lexicon import Lexicon
 from .edits import edit_distance
-from .folding import text_folder
+from .normalise import text_normaliser
 
 
 class Counts(NamedTuple):
+    """The sizes of some references and the errors made on them. `correct` counts items."""
+
     items: int
     words: int
     characters: int
     word_errors: int
     character_errors: int
-    right: int
-    right_in_nbest: int
+    correct: int
+    correct_in_nbest: int
     greedy_word_errors: int
     greedy_character_errors: int
-    greedy_right: int
+    greedy_correct: int
 
 
 def summed(counts: Iterable[Counts]) -> Counts:
-    """Of one or more."""
+    """Adds the counts field by field. There must be at least one."""
     return Counts(*map(sum, zip(*counts, strict=True)))
 
 
-class Scorer:
-    """Compares one decoder's readings with their references."""
+class ErrorCounter:
+    """Counts one decoder's errors against references, and turns the counts into rates."""
 
     def __init__(self, decoder: LexiconDecoder) -> None:
         options = decoder._options
         self._nbest = options.nbest
-        self._fold = text_folder(options.lexicon)
+        self._normalise = text_normaliser(options.lexicon)
         alphabet = options.lexicon.alphabet
         self._separator = " " if alphabet.separator is None else alphabet.tokens[alphabet.separator]
-        self.tokens_write_words = _tokens_write_words(options.lexicon)
+        self.is_graphemic = _is_graphemic(options.lexicon)
         # In a script without spaces, those between a hypothesis's words are not characters.
         self._unspaced = (
             options.mode == "sequence"
-            and self.tokens_write_words
+            and self.is_graphemic
             and " " not in options.lexicon._speller.characters
         )
 
     def count(self, reference: str, hypotheses: list[str], greedy: str = "") -> Counts:
-        """An item that nothing fits counts as an empty text."""
+        """Counts one item's errors. Having no hypothesis counts as returning an empty text."""
         reference = reference.replace(self._separator, " ")
-        texts = [self._fold(text) for text in (reference, greedy, *(hypotheses or [""]))]
+        texts = [self._normalise(text) for text in (reference, greedy, *(hypotheses or [""]))]
         words, greedy_words, best_words = (text.split() for text in texts[:3])
         if self._unspaced:
             texts = [text.replace(" ", "") for text in texts]
@@ -59,34 +61,34 @@ class Scorer:
             characters=len(reference),
             word_errors=edit_distance(words, best_words),
             character_errors=edit_distance(reference, hypotheses[0]),
-            right=reference == hypotheses[0],
-            right_in_nbest=reference in hypotheses,
+            correct=reference == hypotheses[0],
+            correct_in_nbest=reference in hypotheses,
             greedy_word_errors=edit_distance(words, greedy_words),
             greedy_character_errors=edit_distance(reference, greedy),
-            greedy_right=reference == greedy,
+            greedy_correct=reference == greedy,
         )
 
     def rates(self, total: Counts) -> dict[str, float]:
-        """Those that mean something for this decoder, or none if there were no items."""
+        """The rates that apply to this decoder, by name. Empty if there were no items."""
         if not total.items:
             return {}
         words, characters = max(total.words, 1), max(total.characters, 1)
         rates = {
             "wer": total.word_errors / words,
             "cer": total.character_errors / characters,
-            "acc": total.right / total.items,
+            "acc": total.correct / total.items,
         }
         if self._nbest > 1:
-            rates[f"top{self._nbest}_acc"] = total.right_in_nbest / total.items
-        if self.tokens_write_words:
+            rates[f"top{self._nbest}_acc"] = total.correct_in_nbest / total.items
+        if self.is_graphemic:
             if not self._unspaced:
                 rates["greedy_wer"] = total.greedy_word_errors / words
             rates["greedy_cer"] = total.greedy_character_errors / characters
-            rates["greedy_acc"] = total.greedy_right / total.items
+            rates["greedy_acc"] = total.greedy_correct / total.items
         return rates
 
 
-def _tokens_write_words(lexicon: Lexicon) -> bool:
+def _is_graphemic(lexicon: Lexicon) -> bool:
     """Whether the tokens are letters or pieces of words, and not phonemes, judged on a sample."""
     if lexicon._compiled.by_letters:
         return True

@@ -14,7 +14,7 @@ from ..lexicon import Lexicon
 def greedy_texts(
     decoder: LexiconDecoder, log_probs: torch.Tensor, lengths: Lengths = None
 ) -> list[str]:
-    """What each item's best path writes when any token may follow any other."""
+    """The text of each item's best path, with no lexicon: any token may follow any other."""
     options, alphabet = decoder._options, decoder._options.lexicon.alphabet
     log_probs = as_tensor("log_probs", log_probs)
     frames, checked = checked_batch(options, decoder._tables.num_columns, log_probs, lengths)

@@ -15,15 +15,15 @@ from ..alphabet.spelling import (
     Speller,
     Spelling,
     Unspellable,
+    case_variant,
     spell_each,
-    written,
 )
-from .entries import Entries, Skipped, as_list, shown
+from .entries import Entries, Skipped, as_list, quoted
 
 GRAPH_KINDS = ("trie", "dawg", "compact")
-MAX_SPELLINGS = 1 << 27  # kMaxSpellings
+MAX_SPELLINGS = 1 << 27  # The same as kMaxSpellings in C++.
 MAX_TOKENS = 1_000_000_000
-MAX_WEIGHT = 1000  # Beside much larger terms, the sweep's floats would lose the emissions.
+MAX_WEIGHT = 1000  # The sweep adds in float32, where a larger weight would round emissions away.
 
 SpellFunction = Callable[[str], Iterable[str | int]]
 
@@ -43,15 +43,21 @@ class Graph(NamedTuple):
 
 
 class Readings(NamedTuple):
-    """One row for each distinct (word, spelling), sorted by word id."""
+    """The table from paths to words, sorted by word id.
+
+    A reading is one spelling of one word, like a line of Kaldi's lexicon.txt. Homophones are
+    readings with the same PPH.
+    """
 
     pphs: torch.Tensor
     word_ids: torch.Tensor
-    forms: torch.Tensor  # See `written`.
+    forms: torch.Tensor  # The letter case, as `case_variant` numbers it.
     weights: torch.Tensor
 
 
 class Builder:
+    """Collects spellings in flat arrays, and hands them to the C++ graph builder."""
+
     def __init__(self, speller: Speller, spell: SpellFunction | None = None) -> None:
         self.words: list[str] = []
         self.skipped: list[Skipped] = []
@@ -84,10 +90,13 @@ class Builder:
                 self.skipped.append(Skipped(given[position].strip(), start + position + 1, symbol))
 
     def add_case_variants(self) -> None:
-        """A text belongs to the word that is listed that way, or else to the first that has it."""
+        """Adds each word Capitalised and in UPPER CASE.
+
+        A variant that is itself listed, or that an earlier word has, stays with that word.
+        """
         for form in (1, 2):
             for start, words in _chunks(self.words):
-                texts = [written(word, form) for word in words]
+                texts = [case_variant(word, form) for word in words]
                 ids = dict(zip(reversed(texts), reversed(range(len(texts))), strict=True))
                 fresh = self._unseen(texts)
                 spelled = self._spell_all(fresh)
@@ -106,7 +115,7 @@ class Builder:
                     self.skipped.append(Skipped(word, line, error.symbol))
                     continue
                 except (TypeError, ValueError) as error:
-                    raise type(error)(f"{shown(word)} (line {line}): {error}") from None
+                    raise type(error)(f"{quoted(word)} (line {line}): {error}") from None
                 for spelling in spellings:
                     labels += spelling
                     lengths.append(len(spelling))
@@ -152,13 +161,13 @@ class Builder:
         assert self._spell
         tokens = as_list(self._spell(word))
         if tokens is None:
-            raise TypeError(f"spell({shown(word)}) must return a list of tokens or indices")
+            raise TypeError(f"spell({quoted(word)}) must return a list of tokens or indices")
         try:
             spellings = self._speller.resolve(tokens)
         except Unspellable:
             raise
         except (TypeError, ValueError) as error:
-            raise type(error)(f"spell({shown(word)}): {error}") from None
+            raise type(error)(f"spell({quoted(word)}): {error}") from None
         for column in spellings[0]:
             if _UNKNOWN_TOKEN.fullmatch(token := self._speller.alphabet.tokens[column]):
                 raise Unspellable(token)
@@ -201,6 +210,6 @@ def _check_words(words: list[str], start: int) -> None:
             raise TypeError(f"words must be strings, but word {line} is {word!r}")
         if len(word.strip()) > MAX_LENGTH:
             raise ValueError(
-                f"{shown(word)} (line {line}) has {len(word):,} characters; "
+                f"{quoted(word)} (line {line}) has {len(word):,} characters; "
                 f"the limit is {MAX_LENGTH:,}. Is there one word on each line?"
             )

@@ -3,7 +3,7 @@
 import html
 from collections.abc import Sequence
 
-from ..alphabet.spelling import written
+from ..alphabet.spelling import case_variant
 from .storage import Compiled
 
 MAX_NODES = 2000
@@ -42,7 +42,7 @@ def _caption(compiled: Compiled, words: Sequence[str]) -> str:
     pphs, word_ids, forms, _ = compiled.readings
     first = pphs.argsort(stable=True)[:_MAX_WORDS]
     rows = zip(*(column[first].tolist() for column in (pphs, word_ids, forms)), strict=True)
-    entries = [f"{_escaped(written(words[word], form))} = {pph}" for pph, word, form in rows]
+    entries = [f"{_escaped(case_variant(words[word], form))} = {pph}" for pph, word, form in rows]
     return "PPH: " + ", ".join(entries + ["…"] * (len(pphs) > _MAX_WORDS))
 
 

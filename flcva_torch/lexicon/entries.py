@@ -34,16 +34,16 @@ class Entries:
 
 
 def entries_of(spellings: Mapping[str, Any]) -> Iterator[Entry]:
-    """Each value is a list of spellings, or one spelling."""
+    """The entries of a mapping from each word to one spelling or to a list of them."""
     for line, (word, value) in enumerate(spellings.items(), 1):
         if not isinstance(word, str):
             raise TypeError(f"words must be strings, but word {line} is {word!r}")
         if not word.strip() or "\n" in word:
-            raise ValueError(f"word {line} is {shown(word)}, but must be one line of text")
+            raise ValueError(f"word {line} is {quoted(word)}, but must be one line of text")
         items = as_list(value)
         if items is None:
             raise TypeError(
-                f"{shown(word)} must map to a list of spellings, such as [['a', 'b']], "
+                f"{quoted(word)} must map to a list of spellings, such as [['a', 'b']], "
                 f"not to {value!r}. Word weights go in weights=."
             )
         lists = [tokens for tokens in map(as_list, items) if tokens is not None]
@@ -57,5 +57,6 @@ def as_list(value: Any) -> list[Any] | None:
     return list(value) if is_list else None
 
 
-def shown(text: str) -> str:
+def quoted(text: str) -> str:
+    """The text for a message, cut short if it is long."""
     return repr(text if len(text) <= 40 else text[:37] + "...")

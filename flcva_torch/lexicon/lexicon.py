@@ -15,7 +15,7 @@ from .._files.envelope import PathLike
 from .._files.text import errors_naming
 from .._pickles import public
 from ..alphabet import Alphabet
-from ..alphabet.spelling import MAX_LENGTH, Spelled, Speller, spell_each, speller_for, written
+from ..alphabet.spelling import MAX_LENGTH, Spelled, Speller, case_variant, spell_each, speller_for
 from .build import MAX_SPELLINGS, Graph, Readings, SpellFunction
 from .dot import to_dot
 from .entries import Entries, Skipped, entries_of
@@ -65,7 +65,7 @@ class Lexicon:
             raise ValueError(f"there are {len(words):,} words; the limit is {MAX_SPELLINGS:,}")
         options = Options(alphabet, graph, weights, default_weight, spell, case_variants, strict)
         source = Entries(entries_of(words)) if isinstance(words, Mapping) else words
-        self._adopt(*compile_lexicon(source, options))
+        self._set_compiled(*compile_lexicon(source, options))
 
     @classmethod
     def from_file(
@@ -102,16 +102,16 @@ class Lexicon:
                 speller_for(alphabet),
                 format=format,
                 encoding=encoding,
-                weigh=weights is True,
+                with_weights=weights is True,
                 has_spell=spell is not None,
             )
             options = replace(options, weights=given or source.weights)
-            lexicon._adopt(*compile_lexicon(source.words, options))
-        for doubt in source.doubts:
-            warnings.warn(f"{path}: {doubt}", stacklevel=2)
+            lexicon._set_compiled(*compile_lexicon(source.words, options))
+        for warning in source.warnings:
+            warnings.warn(f"{path}: {warning}", stacklevel=2)
         return lexicon
 
-    def _adopt(self, compiled: Compiled, skipped: Iterable[Skipped]) -> None:
+    def _set_compiled(self, compiled: Compiled, skipped: Iterable[Skipped]) -> None:
         self._compiled = compiled
         self._graph: Graph = compiled.tensors
         self._readings: Readings = compiled.readings
@@ -122,7 +122,7 @@ class Lexicon:
     def load(cls, path: PathLike) -> "Lexicon":
         """Opens a file that `save` wrote. It runs no code from the file, and checks all of it."""
         lexicon = cls.__new__(cls)
-        lexicon._adopt(unpack(*envelope.read(path, KIND, VERSION), name=os.fspath(path)), ())
+        lexicon._set_compiled(unpack(*envelope.read(path, KIND, VERSION), name=os.fspath(path)), ())
         return lexicon
 
     def save(self, path: PathLike) -> None:
@@ -139,7 +139,7 @@ class Lexicon:
     def __setstate__(self, state: dict[str, Any]) -> None:
         name = "the pickled lexicon"
         compiled = unpack(*envelope.loads(state["data"], KIND, VERSION, name=name), name=name)
-        self._adopt(compiled, map(Skipped._make, state["skipped"]))
+        self._set_compiled(compiled, map(Skipped._make, state["skipped"]))
 
     @property
     def words(self) -> Sequence[str]:
@@ -206,11 +206,11 @@ class Lexicon:
             f"{self.num_nodes:,} nodes, {self.num_arcs:,} arcs)"
         )
 
-    def _written(self, word_id: int, form: int) -> str:
-        return written(self._words[word_id], form)
+    def _case_variant(self, word_id: int, form: int) -> str:
+        return case_variant(self._words[word_id], form)
 
     def _form(self, word_id: int, text: str) -> int:
-        return [self._written(word_id, form) for form in range(3)].index(text)
+        return [self._case_variant(word_id, form) for form in range(3)].index(text)
 
     def _find(self, word: str) -> int | None:
         """The id of a word, after the folding that the listed words had."""
@@ -229,12 +229,12 @@ class Lexicon:
         if word_id is not None or not self._compiled.case_variants:
             return word_id
         for listed in (text[:1].lower() + text[1:], text.lower(), text.capitalize(), text.title()):
-            if listed in self._ids and text in (written(listed, 1), written(listed, 2)):
+            if listed in self._ids and text in (case_variant(listed, 1), case_variant(listed, 2)):
                 return self._ids[listed]
         return None
 
     def _spell_new(self, texts: list[str]) -> Iterator[tuple[int, Spelled]]:
-        """For each letter case, the spellings of folded words that are not listed."""
+        """Spells folded words that the lexicon lacks. Yields each case form with its spellings."""
         if not self._compiled.by_letters:
             raise ValueError(
                 f"{texts[0]!r} is not in the lexicon, whose words are not spelled by their letters."
@@ -251,7 +251,7 @@ class Lexicon:
             variants = [
                 (index, variant)
                 for index, text in enumerate(texts)
-                if (variant := written(text, form)) not in (text, written(text, form - 1))
+                if (variant := case_variant(text, form)) not in (text, case_variant(text, form - 1))
             ]
             yield form, spell_each(variants, self._speller.spell)
 

@@ -22,9 +22,11 @@ _SPELLING_HEADINGS = ("spelling", "pronunciation", "phonemes", "phones", "tokens
 
 
 class Source(NamedTuple):
+    """What a lexicon file holds, whatever its format."""
+
     words: Iterable[str] | Entries  # A string for each line, so that positions are line numbers.
     weights: dict[str, float]
-    doubts: list[str]  # To be given as warnings.
+    warnings: list[str]  # Guesses that the reader made, for the caller to report.
 
 
 def read_lexicon(
@@ -33,15 +35,15 @@ def read_lexicon(
     *,
     format: str | None,
     encoding: str | None,
-    weigh: bool,
+    with_weights: bool,
     has_spell: bool,
 ) -> Source:
     if format not in (None, *FORMATS):
         raise ValueError(f"format must be one of {FORMATS}, not {format!r}")
-    text, doubt = read_text(path, encoding, speller.can_spell)
+    text, warning = read_text(path, encoding, speller.can_spell)
     text = unicodedata.normalize("NFC", text)
     sample = sample_of(text)
-    doubts = [doubt] if doubt else []
+    warnings = [warning] if warning else []
     if format is None:
         if sample and sample[0].startswith(("```", '{"', '["', "\\data\\")):
             raise ValueError(
@@ -49,28 +51,28 @@ def read_lexicon(
                 "If it is one, pass format='words'."
             )
         format = None if has_spell else _detect_spellings(text, sample, speller)
-        format = format or _detect_words(path, sample, speller, weigh)
+        format = format or _detect_words(path, sample, speller, with_weights)
         if format == "words" and sample and sample[0].lower() in ("word", "words"):
-            doubts.append(
+            warnings.append(
                 f"{sample[0]!r} on the first line may be a header, but was read as a word. "
                 "Pass format='counts' if it is a header, or format='words' if not."
             )
-    if weigh and format not in ("counts", "lexiconp"):
+    if with_weights and format not in ("counts", "lexiconp"):
         raise ValueError(
             f"weights=True needs counts or probabilities, but the format is {format!r}"
         )
 
     if format == "words":
-        return Source(lines_of(text), {}, doubts)
+        return Source(lines_of(text), {}, warnings)
     if format == "counts":
-        return Source(*read_table(text, find_delimiter(sample) or ",", weigh), doubts)
-    return Source(Entries(_entries(text, sample, format, speller, weigh)), {}, doubts)
+        return Source(*read_table(text, find_delimiter(sample) or ",", with_weights), warnings)
+    return Source(Entries(_entries(text, sample, format, speller, with_weights)), {}, warnings)
 
 
-def _detect_words(path: PathLike, sample: list[str], speller: Speller, weigh: bool) -> str:
+def _detect_words(path: PathLike, sample: list[str], speller: Speller, with_weights: bool) -> str:
     delimiter = find_delimiter(sample)
     is_table = re.search(r"\.[ct]sv(\.gz)?$", os.fspath(path), re.IGNORECASE)
-    if delimiter == " " and not (weigh or is_table) and all(map(speller.can_spell, sample)):
+    if delimiter == " " and not (with_weights or is_table) and all(map(speller.can_spell, sample)):
         raise ValueError(
             f"the number in {sample[-1]!r:.60} may be a count or part of the entry. "
             "Pass format='counts' or format='words'."
@@ -79,7 +81,10 @@ def _detect_words(path: PathLike, sample: list[str], speller: Speller, weigh: bo
 
 
 def _detect_spellings(text: str, sample: list[str], speller: Speller) -> str | None:
-    """The format, if most lines are a word and then tokens, of this alphabet or of another."""
+    """The format of a pronunciation dictionary, or None if the file is not one.
+
+    Tokens of other alphabets count too, so that a mismatch is reported as one.
+    """
 
     def is_token(field: str) -> bool:
         is_piece = len(field) == 1 or field.startswith("▁") or _ARPABET.fullmatch(field)
@@ -126,7 +131,7 @@ def _split(line: str, speller: Speller, comments: bool) -> tuple[str, list[str]]
 
 
 def _entries(
-    text: str, sample: list[str], format: str, speller: Speller, weigh: bool
+    text: str, sample: list[str], format: str, speller: Speller, with_weights: bool
 ) -> Iterator[Entry]:
     separator = speller.alphabet.separator
     # The file's | ends a word, unless the alphabet has it as a letter and has no other separator.
@@ -152,7 +157,7 @@ def _entries(
             tokens.pop()
             if separator is not None and not speller.columns("|"):
                 tokens = [separator if token == "|" else token for token in tokens]
-        yield Entry(number, word.replace("’", apostrophe), tokens, weight if weigh else 0.0)
+        yield Entry(number, word.replace("’", apostrophe), tokens, weight if with_weights else 0.0)
 
 
 def _log_probability(field: str, number: int) -> float:

@@ -4,7 +4,7 @@ import warnings
 from collections import Counter
 
 from ..alphabet import Alphabet
-from .entries import Skipped, shown
+from .entries import Skipped, quoted
 
 _CALLER = 4  # The stack level of the user's code, seen from `report_skipped`.
 _BLANK_ADVICE = "If the blank is wrong, add one to the tokens or set blank= (None for an HMM)."
@@ -18,7 +18,7 @@ def report_skipped(
     if not skipped:
         return
     examples = ", ".join(
-        f"{shown(word)} (line {line}: no {shown(symbol) if symbol else 'tokens'})"
+        f"{quoted(word)} (line {line}: no {quoted(symbol) if symbol else 'tokens'})"
         for word, line, symbol in skipped[:5]
     )
     total = len(skipped) + num_kept
@@ -41,7 +41,7 @@ def _likely_cause(skipped: list[Skipped], alphabet: Alphabet, by_letters: bool) 
     symbol, count = Counter(entry.symbol for entry in skipped).most_common(1)[0]
     if not symbol:
         return "Their spellings are empty, or only separators."
-    found = f"{shown(symbol)} stops {count:,} of them"
+    found = f"{quoted(symbol)} stops {count:,} of them"
     if _is_blank(symbol, alphabet):
         return f"{found}, and it is the blank. {_BLANK_ADVICE}"
     if not by_letters:

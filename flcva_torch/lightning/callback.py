@@ -11,17 +11,18 @@ from .._pickles import public
 from ..decoder import LexiconDecoder
 from ..decoder.inputs import misnamed_lengths
 from ..decoder.options import instance
-from ..evaluation.error_rates import Scorer
+from ..evaluation.error_rates import ErrorCounter
 from .base import Callback
 from .epoch import Evaluation, Mistake, Totals
 
 if TYPE_CHECKING:
     from lightning.pytorch import LightningModule, Trainer
 
-# An untrained network's flat output is the costliest to prove, and its rates are thrown away.
+# The sanity check runs an untrained network, whose flat output is the slowest to decode exactly.
+# Lightning discards its rates, so a beam search is enough.
 _SANITY_CHECK_SEARCH = {"nbest": 1, "search": "auto", "beam": 8.0, "budget": 0}
 
-_RIGHT_STEP = """
+_EXAMPLE_STEP = """
     def {step}(self, batch, batch_idx):
         ...
         return {{"log_probs": log_probs, "lengths": lengths, "targets": targets}}
@@ -105,8 +106,8 @@ class LexiconCallback(Callback):
             outputs = self._extract(outputs, batch)
         if problem := _problem_with(outputs):
             source = step if self._extract is None else "extract"
-            right = _RIGHT_STEP.format(step=step)
-            raise TypeError(f"{source} returned {problem}. LexiconCallback needs:\n{right}")
+            example = _EXAMPLE_STEP.format(step=step)
+            raise TypeError(f"{source} returned {problem}. LexiconCallback needs:\n{example}")
         assert self._evaluation is not None
         self._evaluation.add(outputs, dataloader_idx)
 
@@ -136,7 +137,7 @@ class LexiconCallback(Callback):
         batches = trainer.num_test_batches if stage == "test" else trainer.num_val_batches
         totals = Totals(max(len(batches), 1), sync_on_compute=trainer.world_size > 1)
         totals.to(trainer.strategy.root_device)
-        return Evaluation(decoder, Scorer(self._decoder), totals, self._worst)
+        return Evaluation(decoder, ErrorCounter(self._decoder), totals, self._worst)
 
 
 def _problem_with(outputs: Any) -> str | None:

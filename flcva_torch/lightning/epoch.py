@@ -9,7 +9,7 @@ import torch
 from torchmetrics import Metric
 
 from ..decoder import LexiconDecoder
-from ..evaluation.error_rates import Counts, Scorer
+from ..evaluation.error_rates import Counts, ErrorCounter
 from ..evaluation.greedy import greedy_texts
 from ..evaluation.references import are_strings, label_texts
 
@@ -45,11 +45,14 @@ class Totals(Metric):
 class Evaluation:
     """One pass over the validation or test data."""
 
-    def __init__(self, decoder: LexiconDecoder, scorer: Scorer, totals: Totals, worst: int) -> None:
-        self._decoder, self._scorer = decoder, scorer
+    def __init__(
+        self, decoder: LexiconDecoder, counter: ErrorCounter, totals: Totals, worst: int
+    ) -> None:
+        self._decoder, self._counter = decoder, counter
         self._totals, self._worst = totals, worst
         self._mistakes: list[Mistake] = []
-        totals.update(0, [])  # Or a process that gets no batch would be warned when it computes.
+        # Torchmetrics warns if `compute` comes before any `update`, as on a process with no batch.
+        totals.update(0, [])
 
     def add(self, outputs: Mapping[str, Any], dataloader: int) -> None:
         frames = outputs["log_probs"], outputs.get("lengths")
@@ -61,8 +64,8 @@ class Evaluation:
         all_counts = []
         for reference, hypotheses, reading in zip(references, results, greedy, strict=True):
             texts = [hypothesis.text for hypothesis in hypotheses]
-            all_counts.append(counts := self._scorer.count(reference, texts, reading))
-            if not counts.right:
+            all_counts.append(counts := self._counter.count(reference, texts, reading))
+            if not counts.correct:
                 errors, best = (counts.word_errors, counts.character_errors), "".join(texts[:1])
                 self._mistakes.append(Mistake(*errors, reference, best, reading, dataloader))
         self._totals.update(dataloader, all_counts)
@@ -72,7 +75,7 @@ class Evaluation:
         targets, options = outputs["targets"], self._decoder._options
         if are_strings(targets):
             references = [str(target) for target in targets]
-        elif self._scorer.tokens_write_words:
+        elif self._counter.is_graphemic:
             alphabet = options.lexicon.alphabet
             references = label_texts(alphabet, targets, outputs.get("target_lengths"))
         else:
@@ -91,9 +94,9 @@ class Evaluation:
     def gather(self) -> tuple[dict[str, float], list[Mistake]]:
         """The rates and the worst items of all processes, each of which must call this."""
         sums = self._totals.compute().view(-1, len(Counts._fields))
-        rates = self._scorer.rates(Counts(*sums.sum(0).tolist()))
+        rates = self._counter.rates(Counts(*sums.sum(0).tolist()))
         for index, row in enumerate(sums.tolist() if len(sums) > 1 else []):
-            own = self._scorer.rates(Counts(*row))
+            own = self._counter.rates(Counts(*row))
             # Not "/dataloader_idx_": the table that Lightning prints would merge these keys.
             rates |= {f"{key}/dataloader_{index}": rate for key, rate in own.items()}
         mistakes = [self._mistakes]

@@ -18,14 +18,14 @@ from numpy.typing import NDArray
 
 from .._native import ops
 
-MARKS = ("<unk>", "<s>", "</s>")  # The first word ids, as csrc/lm/ngram.h fixes them.
+SPECIAL_WORDS = ("<unk>", "<s>", "</s>")  # The first word ids, as csrc/lm/ngram.h fixes them.
 
 _MAX_ORDER = 6
 _MAX_NGRAMS = 2**31 - 1
 _MAX_LINE = 1 << 20
 _BLOCK = 1 << 20
 
-_MARK_SPELLINGS = {mark.upper(): mark for mark in MARKS}
+_SPECIAL_BY_UPPER_CASE = {mark.upper(): mark for mark in SPECIAL_WORDS}
 _COUNT = re.compile(r"\s*ngram\s+(\d{1,18})\s*=\s*(\d{1,18})\s*", re.ASCII)
 _SECOND_FIELD = re.compile(r"^[ \t]*[^ \t\n]+[ \t]+([^ \t\n]+)", re.MULTILINE)
 _FIELD = re.compile(r"[^ \t]+")
@@ -47,8 +47,8 @@ _OTHER_FORMATS = {
     rb"PK\x03\x04": "a zip archive. Extract the ARPA file",
 }
 
-# By `LineFault` of csrc/lm/arpa.h.
-_FAULTS = {
+# The message for each `ParseError` of csrc/lm/arpa.h.
+_PARSE_ERRORS = {
     1: "expected a log probability, {n} word(s) and perhaps a back-off weight",
     2: "the log probability is not a number",
     3: "the log probability is above zero",
@@ -58,7 +58,7 @@ _FAULTS = {
 
 
 def read_arpa(path: str | os.PathLike[str]) -> tuple[torch.Tensor, tuple[str, ...]]:
-    """Returns the model's table and its real words, whose ids follow those of `MARKS`."""
+    """Returns the model's table and its real words, whose ids follow those of `SPECIAL_WORDS`."""
     name = os.fspath(path)
     with ExitStack() as files:
         try:
@@ -70,10 +70,10 @@ def read_arpa(path: str | os.PathLike[str]) -> tuple[torch.Tensor, tuple[str, ..
         torch.from_numpy(rows), torch.from_numpy(np.array(counts, np.int64)), len(words)
     )
     if num_repeats:
-        reader.doubts.append(f"{name} repeats {num_repeats} n-gram(s); the first of each is used")
-    for doubt in reader.doubts:
-        warnings.warn(doubt, stacklevel=3)
-    return table, words[len(MARKS) :]
+        reader.warnings.append(f"{name} repeats {num_repeats} n-gram(s); the first of each is used")
+    for warning in reader.warnings:
+        warnings.warn(warning, stacklevel=3)
+    return table, words[len(SPECIAL_WORDS) :]
 
 
 def _row_size(n: int, order: int) -> int:
@@ -105,7 +105,7 @@ class _Lines(NamedTuple):
     text: str
     is_heading: bool = False
 
-    def filled(self) -> Iterator[tuple[int, str]]:
+    def non_blank(self) -> Iterator[tuple[int, str]]:
         """The lines that are not blank, with their numbers."""
         numbered = enumerate(self.text.split("\n"), self.first)
         return ((number, line) for number, line in numbered if line.strip(" \t"))
@@ -125,7 +125,7 @@ def _split_at_headings(block: str) -> Iterator[tuple[str, bool]]:
 
 class _Reader:
     def __init__(self, name: str, file: io.TextIOWrapper) -> None:
-        self.doubts: list[str] = []
+        self.warnings: list[str] = []
         self._name = name
         self._file = file
         self._block_size = _BLOCK
@@ -133,7 +133,7 @@ class _Reader:
         self._last_line = 1  # Of those that have been read.
         self._unfinished_line: int | None = None  # The last of the file, if no newline ends it.
         self._heading: _Lines | None = None  # What ended the last section. None at the file's end.
-        self._spellings = self._ids = _encoded("")
+        self._vocabulary = self._ids = _encoded("")
         self._rows = np.empty(0, np.int32)
         self._num_cells = 0  # Of `_rows` that are filled.
 
@@ -155,7 +155,7 @@ class _Reader:
                 self._fail(first_line, f"the 1-grams lack the sentence mark {mark}. Add it")
             self._parse(_Lines(first_line, "-100 <unk>"), 1, order)
             counts[0] += 1
-        if len(words) == len(MARKS):
+        if len(words) == len(SPECIAL_WORDS):
             self._fail(first_line, "the model has no words")
 
         for n in range(2, order + 1):
@@ -183,7 +183,7 @@ class _Reader:
                     yield _Lines(first, text, is_heading)
 
     def _read_block(self, first_line: int) -> str:
-        """Whole lines."""
+        """Reads about a block of text, up to the end of a line."""
         try:
             block = self._file.read(self._block_size)
             rest = self._file.readline(_MAX_LINE)
@@ -202,7 +202,7 @@ class _Reader:
             yield run
 
     def _expect(self, heading: str) -> int:
-        """Returns the heading's line."""
+        """Fails unless this heading comes next. Returns its line number."""
         if self._heading is None:
             self._fail(self._last_line, f"the file ends before `{heading}`, so it is truncated")
         if (found := self._heading.text.strip()) != heading:
@@ -212,7 +212,7 @@ class _Reader:
     def _read_counts(self) -> list[int]:
         counts: list[int] = []
         for run in self._section():
-            for number, line in run.filled():
+            for number, line in run.non_blank():
                 match = _COUNT.fullmatch(line)
                 if not match or int(match[1]) != len(counts) + 1:
                     self._fail(number, f"expected `ngram {len(counts) + 1}=N`, not {line[:80]!r}")
@@ -226,7 +226,10 @@ class _Reader:
         return counts
 
     def _reserve_rows(self, counts: list[int], line: int) -> None:
-        """Growing would copy. A count that is too high costs little: its pages stay untouched."""
+        """Allocates all rows at once, because growing the array would copy it.
+
+        A header that overstates its counts costs little: untouched pages take no memory.
+        """
         sizes = [_row_size(n, len(counts)) for n in range(1, len(counts) + 1)]
         try:
             self._rows = np.empty(np.dot(counts, sizes) + sizes[0], np.int32)  # <unk> may be added.
@@ -234,28 +237,30 @@ class _Reader:
             self._fail(line, f"{sum(counts):,} n-grams do not fit in memory. Prune the model")
 
     def _read_words(self, unigrams: list[_Lines]) -> tuple[tuple[str, ...], list[str]]:
-        """Numbers the words. Returns them, and the marks among them that the file lacks."""
-        spellings = [word for run in unigrams for word in _SECOND_FIELD.findall(run.text)]
-        listed = len(spellings)
-        spellings += MARKS
-        joined = "\n".join(spellings)
-        self._spellings = _encoded(joined)
+        """Numbers the words. Returns them, and the special ones that the file lacks."""
+        vocabulary = [word for run in unigrams for word in _SECOND_FIELD.findall(run.text)]
+        listed = len(vocabulary)
+        vocabulary += SPECIAL_WORDS
+        joined = "\n".join(vocabulary)
+        self._vocabulary = _encoded(joined)
         if _UNDECODED.search(joined):
-            self._doubt_encoding(unigrams)
-            spellings = self._decode_spellings("backslashreplace")
-        ids = {mark: index for index, mark in enumerate(MARKS)}
-        numbers = [ids.setdefault(_MARK_SPELLINGS.get(word, word), len(ids)) for word in spellings]
+            self._warn_of_encoding(unigrams)
+            vocabulary = self._decode_vocabulary("backslashreplace")
+        ids = {mark: index for index, mark in enumerate(SPECIAL_WORDS)}
+        numbers = [
+            ids.setdefault(_SPECIAL_BY_UPPER_CASE.get(word, word), len(ids)) for word in vocabulary
+        ]
         self._ids = torch.from_numpy(np.array(numbers, np.int32))
-        # Each block indexes the spellings anew, which stays a small share of its work.
+        # The parser hashes the whole vocabulary for each block, so blocks must be larger than it.
         self._block_size = max(_BLOCK, 2 * len(joined))
-        return tuple(ids), [mark for mark in MARKS if ids[mark] not in numbers[:listed]]
+        return tuple(ids), [mark for mark in SPECIAL_WORDS if ids[mark] not in numbers[:listed]]
 
-    def _decode_spellings(self, errors: str) -> list[str]:
-        return self._spellings.numpy().tobytes().decode(errors=errors).split("\n")
+    def _decode_vocabulary(self, errors: str) -> list[str]:
+        return self._vocabulary.numpy().tobytes().decode(errors=errors).split("\n")
 
-    def _doubt_encoding(self, unigrams: list[_Lines]) -> None:
-        lines = [at for run in unigrams for at, line in run.filled() if _UNDECODED.search(line)]
-        self.doubts.append(
+    def _warn_of_encoding(self, unigrams: list[_Lines]) -> None:
+        lines = [at for run in unigrams for at, line in run.non_blank() if _UNDECODED.search(line)]
+        self.warnings.append(
             f"{self._name}, line {lines[0]}: {len(lines)} word(s) are not UTF-8 and will match no "
             "lexicon's. If the file is in another encoding, convert it, for example with `iconv`"
         )
@@ -270,13 +275,17 @@ class _Reader:
 
     def _parse(self, run: _Lines, n: int, order: int) -> int:
         """Adds the lines' rows, and returns their number."""
-        rows, fault = ops.parse_ngrams(_encoded(run.text), n, order, self._spellings, self._ids)
+        rows, error_code = ops.parse_ngrams(
+            _encoded(run.text), n, order, self._vocabulary, self._ids
+        )
         num_rows = len(rows) // _row_size(n, order)
-        if fault:
-            number, line = next(islice(run.filled(), num_rows, None))
-            known = set(self._decode_spellings("surrogateescape"))
+        if error_code:
+            number, line = next(islice(run.non_blank(), num_rows, None))
+            known = set(self._decode_vocabulary("surrogateescape"))
             word = next((word for word in _FIELD.findall(line)[1:] if word not in known), "")
-            self._fail(number, f"{_FAULTS[fault].format(n=n, word=word[:80])}: {line[:80]!r}")
+            self._fail(
+                number, f"{_PARSE_ERRORS[error_code].format(n=n, word=word[:80])}: {line[:80]!r}"
+            )
         start, self._num_cells = self._num_cells, self._num_cells + len(rows)
         if self._num_cells <= len(self._rows):  # If not, the section's count will be refused.
             self._rows[start : self._num_cells] = rows.numpy()

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from .._files import envelope
 from .._native import ops
 from .._pickles import public
-from .arpa import MARKS, read_arpa
+from .arpa import SPECIAL_WORDS, read_arpa
 
 _KIND = "ngram"
 _VERSION = 1
@@ -29,7 +29,7 @@ class NGram:
     Make one with `from_arpa` or `load`.
     """
 
-    _unknown_id = MARKS.index("<unk>")
+    _unknown_id = SPECIAL_WORDS.index("<unk>")
 
     _table: torch.Tensor  # The whole model, as csrc/lm/ngram.h lays it out. Checked.
     _words: tuple[str, ...]
@@ -47,7 +47,7 @@ class NGram:
                 another format, such as a KenLM binary.
         """
         model = cls.__new__(cls)
-        model._adopt(*read_arpa(path))
+        model._set_table(*read_arpa(path))
         return model
 
     @classmethod
@@ -110,42 +110,46 @@ class NGram:
         return {"table": self._table.numpy(), "words": words}
 
     def _unpack(self, arrays: envelope.Arrays, name: str) -> None:
-        """Trusts nothing: a checksum shows that a file is intact, not that `save` wrote it."""
+        """Validates the arrays, because a right checksum does not show that `save` wrote them."""
         try:
             if {key: (array.dtype, array.ndim) for key, array in arrays.items()} != _STORED_ARRAYS:
                 raise ValueError("it has the wrong arrays")
             words = tuple(arrays["words"].tobytes().decode().split("\n"))
-            if len({"", *MARKS, *words}) != 1 + len(MARKS) + len(words):
+            if len({"", *SPECIAL_WORDS, *words}) != 1 + len(SPECIAL_WORDS) + len(words):
                 raise ValueError("a word is empty or repeated")
             table = np.require(arrays["table"], requirements=["ALIGNED", "WRITEABLE"])
-            self._adopt(torch.from_numpy(table), words)
+            self._set_table(torch.from_numpy(table), words)
         except ValueError as error:
             raise ValueError(f"{name} was altered: {error}. Make it again from ARPA.") from None
 
-    def _adopt(self, table: torch.Tensor, words: tuple[str, ...]) -> None:
+    def _set_table(self, table: torch.Tensor, words: tuple[str, ...]) -> None:
         order, num_ids = ops.check_ngram(table)
-        if num_ids != len(MARKS) + len(words):
+        if num_ids != len(SPECIAL_WORDS) + len(words):
             raise ValueError("its words do not fit its table")
         self._table, self._words, self._order = table, words, order
 
     def _word_ids(self, words: Sequence[str]) -> NDArray[np.int32]:
-        """The id of each word or, failing that, of its likeliest variant, or `_unknown_id`."""
+        """The model's id for each word of a lexicon.
+
+        A word that the model lacks takes the id of the likeliest one that `_fold` makes equal to
+        it, or else `_unknown_id`.
+        """
         exact = self._ids.get  # No real word has id 0.
         ids = [exact(word) or self._folded_ids.get(_fold(word), self._unknown_id) for word in words]
         return np.array(ids, np.int32)
 
     @cached_property
     def _ids(self) -> dict[str, int]:
-        return {word: index for index, word in enumerate(self._words, len(MARKS))}
+        return {word: index for index, word in enumerate(self._words, len(SPECIAL_WORDS))}
 
     @cached_property
     def _folded_ids(self) -> dict[str, int]:
-        ids = np.arange(len(self._words), dtype=np.int32) + len(MARKS)
+        ids = np.arange(len(self._words), dtype=np.int32) + len(SPECIAL_WORDS)
         roots = np.zeros_like(ids)
         log_probs, _ = ops.ngram_step(self._table, torch.from_numpy(roots), torch.from_numpy(ids))
         # Later entries overwrite earlier ones: the likeliest is last, and of equals the first.
         rising = np.argsort(-log_probs.numpy(), kind="stable")[::-1].tolist()
-        return {_fold(self._words[index]): index + len(MARKS) for index in rising}
+        return {_fold(self._words[index]): index + len(SPECIAL_WORDS) for index in rising}
 
     @cached_property
     def _best_log_probs(self) -> torch.Tensor:

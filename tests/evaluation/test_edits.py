@@ -5,8 +5,8 @@ import torch
 
 from flcva_torch import HMM, Alphabet, Lexicon, LexiconDecoder
 from flcva_torch.evaluation.edits import edit_distance
-from flcva_torch.evaluation.folding import text_folder
 from flcva_torch.evaluation.greedy import greedy_texts
+from flcva_torch.evaluation.normalise import text_normaliser
 
 
 def table_distance(a, b):
@@ -59,4 +59,4 @@ def test_greedy_follows_the_states_of_an_hmm():
     ],
 )
 def test_texts_are_folded_only_where_there_is_one_letter_case(words, tokens, folded):
-    assert text_folder(Lexicon(words, Alphabet(tokens)))(" Ab’ \t bA\n") == folded
+    assert text_normaliser(Lexicon(words, Alphabet(tokens)))(" Ab’ \t bA\n") == folded

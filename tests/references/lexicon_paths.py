@@ -20,7 +20,7 @@ def readings(lexicon):
     """The (word as written, columns, weight) of each reading."""
     columns = {pph: columns for columns, pph, _ in paths(lexicon)}
     rows = zip(*(tensor.tolist() for tensor in lexicon._readings), strict=True)
-    return [(lexicon._written(i, form), columns[pph], weight) for pph, i, form, weight in rows]
+    return [(lexicon._case_variant(i, form), columns[pph], weight) for pph, i, form, weight in rows]
 
 
 def spellings(lexicon):

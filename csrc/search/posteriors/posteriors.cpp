@@ -1,5 +1,6 @@
-// Sums cannot be recombined as maxima are: each word needs its own. So this walks the paths depth
-// first, in PPH order, and gives each prefix its forward probabilities at all frames.
+// The forward algorithm for every word. Viterbi can merge two prefixes that meet in a node, but
+// here each word needs its own sum. So this walks the graph as a trie, depth first in PPH order,
+// and computes each prefix's forward probabilities at all frames from its parent's.
 #include "search/posteriors/posteriors.h"
 
 #include <numeric>
@@ -18,7 +19,8 @@ constexpr int64_t kMaxBytes = int64_t{2} << 30;
 double log_of(double value) { return std::log(value); }
 double log_of(LogProb value) { return value.log; }
 
-// `Prob` is double or LogProb. A series has a value for each number of frames read.
+// `Prob` is double or LogProb. A `Series` has a probability for each number of frames read. A gap
+// is what may stand around the word: blanks, separators and free tokens.
 template <class Prob>
 class Forward {
  public:
@@ -30,8 +32,8 @@ class Forward {
         host_(host),
         length_(frames.size()),
         emissions_(rules.units.size()),
-        heads_(rules.num_labels()),
-        tails_(rules.num_labels()),
+        leading_by_label_(rules.num_labels()),
+        trailing_by_label_(rules.num_labels()),
         states_(rules.states) {
     std::vector<int32_t> units;
     for (const Span<Label> labels : {network.first_labels, network.inner_labels, rules.gaps}) {
@@ -42,19 +44,20 @@ class Forward {
     for (int32_t frame = 0; frame < length_; ++frame) {
       const float* row = frames.row(frame);
       for (const int32_t unit : units)
-        emissions_[unit][frame] = of_log(row[rules.units[unit].column]);
+        emissions_[unit][frame] = from_log(row[rules.units[unit].column]);
     }
     for (const Label label : rules.gaps) add_units(label, gap_units_);
     if (rules.ctc()) gap_units_.push_back(rules.blank);
-    head_ = head(kNoLabel);
-    tail_ = tail(kNoLabel);
+    leading_ = leading_gap(kNoLabel);
+    trailing_ = trailing_gap(kNoLabel);
     for (const Label label : rules.ctc() ? rules.gaps : Span<Label>{}) {
-      heads_[label] = head(label);
-      tails_[label] = tail(label);
+      leading_by_label_[label] = leading_gap(label);
+      trailing_by_label_[label] = trailing_gap(label);
     }
   }
 
-  // Gaps offer a choice in every frame, which can multiply a lost term by up to this much.
+  // The log of the most by which summing over gaps can magnify a term that underflowed. Each frame
+  // is scaled to its best class, so the gap labels of one frame can add up to more than 1.
   double log_gap_growth() const {
     double growth = 0;
     for (int32_t t = 0; t < length_; ++t) {
@@ -81,7 +84,7 @@ class Forward {
       const Arc& arc = network_.arcs[parent.next_arc++];
       const Junction& junction = network_.junctions[arc.target];
       if (!wanted(parent.pph + arc.increment, junction.suffix_count)) continue;
-      const Series& entering = depth == 0 ? of_label(heads_, arc.label, head_)
+      const Series& entering = depth == 0 ? of_label(leading_by_label_, arc.label, leading_)
                                : rules_.ctc() && arc.label == parent.label ? parent.blank
                                                                            : parent.exit;
       Prefix& child = path[++depth];
@@ -107,12 +110,13 @@ class Forward {
     Label label = kNoLabel;
     int32_t pph = 0, next_arc = 0, end_arc = 0;
     double weight = 0;
+    // Forward probabilities of having read the prefix, and being:
     Series letter;  // In the last state of its last letter.
     Series blank;   // In the blank after that.
     Series exit;    // About to enter a different letter.
   };
 
-  static Prob of_log(double log) {
+  static Prob from_log(double log) {
     if constexpr (std::is_same_v<Prob, double>)
       return std::exp(log);
     else
@@ -146,89 +150,92 @@ class Forward {
     for (int32_t t = 0; t < length_; ++t) {
       step_letter(first, entering[t], t, states_.data());
       prefix.letter[t + 1] = states_.back();
-      prefix.exit[t + 1] = states_.back() * moves_[first + rules_.states - 1].advance;
+      prefix.exit[t + 1] = states_.back() * transitions_[first + rules_.states - 1].advance;
     }
   }
 
   void step_letter(int32_t first, Prob entering, int32_t t, Prob* states) const {
     for (int32_t state = rules_.states - 1; state >= 0; --state) {
       const int32_t unit = first + state;
-      Prob sum = states[state] * moves_[unit].stay;
-      sum += state == 0 ? entering : states[state - 1] * moves_[unit - 1].advance;
-      if (state >= 2) sum += states[state - 2] * moves_[unit - 2].skip;
+      Prob sum = states[state] * transitions_[unit].stay;
+      sum += state == 0 ? entering : states[state - 1] * transitions_[unit - 1].advance;
+      if (state >= 2) sum += states[state - 2] * transitions_[unit - 2].skip;
       states[state] = sum * emissions_[unit][t];
     }
   }
 
   Prob finish(const Prefix& word) const {
-    const Series& tail = of_label(tails_, word.label, tail_);
+    const Series& trailing = of_label(trailing_by_label_, word.label, trailing_);
     Prob sum{};
-    for (int32_t t = 0; t < length_; ++t) sum += word.letter[t] * tail[t];
-    return sum * moves_[rules_.last_unit(word.label)].advance + word.letter[length_];
+    for (int32_t t = 0; t < length_; ++t) sum += word.letter[t] * trailing[t];
+    return sum * transitions_[rules_.last_unit(word.label)].advance + word.letter[length_];
   }
 
-  // The gap before a word, not ending on the `barred` label. Under CTC each frame of a gap is a
-  // fresh letter, which counts each run of frames once.
-  Series head(Label barred) const {
+  // Forward probabilities of the gap before a word. It may not end on `excluded`, which CTC would
+  // merge with an equal first letter. Under CTC a gap has no self-loops and is entered anew in each
+  // frame, so that each sequence of frames is counted once.
+  Series leading_gap(Label excluded) const {
     Series result(length_ + 1), states(gap_units_.size());
-    Prob exit = result[0] = of_log(0);
+    Prob exit = result[0] = from_log(0);
     for (int32_t t = 0; t < length_; ++t) {
       const Prob entering = std::exchange(exit, Prob{});
       for (size_t at = 0; at < states.size(); at += rules_.states) {
         if (rules_.ctc()) states[at] = {};
         step_letter(gap_units_[at], entering, t, &states[at]);
         const size_t last = at + rules_.states - 1;
-        const Prob leaving = states[last] * moves_[gap_units_[last]].advance;
+        const Prob leaving = states[last] * transitions_[gap_units_[last]].advance;
         exit += leaving;
-        if (gap_units_[at] != barred) result[t + 1] += leaving;
+        if (gap_units_[at] != excluded) result[t + 1] += leaving;
       }
     }
     return result;
   }
 
-  // The gap after a word, not starting on the `barred` label: the same, backwards.
-  Series tail(Label barred) const {
-    Series result(length_), states(gap_units_.size());  // From each state, having read its frame.
-    const auto to_go = [&](size_t at) { return rules_.states - 1 - at % rules_.states; };
-    for (size_t at = 0; at < states.size(); ++at) states[at] = to_go(at) == 0 ? of_log(0) : Prob{};
+  // Backward probabilities of the gap after a word. It may not start on `excluded`.
+  Series trailing_gap(Label excluded) const {
+    Series result(length_), states(gap_units_.size());  // Backward probabilities, by gap state.
+    const auto states_left = [&](size_t at) { return rules_.states - 1 - at % rules_.states; };
+    for (size_t at = 0; at < states.size(); ++at)
+      states[at] = states_left(at) == 0 ? from_log(0) : Prob{};
     for (int32_t t = length_ - 1; t >= 0; --t) {
       Prob entering{};
       for (size_t at = 0; at < states.size(); ++at) {
         states[at] = states[at] * emissions_[gap_units_[at]][t];
         if (at % rules_.states != 0) continue;
         entering += states[at];
-        if (gap_units_[at] != barred) result[t] += states[at];
+        if (gap_units_[at] != excluded) result[t] += states[at];
       }
       for (size_t at = 0; at < states.size(); ++at) {
-        const Moves& moves = moves_[gap_units_[at]];
-        Prob sum = moves.advance * (to_go(at) == 0 ? entering : states[at + 1]);
-        if (!rules_.ctc()) sum += moves.stay * states[at];
-        if (to_go(at) >= 2) sum += moves.skip * states[at + 2];
+        const Transitions& transitions = transitions_[gap_units_[at]];
+        Prob sum = transitions.advance * (states_left(at) == 0 ? entering : states[at + 1]);
+        if (!rules_.ctc()) sum += transitions.stay * states[at];
+        if (states_left(at) >= 2) sum += transitions.skip * states[at + 2];
         states[at] = sum;
       }
     }
     return result;
   }
 
-  struct Moves {
+  struct Transitions {
     Prob stay, advance, skip;
   };
-  std::vector<Moves> all_moves() const {
-    std::vector<Moves> moves;
+  std::vector<Transitions> all_transitions() const {
+    std::vector<Transitions> transitions;
     for (const Unit& unit : rules_.units)
-      moves.push_back({of_log(unit.stay), of_log(unit.advance), of_log(unit.skip)});
-    return moves;
+      transitions.push_back({from_log(unit.stay), from_log(unit.advance), from_log(unit.skip)});
+    return transitions;
   }
 
   const Network& network_;
   const Rules& rules_;
   Host& host_;
   const int32_t length_;
-  const std::vector<Moves> moves_ = all_moves();  // By unit.
-  std::vector<Series> emissions_;                 // By unit.
+  const std::vector<Transitions> transitions_ = all_transitions();  // By unit.
+  std::vector<Series> emissions_;                                   // By unit.
   std::vector<int32_t> gap_units_;
-  Series head_, tail_;
-  std::vector<Series> heads_, tails_;  // By label, for those that are also gap labels.
+  Series leading_, trailing_;
+  std::vector<Series> leading_by_label_,
+      trailing_by_label_;  // By label, for those that are also gap labels.
   Series states_;
 };
 
@@ -261,31 +268,31 @@ void check_posterior_memory(const Network& network, const Rules& rules,
 std::vector<double> log_posteriors(const Network& network, const Rules& rules, Span<float> priors,
                                    Frames& frames, Host& host) {
   std::vector<LogProb> words(priors.size());
-  const auto credit = [&](int32_t pph, double log) {
+  const auto add_path = [&](int32_t pph, double log) {
     for (const Reading& reading : network.readings_of(pph)) {
       words[reading.word] += {log + reading.weight + priors[reading.word]};
     }
   };
 
-  std::vector<int32_t> unsafe;  // PPHs.
+  std::vector<int32_t> need_logs;  // The PPHs whose sums left the safe range of doubles.
   {
     Forward<double> forward(network, rules, frames, host);
     const double lowest = kLowestSafeLog + forward.log_gap_growth();
     forward.walk([](int32_t, int32_t) { return true; },
                  [&](int32_t pph, double log, double weight) {
-                   if (lowest < log && log < kHighestSafeLog) return credit(pph, log + weight);
-                   unsafe.push_back(pph);
+                   if (lowest < log && log < kHighestSafeLog) return add_path(pph, log + weight);
+                   need_logs.push_back(pph);
                  });
   }
-  if (!unsafe.empty()) {
-    std::ranges::sort(unsafe);
+  if (!need_logs.empty()) {
+    std::ranges::sort(need_logs);
     const auto wanted = [&](int32_t first, int32_t count) {
-      const auto next = std::ranges::lower_bound(unsafe, first);
-      return next != unsafe.end() && *next < first + count;
+      const auto next = std::ranges::lower_bound(need_logs, first);
+      return next != need_logs.end() && *next < first + count;
     };
     Forward<LogProb>(network, rules, frames, host)
         .walk(wanted, [&](int32_t pph, double log, double weight) {
-          if (wanted(pph, 1)) credit(pph, log + weight);
+          if (wanted(pph, 1)) add_path(pph, log + weight);
         });
   }
 

@@ -1,4 +1,4 @@
-"""Makes references and readings comparable."""
+"""Normalises references and hypotheses before their errors are counted."""
 
 import unicodedata
 from collections.abc import Callable
@@ -7,14 +7,14 @@ from ..alphabet.spelling import case_folding
 from ..lexicon import Lexicon
 
 
-def text_folder(lexicon: Lexicon) -> Callable[[str], str]:
+def text_normaliser(lexicon: Lexicon) -> Callable[[str], str]:
     """A function that removes from a text the differences that a decoder cannot express.
 
     Those are spacing, the composition of accents, and letter case if there is only one. Apply it
-    to references, hypotheses and greedy readings alike. Make it once: it may read every word.
+    to references, hypotheses and greedy output alike. Make it once: it may read every word.
 
     >>> from flcva_torch import Alphabet
-    >>> text_folder(Lexicon(["ab"], Alphabet("-AB")))(" Ab  ba")
+    >>> text_normaliser(Lexicon(["ab"], Alphabet("-AB")))(" Ab  ba")
     'AB BA'
     """
     compiled = lexicon._compiled
