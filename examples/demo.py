@@ -1,7 +1,7 @@
 """Decodes spoken words against wordfreq's 100,000 most common English words.
 
 The emissions are facebook/wav2vec2-base-960h's, for words that espeak-ng spoke: see
-make_demo_emissions.py. The words were picked to show what a lexicon does, not to measure it.
+make_data.py. The words were picked to show what a lexicon does, not to measure it.
 """
 
 import time

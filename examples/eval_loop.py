@@ -1,6 +1,6 @@
 """Compares greedy and lexicon decoding on a folder of recordings, in a plain PyTorch loop.
 
-    python examples/eval_loop.py recordings/transcripts.txt [--words my_words.txt]
+    python examples/eval_loop.py examples/recordings/demo.trans.txt [--words my_words.txt]
 
 Each line of the transcripts is a recording's name, without its extension, and then its text, as
 in LibriSpeech. The network and the word list are those of transcribe.py.

@@ -1,6 +1,6 @@
 """Prints the words of an English recording, with their times in seconds and their confidences.
 
-    python examples/transcribe.py recording.flac [--words my_words.txt]
+    python examples/transcribe.py examples/recordings/demo-0.flac [--words my_words.txt]
 
 The network is facebook/wav2vec2-base-960h, which is downloaded on first use (360 MB).
 """
