@@ -1,9 +1,12 @@
 # Each target does its own set-up, in .venv. docs/development.md describes them.
 PYTHON ?= python3
 TORCH ?= torch==2.13.0
+CLANG ?= clang++-16
 
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet
+# The build folder is kept, so that only what changed is compiled again.
+EDITABLE := SKBUILD_BUILD_DIR=build/release $(PIP) --no-build-isolation --editable
 LIBRARY := flcva_torch/_flcva.so
 CXX_FILES := $(shell find csrc tests -name '*.cpp' -o -name '*.h')
 SANITIZED_TESTS := tests/lexicon/test_fuzz.py tests/lexicon/test_lexicon.py \
@@ -11,7 +14,8 @@ SANITIZED_TESTS := tests/lexicon/test_fuzz.py tests/lexicon/test_lexicon.py \
 
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: build demo test test-slow sanitize lint format benchmark clean
+.PHONY: build demo test test-slow test-peers sanitize sanitized-library cross cross-arm \
+	cross-windows cross-clang wheel lint format benchmark clean
 .DELETE_ON_ERROR:
 
 build: $(LIBRARY)
@@ -19,63 +23,101 @@ build: $(LIBRARY)
 demo: .venv/demo.done
 	$(BIN)/python examples/demo.py
 
-test: .venv/test.done
+test: .venv/test.extra
 	$(BIN)/python -m pytest -m "not slow" $(ARGS)
 
-test-slow: .venv/test.done
+test-slow: .venv/test.extra .venv/examples.extra .venv/wheel.done
 	$(BIN)/python -m pytest -m slow $(ARGS)
+
+test-peers: .venv/test.extra .venv/examples.extra .venv/peers.done
+	$(BIN)/python -m pytest tests/peers $(ARGS)
 
 # Python is not built with ASan, so its runtime is preloaded, with libstdc++ for exceptions. Python
 # and torch never free some of their memory, so leaks are left to the tests that measure memory.
-sanitize: .venv/test.done
-	cmake -S . -B build/sanitize -G Ninja -DFLCVA_SANITIZE=ON -DCMAKE_CXX_COMPILER=g++
-	cmake --build build/sanitize
+sanitize: .venv/test.extra sanitized-library
 	FLCVA_LIBRARY=$(CURDIR)/build/sanitize/_flcva.so \
 	LD_PRELOAD="$$(g++ -print-file-name=libasan.so) $$(g++ -print-file-name=libstdc++.so)" \
 	ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=print_stacktrace=1 \
 	$(BIN)/python -m pytest --capture=sys -m "not slow and not unsanitized" \
 		$(or $(ARGS),$(SANITIZED_TESTS))
 
-lint: .venv/lint.done
+sanitized-library: .venv/tools.done
+	cmake -S . -B build/sanitize -G Ninja -DFLCVA_SANITIZE=ON -DCMAKE_CXX_COMPILER=g++
+	cmake --build build/sanitize
+
+cross: cross-arm cross-windows cross-clang
+
+cross-arm: .venv/tools.done
+	cmake -S . -B build/arm -G Ninja -DCMAKE_SYSTEM_NAME=Linux \
+		-DCMAKE_CXX_COMPILER=aarch64-linux-gnu-g++
+	cmake --build build/arm --target _flcva test_kernels
+	qemu-aarch64 -L /usr/aarch64-linux-gnu build/arm/test_kernels
+
+cross-windows: .venv/tools.done
+	cmake -S . -B build/windows -G Ninja -DCMAKE_SYSTEM_NAME=Windows \
+		-DCMAKE_CXX_COMPILER=x86_64-w64-mingw32-g++-posix
+	cmake --build build/windows
+
+# Clang with libc++ is what macOS has. Not optimising saves time, and finds the same errors.
+cross-clang: .venv/tools.done
+	cmake -S . -B build/clang -G Ninja -DCMAKE_BUILD_TYPE=None \
+		-DCMAKE_CXX_COMPILER=$(CLANG) -DCMAKE_CXX_FLAGS=-stdlib=libc++
+	cmake --build build/clang --target _flcva test_kernels
+	build/clang/test_kernels
+
+# auditwheel gives it the oldest manylinux tag that its symbols allow. It has no library to patch in.
+wheel: .venv/wheel.done
+	rm -rf build/wheel dist/*.whl
+	$(BIN)/python -m build --wheel --no-isolation -Cbuild-dir=build/wheel --outdir build/wheel
+	$(BIN)/auditwheel repair --patcher none --wheel-dir dist build/wheel/*.whl
+
+lint: .venv/lint.extra .venv/lightning.extra .venv/plot.extra
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	@$(BIN)/clang-format --dry-run --Werror $(CXX_FILES)
+	$(BIN)/lint-imports
+	$(BIN)/python tools/check_layers.py csrc
 	$(BIN)/mypy
 
-format: .venv/lint.done
+format: .venv/lint.extra
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
 	@$(BIN)/clang-format -i $(CXX_FILES)
 
-benchmark: .venv/benchmarks.done
+benchmark: .venv/peers.done
 	@$(BIN)/python -m benchmarks $(ARGS)
 
 clean:
 	rm -rf .venv build dist $(LIBRARY)
 
-# torch comes first, or whatever needs it would choose the version.
-.venv/torch.done:
+.venv/tools.done:
 	$(PYTHON) -m venv .venv
-	$(PIP) "$(TORCH)"
 	$(PIP) scikit-build-core cmake ninja
 	@touch $@
 
-# An editable install that keeps its build folder, so that only what changed is compiled again.
+# torch comes before the project, or whatever needs it would choose the version.
+.venv/torch.done: .venv/tools.done
+	$(PIP) "$(TORCH)"
+	@touch $@
+
 # The folders of csrc are listed too: they change when a file is removed.
 $(LIBRARY): .venv/torch.done pyproject.toml CMakeLists.txt $(shell find csrc)
-	SKBUILD_BUILD_DIR=build/release $(PIP) --no-build-isolation --editable .
-	install build/release/_flcva.so $@
+	$(EDITABLE) .
+	@touch $@
+
+# An extra of pyproject.toml, installed from the checkout.
+.venv/%.extra: pyproject.toml | $(LIBRARY)
+	$(EDITABLE) ".[$*]"
+	@touch $@ $(LIBRARY)
+
+.venv/peers.done: .venv/benchmarks.extra
+	$(PIP) --no-deps pyctcdecode==0.5.0
+	@touch $@
 
 .venv/demo.done: | $(LIBRARY)
 	$(PIP) wordfreq
 	@touch $@
 
-# The package is installed by now, so pip fetches only what the extra adds.
-.venv/lint.done: pyproject.toml | $(LIBRARY)
-	$(PIP) "flcva-torch[lint,lightning,plot]"
-	@touch $@
-
-.venv/test.done .venv/benchmarks.done: .venv/%.done: pyproject.toml | $(LIBRARY)
-	$(PIP) "flcva-torch[$*]"
-	$(PIP) --no-deps pyctcdecode==0.5.0
+.venv/wheel.done: .venv/tools.done
+	$(PIP) "auditwheel>=6.8" build
 	@touch $@

@@ -13,7 +13,7 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 import torch
 
-_LIBRARY = "_flcva.so"
+_LIBRARY = "_flcva.dll" if sys.platform == "win32" else "_flcva.so"
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
@@ -32,13 +32,20 @@ def _find_library() -> Path:
     )
 
 
+def _torch_library() -> ctypes.CDLL:
+    """Where torch's C functions are found. Windows does not search a library's dependencies."""
+    if sys.platform == "win32":
+        return ctypes.CDLL("torch_cpu.dll")  # torch has loaded it, so its name is enough.
+    return ctypes.CDLL(torch._C.__file__)
+
+
 def _load_library() -> ctypes.PyDLL:
     library = ctypes.PyDLL(os.environ.get("FLCVA_LIBRARY") or str(_find_library()))
-    library.flcva_register.argtypes = [ctypes.c_void_p]
+    library.flcva_register.argtypes = [ctypes.c_void_p, ctypes.c_void_p, ctypes.c_ulong]
     library.flcva_register.restype = ctypes.c_char_p
-    if problem := library.flcva_register(ctypes.CDLL(torch._C.__file__)._handle):
+    handles = _torch_library()._handle, ctypes.pythonapi._handle
+    if problem := library.flcva_register(*handles, threading.main_thread().ident):
         raise ImportError(f"flcva_torch cannot use torch {torch.__version__}: {problem.decode()}")
-    library.flcva_set_main_thread(ctypes.c_void_p(threading.main_thread().ident))
     library.flcva_raise_interrupt.restype = None
     library.flcva_limit_kernels.restype = ctypes.c_bool
     return library

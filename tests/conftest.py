@@ -26,6 +26,17 @@ def runs():
     return lambda usual: int(os.environ.get("FLCVA_FUZZ_RUNS", usual))
 
 
+@pytest.fixture
+def write(tmp_path):
+    """Writes a text file of this name, and returns its path."""
+
+    def write(name, text):
+        (tmp_path / name).write_text(text, encoding="utf-8")
+        return str(tmp_path / name)
+
+    return write
+
+
 @pytest.fixture(params=INSTRUCTION_SETS)
 def instruction_set(request):
     try:

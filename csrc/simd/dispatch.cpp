@@ -4,18 +4,35 @@
 #include <string_view>
 #include <vector>
 
+#ifdef __x86_64__
+#include <cpuid.h>
+#endif
+
 namespace flcva {
 namespace {
+
+#ifdef __x86_64__
+// An instruction set is usable if the processor has it and the system saves its registers. This
+// asks the processor itself: `__builtin_cpu_supports` needs a library that clang-cl does not link.
+void add_x86_kernels(std::vector<const Kernels*>& kernels) {
+  constexpr unsigned kAvxRegisters = 0x06, kAvx512Registers = 0xE6;
+  const auto has = [](unsigned bits, unsigned wanted) { return (bits & wanted) == wanted; };
+  unsigned eax, ebx, ecx, edx, saved;
+  if (!__get_cpuid(1, &eax, &ebx, &ecx, &edx) || !has(ecx, bit_OSXSAVE | bit_AVX)) return;
+  __asm__ volatile("xgetbv" : "=a"(saved), "=d"(edx) : "c"(0));
+  if (!__get_cpuid_count(7, 0, &eax, &ebx, &ecx, &edx)) return;
+  if (has(saved, kAvxRegisters) && has(ebx, bit_AVX2)) kernels.push_back(&avx2_kernels);
+  if (has(saved, kAvx512Registers) && has(ebx, bit_AVX512F | bit_AVX512DQ)) {
+    kernels.push_back(&avx512_kernels);
+  }
+}
+#endif
 
 // Narrowest first.
 const std::vector<const Kernels*> supported = [] {
   std::vector<const Kernels*> kernels{&scalar_kernels, &baseline_kernels};
-#ifdef FLCVA_X86
-  __builtin_cpu_init();
-  if (__builtin_cpu_supports("avx2")) kernels.push_back(&avx2_kernels);
-  if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq")) {
-    kernels.push_back(&avx512_kernels);
-  }
+#ifdef __x86_64__
+  add_x86_kernels(kernels);
 #endif
   return kernels;
 }();

@@ -1,12 +1,10 @@
 #include "torch/host.h"
 
-#include <dlfcn.h>
-#include <pthread.h>
-
 #include <condition_variable>
 #include <mutex>
 #include <utility>
 
+#include "torch/system.h"
 #include "torch/tensor.h"
 
 namespace flcva {
@@ -14,10 +12,17 @@ namespace {
 
 constexpr auto kSignalInterval = std::chrono::milliseconds(50);
 
-template <class Function>
-Function* python(const char* name) {
-  return reinterpret_cast<Function*>(dlsym(RTLD_DEFAULT, name));
-}
+// The part of Python's stable C ABI that signals need. It is bound at load time, like torch's.
+struct {
+  unsigned long (*thread_id)();
+  int (*lock)();
+  void (*unlock)(int);
+  int (*check_signals)();
+  void (*fetch_error)(void**, void**, void**);
+  void (*restore_error)(void*, void*, void*);
+} python;
+
+unsigned long main_thread;  // Python runs signal handlers in no other.
 
 // What a signal handler raised. It cannot cross the dispatcher, so Python asks for it afterwards.
 struct Raised {
@@ -25,42 +30,43 @@ struct Raised {
 };
 thread_local Raised raised{};
 
-pthread_t main_thread;  // Python runs signal handlers in no other.
-
-// OpenMP's threads do not survive a fork, and a child that waits for them hangs.
-bool forked = false;
-[[maybe_unused]] const int kForkHandler = pthread_atfork(nullptr, nullptr, [] { forked = true; });
-
 // Runs Python's pending signal handlers. True if one raised.
 bool handle_signals() {
-  static const auto lock = python<int()>("PyGILState_Ensure");
-  static const auto unlock = python<void(int)>("PyGILState_Release");
-  static const auto check = python<int()>("PyErr_CheckSignals");
-  static const auto fetch = python<void(void**, void**, void**)>("PyErr_Fetch");
-  if (!lock || !unlock || !check || !fetch || pthread_self() != main_thread) return false;
-  const int state = lock();
-  const bool failed = check() != 0;
-  if (failed) fetch(&raised.type, &raised.value, &raised.traceback);
-  unlock(state);
+  if (python.thread_id() != main_thread) return false;
+  const int state = python.lock();
+  const bool failed = python.check_signals() != 0;
+  if (failed) python.fetch_error(&raised.type, &raised.value, &raised.traceback);
+  python.unlock(state);
   return failed;
 }
 
 }  // namespace
 
-extern "C" [[gnu::visibility("default")]] void flcva_set_main_thread(pthread_t thread) {
-  main_thread = thread;
+void bind_python(void* library, unsigned long main_thread_id) {
+  const auto bind = [&]<class Function>(Function*& function, const char* name) {
+    function = reinterpret_cast<Function*>(find_symbol(library, name));
+    require(function != nullptr, "this Python lacks ", name, "; CPython is needed");
+  };
+  bind(python.thread_id, "PyThread_get_thread_ident");
+  bind(python.lock, "PyGILState_Ensure");
+  bind(python.unlock, "PyGILState_Release");
+  bind(python.check_signals, "PyErr_CheckSignals");
+  bind(python.fetch_error, "PyErr_Fetch");
+  bind(python.restore_error, "PyErr_Restore");
+  main_thread = main_thread_id;
 }
 
 // Called with the GIL held. Raises what ended this thread's last call, if a signal handler did.
-extern "C" [[gnu::visibility("default")]] void flcva_raise_interrupt() {
+FLCVA_EXPORT void flcva_raise_interrupt() {
   const auto [type, value, traceback] = std::exchange(raised, {});
-  if (type) python<void(void*, void*, void*)>("PyErr_Restore")(type, value, traceback);
+  if (type) python.restore_error(type, value, traceback);
 }
 
 TorchHost::TorchHost() {
   uint32_t threads;
   check_status(abi.torch_get_num_threads(&threads));
-  num_threads_ = forked ? 1 : std::max<int>(threads, 1);
+  // OpenMP's threads do not survive a fork, and a child that waits for them hangs.
+  num_threads_ = was_forked() ? 1 : std::max<int>(threads, 1);
   raised = {};  // A compiled caller does not collect it.
 }
 

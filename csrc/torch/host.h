@@ -8,6 +8,9 @@
 
 namespace flcva {
 
+// Finds Python's signal functions in `library`. Must be called before any `TorchHost` is made.
+void bind_python(void* library, unsigned long main_thread_id);
+
 // Runs work on torch's thread pool, and ends it when a Python signal handler raises.
 class TorchHost final : public Host {
  public:

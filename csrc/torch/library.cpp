@@ -1,6 +1,7 @@
 #include "torch/library.h"
 
-#include <dlfcn.h>
+#include "simd/kernels.h"
+#include "torch/host.h"
 
 namespace flcva {
 
@@ -16,8 +17,8 @@ std::vector<std::pair<std::string, BoxedKernel>>& operators() {
 }
 
 void bind_abi(void* torch) {
-#define FLCVA_BIND(name, ...)                                           \
-  abi.name = reinterpret_cast<decltype(abi.name)>(dlsym(torch, #name)); \
+#define FLCVA_BIND(name, ...)                                                 \
+  abi.name = reinterpret_cast<decltype(abi.name)>(find_symbol(torch, #name)); \
   require(abi.name != nullptr, "it lacks ", #name, "; torch 2.10 or later is needed");
   FLCVA_TORCH_ABI(FLCVA_BIND)
 #undef FLCVA_BIND
@@ -42,12 +43,13 @@ Operator::Operator(const char* schema, BoxedKernel kernel) {
   operators().emplace_back(schema, kernel);
 }
 
-// Takes the dlopen handle of `torch._C`. Returns null, or what went wrong.
-extern "C" [[gnu::visibility("default")]] const char* flcva_register(void* torch) {
+// Takes the handles of torch's and Python's libraries. Returns null, or what went wrong.
+FLCVA_EXPORT const char* flcva_register(void* torch, void* python, unsigned long main_thread_id) {
   static std::string problem;
   try {
     if (!operators().empty()) {
       bind_abi(torch);
+      bind_python(python, main_thread_id);
       register_operators();
     }
     return nullptr;
@@ -56,5 +58,7 @@ extern "C" [[gnu::visibility("default")]] const char* flcva_register(void* torch
     return problem.c_str();
   }
 }
+
+FLCVA_EXPORT bool flcva_limit_kernels(const char* name) { return limit_kernels(name); }
 
 }  // namespace flcva

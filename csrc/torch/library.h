@@ -3,7 +3,9 @@
 
 #include <bit>
 #include <tuple>
+#include <utility>
 
+#include "torch/system.h"
 #include "torch/tensor.h"
 
 namespace flcva {
@@ -42,7 +44,13 @@ void call_boxed(Outputs (*function)(Inputs...), uint64_t* stack) {
 // tuple of them. What it throws with `require` reaches Python as a ValueError.
 template <auto function>
 void boxed(uint64_t* stack, uint64_t, uint64_t) {
-  call_boxed(function, stack);
+  std::exception_ptr error;
+  try {
+    return call_boxed(function, stack);
+  } catch (const std::exception&) {
+    error = std::current_exception();
+  }
+  throw_to_torch(std::move(error));
 }
 
 }  // namespace flcva

@@ -200,8 +200,4 @@ const Operator kPosteriors(
 
 }  // namespace
 
-extern "C" [[gnu::visibility("default")]] bool flcva_limit_kernels(const char* name) {
-  return limit_kernels(name);
-}
-
 }  // namespace flcva

@@ -72,15 +72,6 @@ def test_a_block_character_beside_a_space_is_not_a_subword_mark():
     assert Alphabet("-a▁ ", separator=" ")._text([1, 2, 3]) == "a▁ "
 
 
-def test_from_tokenizer_matches_wav2vec2():
-    from transformers import AutoProcessor
-
-    processor = AutoProcessor.from_pretrained("facebook/wav2vec2-base-960h")
-    tokens = ["<pad>", "<s>", "</s>", "<unk>", *"|ETAONIHSRDLUMWCFGYPBVK'XJQZ"]
-    assert Alphabet.from_tokenizer(processor.tokenizer) == Alphabet(tokens, separator="|")
-    assert Alphabet.from_tokenizer(processor, separator=None) == Alphabet(tokens)
-
-
 def test_from_tokenizer_needs_to_know_the_blank():
     tokenizer = SimpleNamespace(get_vocab=lambda: {"_": 2, "/": 1, "a": 0}, pad_token=None)
     with pytest.raises(ValueError, match="no pad token"):

@@ -1,31 +1,15 @@
 import inspect
-import itertools
-import json
 import math
-import random
 
-import numpy as np
 import pytest
 import torch
-from flashlight.lib.text import decoder as fl
-from flashlight.lib.text import dictionary as fl_dictionary
-from flashlight.lib.text.decoder.kenlm import KenLM
 from references.ngram_models import estimate
+from references.torchaudio_cases import TOKENS, random_case
 
 from flcva_torch import NGram
 from flcva_torch.compat import ctc_decoder
 
-TOKENS = ["-", "|", "a", "b", "c"]
 LEXICON = "ab a b |\nba b a |\nc c |\n"
-
-
-@pytest.fixture
-def write(tmp_path):
-    def write(name, text):
-        (tmp_path / name).write_text(text, encoding="utf-8")
-        return str(tmp_path / name)
-
-    return write
 
 
 @pytest.fixture
@@ -43,99 +27,6 @@ def reading(path, tokens=TOKENS):
 
 def plain(hypotheses):
     return [(h.tokens.tolist(), h.words, h.score, h.timesteps.tolist()) for h in hypotheses]
-
-
-def flashlight(lexicon, tokens, blank, lm=None, lm_weight=2, word_score=0, sil_score=0, beam=10**6):
-    """A function from frames to (words, score, token of each frame), best first."""
-    spellings = fl_dictionary.load_words(lexicon)
-    words = fl_dictionary.create_word_dict(spellings)
-    model = KenLM(lm, words) if lm else fl.ZeroLM()
-    silence = tokens.index("|")
-    trie, start = fl.Trie(len(tokens), silence), model.start(False)
-    for word, ways in spellings.items():
-        index = words.get_index(word)
-        for way in ways:
-            trie.insert([tokens.index(token) for token in way], index, model.score(start, index)[1])
-    trie.smear(fl.SmearingMode.MAX)
-    options = fl.LexiconDecoderOptions(
-        beam_size=beam,
-        beam_size_token=len(tokens),
-        beam_threshold=1e4 if beam > 10**4 else 50,
-        lm_weight=lm_weight,
-        word_score=word_score,
-        unk_score=-math.inf,
-        sil_score=sil_score,
-        log_add=False,
-        criterion_type=fl.CriterionType.CTC,
-    )
-    unknown = words.get_index("<unk>")
-    search = fl.LexiconDecoder(options, trie, model, silence, blank, unknown, [], False)
-
-    def decode(frames):
-        results = search.decode(frames.data_ptr(), *frames.shape)
-        return [
-            ([words.get_entry(w) for w in r.words if w >= 0], r.score, r.tokens) for r in results
-        ]
-
-    decode.model = model  # The search does not keep it alive.
-    return decode
-
-
-def ending_in_silence(frames, silence):
-    last = torch.full((1, frames.shape[1]), -1e6)
-    last[0, silence] = 0
-    return torch.cat([frames.float(), last])
-
-
-def random_case(seed, write, with_lm):
-    rng = random.Random(seed)
-    spellings = {"".join(rng.choices("abc", k=rng.randint(1, 3))) for _ in range(8)}
-    words = [f"w{index}" for index in range(len(spellings) - 1)]
-    owners = [*words, words[0]]  # The first word has two spellings.
-    lines = [f"{w} {' '.join(s)} |\n" for w, s in zip(owners, sorted(spellings), strict=True)]
-    options = {"word_score": rng.uniform(-1, 2), "sil_score": rng.choice([0, -0.7, 0.6])}
-    if with_lm:
-        sentences = [words] + [rng.choices(words, k=rng.randint(0, 4)) for _ in range(12)]
-        arpa = estimate(sentences, order=rng.choice([2, 3])).arpa()
-        options |= {"lm": write("lm.arpa", arpa), "lm_weight": rng.uniform(0.2, 3)}
-    noise = torch.randn(rng.randint(4, 9), 5, generator=torch.Generator().manual_seed(seed))
-    frames = ending_in_silence((2 * noise).log_softmax(1), TOKENS.index("|"))
-    return write("lexicon.txt", "".join(lines)), options, frames
-
-
-@pytest.mark.parametrize("with_lm", [False, True])
-def test_agrees_with_flashlight_at_a_very_wide_beam(write, runs, with_lm):
-    for seed in range(runs(40)):
-        lexicon, options, frames = random_case(seed, write, with_lm)
-        ours = ctc_decoder(lexicon, TOKENS, nbest=4, beam_size=10**6, **options)(frames[None])[0]
-        theirs = flashlight(lexicon, TOKENS, 0, **options)(frames)
-        assert [h.score for h in ours] == pytest.approx([s for _, s, _ in theirs[:4]], abs=1e-3)
-        by_words = {tuple(words): (score, path) for words, score, path in reversed(theirs)}
-        for hypothesis in ours:
-            score, path = by_words[tuple(hypothesis.words)]
-            assert hypothesis.score == pytest.approx(score, abs=1e-3), seed
-            path = path[1:-1]  # flashlight adds a frame of silence at each end.
-            starts = [t for t, token in enumerate(path) if token and path[t - 1 : t] != [token]]
-            assert hypothesis.timesteps.tolist() == starts, seed
-            assert hypothesis.tokens.tolist() == [path[t] for t in starts], seed
-
-
-def test_agrees_with_flashlight_on_real_speech(shared_data, write):
-    folder = shared_data / "speech_lines"
-    tokens = json.loads((folder / "alphabet.json").read_text())["tokens"]
-    sentences = (shared_data / "lm" / "librispeech_dev_clean.txt").read_text().upper()
-    sentences = [line.split() for line in sentences.splitlines()[:600]]
-    words = sorted(set(itertools.chain(*sentences)))
-    lexicon = write("lexicon.txt", "".join(f"{word} {' '.join(word)} |\n" for word in words))
-    stored = np.load(folder / "emissions.npz")
-    items = torch.from_numpy(stored["log_probs"]).split(stored["lengths"].tolist())
-    for options in ({}, {"lm": write("lm.arpa", estimate(sentences, 3).arpa())}):
-        ours = ctc_decoder(lexicon, tokens, blank_token="<pad>", beam_size=5000, **options)
-        theirs = flashlight(lexicon, tokens, 0, beam=5000, **options)
-        for item in sorted(items, key=len)[:3]:
-            frames = ending_in_silence(item, tokens.index("|"))
-            best, (words, score, _) = ours(frames[None])[0][0], theirs(frames)[0]
-            assert (best.words, best.score) == (words, pytest.approx(score, abs=1e-2))
 
 
 def test_takes_torchaudios_arguments_in_order_with_its_defaults():
@@ -241,7 +132,7 @@ def test_lm_weight_scales_log10(make, write):
     [
         ({"log_add": True}, "log_add"),
         ({"unk_score": -10}, "allow_unknown"),
-        ({"lm": fl.ZeroLM()}, "custom language model"),
+        ({"lm": object()}, "custom language model"),
         ({"sil_token": "-", "sil_score": 1}, "sil_score"),
     ],
 )

@@ -9,7 +9,6 @@ from references.ngram_models import (
     TRIGRAM,
     Reference,
     assert_is_the_trigram,
-    estimate,
     random_model,
     read,
     step_table,
@@ -27,23 +26,6 @@ def unigram_model(folder, log_probs):
     return read(folder, Reference(1, {(word,): p for word, p in marked.items()}, {}).arpa())
 
 
-def assert_matches_kenlm(path, sentences):
-    kenlm = pytest.importorskip("kenlm", reason="KenLM, the outside reference, is not installed")
-    ours, theirs = NGram.from_arpa(path), kenlm.Model(str(path))
-    assert ours.order == theirs.order
-    for words in sentences:
-        # KenLM's own `score` sums in single precision, which alone can be off by more.
-        expected = LN10 * sum(log10 for log10, _, _ in theirs.full_scores(" ".join(words)))
-        assert ours.score(words) == pytest.approx(expected, abs=1e-4)
-    return ours
-
-
-@pytest.fixture(scope="module")
-def sentences(shared_data):
-    text = (shared_data / "lm" / "librispeech_dev_clean.txt").read_text()
-    return [line.split() for line in text.lower().splitlines()]
-
-
 def test_scores_are_natural_logs_with_both_sentence_marks(tmp_path):
     model = read(tmp_path, TRIGRAM)
     assert_is_the_trigram(model)
@@ -59,18 +41,6 @@ def test_random_pruned_models_match_the_reference(tmp_path, order):
         drawn = [rng.choices([*model.words, "other"], k=rng.randint(0, 9)) for _ in range(20)]
         for words in listed + drawn + [rng.choice(drawn) + words for words in listed]:
             assert model.score(words) == pytest.approx(reference.score(words), rel=1e-6, abs=1e-5)
-
-
-@pytest.mark.parametrize("order", [3, 5])
-def test_estimated_models_match_kenlm(tmp_path, sentences, order):
-    path = tmp_path / "estimated.arpa"
-    path.write_text(estimate(sentences[:600], order).arpa())
-    assert_matches_kenlm(path, sentences[400:900])
-
-
-def test_the_real_bigram_matches_kenlm(shared_data, sentences):
-    model = assert_matches_kenlm(shared_data / "lm" / "en-us-bigram.arpa.gz", sentences)
-    assert len(model.words) == 72_545
 
 
 def test_score_takes_a_string_or_any_iterable_of_words(tmp_path):

@@ -8,8 +8,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import soundfile
-from scipy.signal import resample_poly
 
 import flcva_torch
 from flcva_torch.evaluation.edits import edit_distance
@@ -45,6 +43,9 @@ def percentages(printed):
 
 
 def test_transcribe_times_the_words_of_a_long_stereo_recording(run, clips, tmp_path):
+    import soundfile  # Not at the top: `make test` collects this file without the examples' extra.
+    from scipy.signal import resample_poly
+
     parts, spoken = [], []  # Each word comes with the times of its clip.
     for path in list(clips) * 3:
         start = sum(map(len, parts)) / 16_000

@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "search/bounded/outlook.h"
+#include "search/model/outlook.h"
 
 namespace flcva {
 

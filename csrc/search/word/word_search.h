@@ -7,7 +7,7 @@
 #pragma once
 
 #include "interner.h"
-#include "search/bounded/outlook.h"
+#include "search/model/outlook.h"
 
 namespace flcva {
 

@@ -1,4 +1,4 @@
-#include "search/bounded/outlook.h"
+#include "search/model/outlook.h"
 
 namespace flcva {
 namespace {

@@ -1,0 +1,92 @@
+"""`compat.ctc_decoder` gives what flashlight-text, which torchaudio wraps, gives."""
+
+import itertools
+import json
+import math
+
+import numpy as np
+import pytest
+import torch
+from flashlight.lib.text import decoder as fl
+from flashlight.lib.text import dictionary as fl_dictionary
+from flashlight.lib.text.decoder.kenlm import KenLM
+from references.ngram_models import estimate
+from references.torchaudio_cases import TOKENS, ending_in_silence, random_case
+
+from flcva_torch.compat import ctc_decoder
+
+
+def flashlight(lexicon, tokens, blank, lm=None, lm_weight=2, word_score=0, sil_score=0, beam=10**6):
+    """A function from frames to (words, score, token of each frame), best first."""
+    spellings = fl_dictionary.load_words(lexicon)
+    words = fl_dictionary.create_word_dict(spellings)
+    model = KenLM(lm, words) if lm else fl.ZeroLM()
+    silence = tokens.index("|")
+    trie, start = fl.Trie(len(tokens), silence), model.start(False)
+    for word, ways in spellings.items():
+        index = words.get_index(word)
+        for way in ways:
+            trie.insert([tokens.index(token) for token in way], index, model.score(start, index)[1])
+    trie.smear(fl.SmearingMode.MAX)
+    options = fl.LexiconDecoderOptions(
+        beam_size=beam,
+        beam_size_token=len(tokens),
+        beam_threshold=1e4 if beam > 10**4 else 50,
+        lm_weight=lm_weight,
+        word_score=word_score,
+        unk_score=-math.inf,
+        sil_score=sil_score,
+        log_add=False,
+        criterion_type=fl.CriterionType.CTC,
+    )
+    unknown = words.get_index("<unk>")
+    search = fl.LexiconDecoder(options, trie, model, silence, blank, unknown, [], False)
+
+    def decode(frames):
+        results = search.decode(frames.data_ptr(), *frames.shape)
+        return [
+            ([words.get_entry(w) for w in r.words if w >= 0], r.score, r.tokens) for r in results
+        ]
+
+    decode.model = model  # The search does not keep it alive.
+    return decode
+
+
+@pytest.mark.parametrize("with_lm", [False, True])
+def test_agrees_with_flashlight_at_a_very_wide_beam(write, runs, with_lm):
+    for seed in range(runs(40)):
+        lexicon, options, frames = random_case(seed, write, with_lm)
+        ours = ctc_decoder(lexicon, TOKENS, nbest=4, beam_size=10**6, **options)(frames[None])[0]
+        theirs = flashlight(lexicon, TOKENS, 0, **options)(frames)
+        assert [h.score for h in ours] == pytest.approx([s for _, s, _ in theirs[:4]], abs=1e-3)
+        by_words = {tuple(words): (score, path) for words, score, path in reversed(theirs)}
+        for hypothesis in ours:
+            score, path = by_words[tuple(hypothesis.words)]
+            assert hypothesis.score == pytest.approx(score, abs=1e-3), seed
+            path = path[1:-1]  # flashlight adds a frame of silence at each end.
+            starts = [t for t, token in enumerate(path) if token and path[t - 1 : t] != [token]]
+            assert hypothesis.timesteps.tolist() == starts, seed
+            assert hypothesis.tokens.tolist() == [path[t] for t in starts], seed
+
+
+def test_agrees_with_flashlight_on_real_speech(shared_data, write):
+    folder = shared_data / "speech_lines"
+    tokens = json.loads((folder / "alphabet.json").read_text())["tokens"]
+    sentences = (shared_data / "lm" / "librispeech_dev_clean.txt").read_text().upper()
+    sentences = [line.split() for line in sentences.splitlines()[:600]]
+    words = sorted(set(itertools.chain(*sentences)))
+    lexicon = write("lexicon.txt", "".join(f"{word} {' '.join(word)} |\n" for word in words))
+    stored = np.load(folder / "emissions.npz")
+    items = torch.from_numpy(stored["log_probs"]).split(stored["lengths"].tolist())
+    for options in ({}, {"lm": write("lm.arpa", estimate(sentences, 3).arpa())}):
+        ours = ctc_decoder(lexicon, tokens, blank_token="<pad>", beam_size=5000, **options)
+        theirs = flashlight(lexicon, tokens, 0, beam=5000, **options)
+        for item in sorted(items, key=len)[:3]:
+            frames = ending_in_silence(item, tokens.index("|"))
+            best, (words, score, _) = ours(frames[None])[0][0], theirs(frames)[0]
+            assert (best.words, best.score) == (words, pytest.approx(score, abs=1e-2))
+
+
+def test_flashlights_own_language_models_are_refused(write):
+    with pytest.raises(NotImplementedError, match="custom language model"):
+        ctc_decoder(write("lexicon.txt", "c c |\n"), TOKENS, lm=fl.ZeroLM())
