@@ -18,6 +18,7 @@ from ..evaluation.error_rates import ErrorCounter, summed
 from ..evaluation.greedy import greedy_texts
 from ..hypothesis import Hypothesis
 from ..lexicon import Lexicon
+from ..ngram import NGram
 from . import inputs
 from .emissions import SUFFIXES, read_emissions
 from .inputs import Item
@@ -46,7 +47,7 @@ def info(arguments: Namespace) -> None:
         fields = {"kind": "emissions", "items": len(items), "frames": sum(map(len, items))}
         fields["classes"] = items[0].shape[1] if items else None
     elif is_stored(head) or ".arpa" in path.name.lower() or b"\\data\\" in head:
-        lm = inputs.load_lm(path)
+        lm = NGram.from_file(path)
         fields = {"kind": "ngram", "order": lm.order, "words": len(lm.words)}
     else:
         raise ValueError(

@@ -71,10 +71,6 @@ def load_lexicon(arguments: Namespace) -> Lexicon:
     return lexicon
 
 
-def load_lm(path: Path) -> NGram:
-    return NGram.load(path) if is_stored(head_of(path)) else NGram.from_arpa(path)
-
-
 def load_decoder(arguments: Namespace) -> LexiconDecoder:
     for name, needed in _NEEDS.items():
         if name in arguments and not _given(arguments, needed):
@@ -84,7 +80,7 @@ def load_decoder(arguments: Namespace) -> LexiconDecoder:
     if lexicon.alphabet.blank is None:
         raise ValueError("the alphabet has no blank. The command decodes CTC; HMMs need Python.")
     if "lm" in options:
-        options["lm"] = load_lm(options["lm"])
+        options["lm"] = NGram.from_file(options["lm"])
     return LexiconDecoder(lexicon, **options)
 
 

@@ -189,7 +189,7 @@ def ctc_decoder(
         mode="sequence",
         word_score=word_score,
         free_tokens=[] if is_separator or silence == blank else [columns.names[silence]],
-        lm=lm if isinstance(lm, NGram | None) else NGram.from_arpa(lm),
+        lm=lm if isinstance(lm, NGram | None) else NGram.from_file(lm),
         lm_weight=0 if lm is None else number("lm_weight", lm_weight) / math.log(10),
     )
     budget = max(decoder._options.budget, beam_size_limit)

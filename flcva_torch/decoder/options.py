@@ -44,7 +44,7 @@ def checked_options(**given: Any) -> Options:
     alphabet = lexicon.alphabet
     instance("topology", given["topology"], HMM, optional=True)
     if isinstance(given["lm"], str | os.PathLike):
-        raise TypeError("lm must be a flcva_torch.NGram, not a path. Use NGram.from_arpa(path).")
+        raise TypeError("lm must be a flcva_torch.NGram, not a path. Use NGram.from_file(path).")
     instance("lm", given["lm"], NGram, optional=True)
     _check_topology(given["topology"], alphabet)
     if given["mode"] is None:

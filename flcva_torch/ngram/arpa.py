@@ -3,7 +3,6 @@
 import codecs
 import gzip
 import io
-import os
 import re
 import warnings
 import zlib
@@ -57,12 +56,11 @@ _PARSE_ERRORS = {
 }
 
 
-def read_arpa(path: str | os.PathLike[str]) -> tuple[torch.Tensor, tuple[str, ...]]:
+def read_arpa(file: io.BufferedReader, name: str) -> tuple[torch.Tensor, tuple[str, ...]]:
     """Returns the model's table and its real words, whose ids follow those of `SPECIAL_WORDS`."""
-    name = os.fspath(path)
     with ExitStack() as files:
         try:
-            reader = _Reader(name, _open_text(name, files))
+            reader = _Reader(name, _open_text(file, name, files))
             words, rows, counts = reader.read()
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
             raise ValueError(f"{name} is a truncated or damaged gzip file: {error}") from None
@@ -84,9 +82,8 @@ def _encoded(text: str) -> torch.Tensor:
     return torch.from_numpy(np.frombuffer(bytearray(text, "utf-8", "surrogateescape"), np.uint8))
 
 
-def _open_text(name: str, files: ExitStack) -> io.TextIOWrapper:
+def _open_text(stream: Any, name: str, files: ExitStack) -> io.TextIOWrapper:
     """Never seeks, so that a pipe serves as well as a file."""
-    stream: Any = files.enter_context(open(name, "rb"))  # noqa: SIM115
     if stream.peek(2).startswith(b"\x1f\x8b"):
         stream = files.enter_context(gzip.GzipFile(fileobj=stream))
     head = stream.peek(64)

@@ -26,7 +26,7 @@ _STORED_ARRAYS = {"table": (np.int32, 1), "words": (np.uint8, 1)}
 class NGram:
     """A back-off n-gram model over words, of order 1 to 6. Immutable.
 
-    Make one with `from_arpa` or `load`.
+    Make one with `from_file`.
     """
 
     _unknown_id = SPECIAL_WORDS.index("<unk>")
@@ -36,7 +36,22 @@ class NGram:
     _order: int
 
     def __init__(self, *args: object, **kwargs: object) -> None:
-        raise TypeError("Make an NGram with NGram.from_arpa(path) or NGram.load(path).")
+        raise TypeError("Make an NGram with NGram.from_file(path), from_arpa or load.")
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> NGram:
+        """Reads an ARPA file or a saved model, told apart by content.
+
+        Raises:
+            ValueError: The file is truncated, altered or in another format.
+        """
+        model, name = cls.__new__(cls), os.fspath(path)
+        with open(name, "rb") as file:  # Once only, so that a pipe serves too.
+            if envelope.is_stored(file.peek()):
+                model._unpack(envelope.loads(file.read(), _KIND, _VERSION, name=name)[0], name)
+            else:
+                model._set_table(*read_arpa(file, name))
+        return model
 
     @classmethod
     def from_arpa(cls, path: str | os.PathLike[str]) -> NGram:
@@ -46,8 +61,9 @@ class NGram:
             ValueError: The file is truncated or malformed (the message has the line), or is in
                 another format, such as a KenLM binary.
         """
-        model = cls.__new__(cls)
-        model._set_table(*read_arpa(path))
+        model, name = cls.__new__(cls), os.fspath(path)
+        with open(name, "rb") as file:
+            model._set_table(*read_arpa(file, name))
         return model
 
     @classmethod

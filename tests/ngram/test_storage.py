@@ -43,6 +43,12 @@ def test_saving_keeps_the_model_and_gives_the_same_bytes(tmp_path, model):
     assert len({(tmp_path / name).read_bytes() for name in ("first", "second", "third")}) == 1
 
 
+def test_from_file_tells_arpa_from_a_saved_model_by_content(tmp_path, model):
+    model.save(tmp_path / "saved.arpa")
+    assert_is_the_trigram(NGram.from_file(tmp_path / "saved.arpa"))
+    assert_is_the_trigram(NGram.from_file(tmp_path / "model.arpa"))
+
+
 def test_pickles_and_copies_keep_the_model(tmp_path, model):
     torch.save(model, tmp_path / "model.pt")
     assert_is_the_trigram(torch.load(tmp_path / "model.pt", "meta", weights_only=False))
