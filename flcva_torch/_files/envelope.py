@@ -10,8 +10,10 @@ import operator
 import os
 import re
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import safetensors
@@ -32,7 +34,13 @@ _ZERO_CHECKSUM = b"0" * 64
 
 
 def write(path: PathLike, kind: str, version: int, arrays: Arrays, metadata: Metadata) -> None:
-    """Replaces the file in one step, so that a failure leaves what was there."""
+    with replacing(path) as file:
+        file.write(dumps(kind, version, arrays, metadata))
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[BinaryIO]:
+    """Gives a new file that replaces `path` in one step, so a failure leaves what was there."""
     target = Path(path).resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"cannot save to {path}: there is no folder {target.parent}")
@@ -41,7 +49,7 @@ def write(path: PathLike, kind: str, version: int, arrays: Arrays, metadata: Met
     temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         with temporary.open("xb") as file:
-            file.write(dumps(kind, version, arrays, metadata))
+            yield file
             file.flush()
             os.fsync(file.fileno())
         os.replace(temporary, target)

@@ -132,13 +132,17 @@ class Speller:
 
     def spell(self, word: str) -> list[Spelling]:
         """The ways to write a folded word, with the fewest tokens first."""
+        return [self._trimmed(way) for way in self.segmentations(word)]
+
+    def segmentations(self, word: str) -> list[list[int]]:
+        """Like `spell`, but of any length, and with the separator that may start a subword."""
         try:
-            return [self._trimmed([self._plain[character] for character in word])]
+            return [[self._plain[character] for character in word]]
         except KeyError:
             parts = [self._in_alphabet(character) for character in word]
         if not all(parts):
             raise Unspellable(word[parts.index("")])
-        return [self._trimmed(way) for way in self._segment(self._word_prefix + "".join(parts))]
+        return self._segment(self._word_prefix + "".join(parts))
 
     def spell_all(self, words: list[str]) -> Spelled:
         """Spells non-empty folded words. Those with only plain characters take one numpy pass."""

@@ -33,7 +33,7 @@ class _Parser(argparse.ArgumentParser):
 def make_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="flcva", description="Exact lexicon-constrained decoding.")
     parser.add_argument("--version", action="version", version=f"flcva {__version__}")
-    subparsers = parser.add_subparsers(required=True, metavar="{build,info,decode,eval}")
+    subparsers = parser.add_subparsers(required=True, metavar="{build,lm,info,decode,eval}")
 
     def command(name: str, run: Callable[..., None], summary: str) -> argparse.ArgumentParser:
         added = subparsers.add_parser(
@@ -52,6 +52,14 @@ def make_parser() -> argparse.ArgumentParser:
     build.add_argument("-o", "--output", type=Path, required=True, help="the file to write")
     _add_lexicon_flags(build)
 
+    lm = command("lm", commands.estimate, "estimate an n-gram model from text")
+    add = lm.add_argument
+    add("text", type=Path, help="a sentence on each line")
+    add("-o", "--output", type=Path, required=True, help=".arpa, .arpa.gz or .safetensors")
+    add("--order", type=_count, metavar="N", help="the length of the longest n-grams (default: 3)")
+    add("--prune", type=int, nargs="+", metavar="N", help="by order, drop what is this rare")
+    _add_alphabet_flags(lm.add_argument_group("a model over tokens, not words").add_argument)
+
     info = command("info", commands.info, "describe a file")
     info.add_argument("file", type=Path, help="a compiled lexicon, a language model or emissions")
     info.add_argument("--time-major", action="store_true", help=_TIME_MAJOR)
@@ -69,11 +77,15 @@ def make_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_lexicon_flags(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("reading a lexicon from text").add_argument
+def _add_alphabet_flags(add: Callable[..., object]) -> None:
     add("--alphabet", type=Path, metavar="FILE", help="the network's tokens")
     add("--blank", type=_column, metavar="TOKEN", help="the blank, or its index")
     add("--separator", type=_column, metavar="TOKEN", help="between words: or an index, or 'none'")
+
+
+def _add_lexicon_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading a lexicon from text").add_argument
+    _add_alphabet_flags(add)
     add("--format", choices=FORMATS, help="of the lexicon (default: detected)")
     add("--encoding", help="of the lexicon (default: detected)")
     add("--graph", choices=GRAPH_KINDS, help="the kind of automaton")

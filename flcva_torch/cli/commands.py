@@ -37,18 +37,28 @@ def build(arguments: Namespace) -> None:
     _print_fields(_describe(lexicon) | {"skipped": len(lexicon.skipped)}, arguments.json)
 
 
+def estimate(arguments: Namespace) -> None:
+    output = arguments.output
+    if output.is_file() and output.stat().st_size and not inputs.is_arpa_or_saved_lm(output):
+        raise ValueError(f"{output} exists and is not a language model. Choose another --output.")
+    if output.suffix.lower() in (".bin", ".binary", ".klm"):
+        raise ValueError("KenLM binaries cannot be written. End --output in .arpa or .safetensors.")
+    lm = inputs.estimate_lm(arguments)
+    (lm.save if output.suffix.lower() == ".safetensors" else lm.to_arpa)(output)
+    _print_fields(_describe_lm(lm), arguments.json)
+
+
 def info(arguments: Namespace) -> None:
     path = inputs.emissions_file(arguments.file)
     head = inputs.head_of(path)
-    if is_stored(head) and b"ngram" not in head.partition(b"metadata\\")[0]:
+    if is_stored(head) and not inputs.is_saved_lm(head):
         fields = _describe(Lexicon.load(path))
     elif not is_stored(head) and path.suffix.lower() in SUFFIXES:
         items = read_emissions(path, "time_major" in arguments)
         fields = {"kind": "emissions", "items": len(items), "frames": sum(map(len, items))}
         fields["classes"] = items[0].shape[1] if items else None
     elif is_stored(head) or ".arpa" in path.name.lower() or b"\\data\\" in head:
-        lm = NGram.from_file(path)
-        fields = {"kind": "ngram", "order": lm.order, "words": len(lm.words)}
+        fields = _describe_lm(NGram.from_file(path))
     else:
         raise ValueError(
             f"{path} is not a compiled lexicon, a language model or emissions. "
@@ -136,6 +146,10 @@ def _describe(lexicon: Lexicon) -> dict[str, Any]:
         "blank": alphabet.blank,
         "separator": alphabet.separator,
     }
+
+
+def _describe_lm(lm: NGram) -> dict[str, Any]:
+    return {"kind": "ngram", "order": lm.order, "words": len(lm.words)}
 
 
 def _as_record(hypothesis: Hypothesis) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """Turns the flags into a lexicon, a decoder, items and references."""
 
+import gzip
+import zlib
 from argparse import Namespace
 from collections.abc import Iterable
 from pathlib import Path
@@ -45,6 +47,19 @@ def head_of(path: Path) -> bytes:
         return file.read(256)
 
 
+def is_saved_lm(head: bytes) -> bool:
+    return is_stored(head) and b"ngram" in head.partition(b"metadata\\")[0]
+
+
+def is_arpa_or_saved_lm(path: Path) -> bool:
+    try:
+        with gzip.open(path) as file:
+            head = file.read(256)
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        head = head_of(path)
+    return is_saved_lm(head) or b"\\data\\" in head.split()
+
+
 def emissions_file(path: Path) -> Path:
     return path / _EMISSIONS if path.is_dir() else path
 
@@ -69,6 +84,15 @@ def load_lexicon(arguments: Namespace) -> Lexicon:
         if alphabet.tokens != lexicon.alphabet.tokens:
             raise ValueError(f"the tokens of {path} are not those that the lexicon was built for")
     return lexicon
+
+
+def estimate_lm(arguments: Namespace) -> NGram:
+    options, roles = _given(arguments, ("order", "prune")), _given(arguments, _ALPHABET_FLAGS)
+    if "alphabet" in arguments:
+        options["alphabet"] = Alphabet.from_file(arguments.alphabet, **roles)
+    elif roles:
+        raise ValueError(f"{_flag(min(roles))} has no effect without --alphabet")
+    return NGram.from_text(arguments.text, **options)
 
 
 def load_decoder(arguments: Namespace) -> LexiconDecoder:

@@ -15,7 +15,10 @@ from numpy.typing import NDArray
 from .._files import envelope
 from .._native import ops
 from .._pickles import public
+from ..alphabet import Alphabet
 from .arpa import SPECIAL_WORDS, read_arpa
+from .estimate import estimate
+from .write import write_arpa
 
 _KIND = "ngram"
 _VERSION = 1
@@ -26,7 +29,7 @@ _STORED_ARRAYS = {"table": (np.int32, 1), "words": (np.uint8, 1)}
 class NGram:
     """A back-off n-gram model over words, of order 1 to 6. Immutable.
 
-    Make one with `from_file`.
+    Make one with `from_file` or `from_text`.
     """
 
     _unknown_id = SPECIAL_WORDS.index("<unk>")
@@ -36,7 +39,7 @@ class NGram:
     _order: int
 
     def __init__(self, *args: object, **kwargs: object) -> None:
-        raise TypeError("Make an NGram with NGram.from_file(path), from_arpa or load.")
+        raise TypeError("Make an NGram with NGram.from_file(path), from_text, from_arpa or load.")
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> NGram:
@@ -67,6 +70,31 @@ class NGram:
         return model
 
     @classmethod
+    def from_text(
+        cls,
+        sentences: Iterable[str] | str | os.PathLike[str],
+        order: int = 3,
+        *,
+        alphabet: Alphabet | None = None,
+        prune: Sequence[int] = (),
+    ) -> NGram:
+        """Estimates an interpolated modified Kneser-Ney model, as KenLM's ``lmplz`` does.
+
+        Args:
+            sentences: Strings, or the path of a text file with a sentence on each line.
+            order: The length of the longest n-grams.
+            alphabet: Makes it a model over this alphabet's tokens, in place of words.
+            prune: A count for each order from 1. An n-gram that occurs that often or less is
+                left out. The last count also serves the higher orders.
+
+        >>> NGram.from_text(["the cat sat", "the dog sat"], 2).words
+        ('the', 'cat', 'sat', 'dog')
+        """
+        model = cls.__new__(cls)
+        model._set_table(*estimate(sentences, order, alphabet, prune))
+        return model
+
+    @classmethod
     def load(cls, path: str | os.PathLike[str]) -> NGram:
         """Opens a file that `save` wrote.
 
@@ -80,6 +108,10 @@ class NGram:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the model, in one step, to a safetensors file that opens faster than ARPA."""
         envelope.write(path, _KIND, _VERSION, self._pack(), {})
+
+    def to_arpa(self, path: str | os.PathLike[str]) -> None:
+        """Writes the model, in one step, as an ARPA file. A name that ends in .gz is gzipped."""
+        write_arpa(path, self._table, self._words)
 
     @property
     def words(self) -> tuple[str, ...]:
@@ -159,12 +191,17 @@ class NGram:
         return {word: index for index, word in enumerate(self._words, len(SPECIAL_WORDS))}
 
     @cached_property
-    def _folded_ids(self) -> dict[str, int]:
+    def _unigram_log_probs(self) -> NDArray[np.float32]:
+        """For each of `words`."""
         ids = np.arange(len(self._words), dtype=np.int32) + len(SPECIAL_WORDS)
         roots = np.zeros_like(ids)
         log_probs, _ = ops.ngram_step(self._table, torch.from_numpy(roots), torch.from_numpy(ids))
+        return log_probs.numpy()
+
+    @cached_property
+    def _folded_ids(self) -> dict[str, int]:
         # Later entries overwrite earlier ones: the likeliest is last, and of equals the first.
-        rising = np.argsort(-log_probs.numpy(), kind="stable")[::-1].tolist()
+        rising = np.argsort(-self._unigram_log_probs, kind="stable")[::-1].tolist()
         return {_fold(self._words[index]): index + len(SPECIAL_WORDS) for index in rising}
 
     @cached_property

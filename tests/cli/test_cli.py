@@ -86,6 +86,40 @@ def test_build_applies_its_flags_and_warns_on_one_line(flcva):
     assert best.score == pytest.approx(np.log(3 / 5), abs=1e-4)
 
 
+@pytest.mark.parametrize("output", ["lm.arpa", "lm.arpa.gz", "lm.safetensors"])
+def test_lm_writes_the_model_of_a_text_and_replaces_its_own_files(flcva, output):
+    flcva(f"lm set/texts.txt -o {output}")
+    fields = json.loads(flcva(f"lm set/texts.txt -o {output} --order 2 --prune 0 1 --json"))
+    assert fields == {"kind": "ngram", "order": 2, "words": 3}
+    written = (NGram.load if output.endswith("tensors") else NGram.from_arpa)(output)
+    expected = NGram.from_text(TEXTS.splitlines(), 2, prune=(0, 1))
+    assert written.score("ab ba") == expected.score("ab ba")
+    assert flcva(f"decode lexicon set --lm {output}") == TEXTS
+
+
+def test_lm_takes_an_alphabet_and_warns_on_one_line(flcva):
+    write("text.txt", "ab ba!\n")
+    flcva("lm text.txt -o lm.arpa --alphabet set/alphabet.json --separator ,")
+    assert flcva.err.startswith("flcva: warning: the alphabet cannot spell 1 of")
+    assert NGram.from_arpa("lm.arpa").words == ("|", "a", "b", "é", "<space>")
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("lm words.txt -o words.txt", "is not a language model"),
+        ("lm words.txt -o lexicon", "is not a language model"),
+        ("lm words.txt -o lm.bin", "KenLM binaries cannot be written"),
+        ("lm words.txt -o new.arpa --blank 0", "--blank has no effect without --alphabet"),
+        ("lm words.txt -o new.arpa --prune 1 0", "never fall"),
+        ("lm absent.txt -o new.arpa", "absent.txt: No such file"),
+    ],
+)
+def test_lm_refuses_bad_arguments(flcva, command, message):
+    assert message in flcva(command, status=1)
+    assert not Path("new.arpa").exists() and Path("words.txt").read_text("utf-8") == "ab\nba\né\n"
+
+
 def test_build_overwrites_only_compiled_files(flcva):
     assert "not a compiled file" in flcva(
         "build words.txt --alphabet set/alphabet.json -o words.txt", 1

@@ -1,10 +1,12 @@
 """`NGram` scores a sentence as KenLM does."""
 
+from string import ascii_lowercase
+
 import kenlm
 import pytest
-from references.ngram_models import LN10, estimate
+from references.ngram_models import LN10, TRIGRAM, estimate, read
 
-from flcva_torch import NGram
+from flcva_torch import Alphabet, NGram
 
 
 def assert_matches_kenlm(path, sentences):
@@ -33,3 +35,31 @@ def test_estimated_models_match_kenlm(tmp_path, sentences, order):
 def test_the_real_bigram_matches_kenlm(shared_data, sentences):
     model = assert_matches_kenlm(shared_data / "lm" / "en-us-bigram.arpa.gz", sentences)
     assert len(model.words) == 72_545
+
+
+@pytest.mark.parametrize(
+    ("name", "order", "options"),
+    [
+        ("words.arpa", 4, {}),
+        ("pruned.arpa", 5, {"prune": (1, 1, 2)}),
+        (
+            "letters.arpa",
+            6,
+            {"alphabet": Alphabet(["_", *"|'\t", "<s>", *ascii_lowercase], separator=1)},
+        ),
+    ],
+)
+def test_kenlm_reads_what_is_estimated_and_written(tmp_path, sentences, name, order, options):
+    lm = NGram.from_text(map(" ".join, sentences[:600]), order, **options)
+    lm.to_arpa(tmp_path / name)
+    held_out = sentences[550:700]
+    if "alphabet" in options:
+        held_out = [" <space> ".join(map(" ".join, words)).split() for words in held_out]
+    again = assert_matches_kenlm(tmp_path / name, held_out)
+    assert list(map(again.score, held_out)) == list(map(lm.score, held_out))
+
+
+def test_kenlm_reads_a_rewritten_model_that_lacked_a_prefix_and_unk(tmp_path):
+    text = TRIGRAM.replace("-2\t<unk>\n", "").replace("-0.25\t<s> the\t-0.0625\n", "")
+    read(tmp_path, text.replace("1=6", "1=5").replace("2=4", "2=3")).to_arpa(tmp_path / "out.arpa")
+    assert_matches_kenlm(tmp_path / "out.arpa", [["the", "cat"], ["the", "café"], ["dog"]])

@@ -1,0 +1,101 @@
+"""Estimates a model from text. The C++ library counts and smooths."""
+
+import operator
+import os
+import warnings
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+
+import numpy as np
+import torch
+from tqdm.auto import tqdm
+
+from .._files.envelope import PathLike
+from .._files.text import errors_naming, lines_of, read_text
+from .._native import interruptible, ops, tensor
+from ..alphabet import Alphabet
+from ..alphabet.spelling import speller_for
+from .arpa import _MAX_ORDER, SPECIAL_WORDS
+from .corpus import TokenCorpus, WordCorpus
+
+_CALLER = 3  # The stack level of the user's code, seen from `estimate`.
+
+
+def estimate(
+    sentences: Iterable[str] | PathLike, order: int, alphabet: Alphabet | None, prune: Sequence[int]
+) -> tuple[torch.Tensor, tuple[str, ...]]:
+    """Returns the model's table and its real words, whose ids follow those of `SPECIAL_WORDS`."""
+    thresholds = _thresholds(order, prune)
+    if alphabet is None:
+        corpus: WordCorpus | TokenCorpus = WordCorpus()
+    elif isinstance(alphabet, Alphabet):
+        corpus = TokenCorpus(alphabet)
+        thresholds[0] = 0  # Every token stays in the vocabulary.
+    else:
+        raise TypeError(f"alphabet must be an Alphabet, not a {type(alphabet).__name__}")
+
+    with ExitStack() as stack:
+        total = None
+        if isinstance(sentences, str | os.PathLike):
+            stack.enter_context(errors_naming(sentences))
+            text = _read(sentences, alphabet)
+            sentences, total = lines_of(text), text.count("\n") + 1
+            del text  # So that it is freed after the last line.
+        elif isinstance(sentences, bytes) or not isinstance(sentences, Iterable):
+            raise TypeError(f"sentences must be strings or a path, not {type(sentences).__name__}")
+        total = total or operator.length_hint(sentences) or None
+        bar = tqdm(desc="Reading", total=total, unit=" lines", disable=None, leave=False)
+        stack.enter_context(bar)
+        ids = corpus.read(sentences, bar.update)
+        if corpus.warning:
+            warnings.warn(corpus.warning, stacklevel=_CALLER)
+        bar.set_description("Estimating")
+        table, kept = interruptible(
+            ops.estimate_ngram,
+            torch.from_numpy(ids),
+            len(corpus.words),
+            tensor(thresholds, np.int64),
+        )
+    return table, tuple(corpus.words[index] for index in kept[len(SPECIAL_WORDS) :].tolist())
+
+
+def _thresholds(order: int, prune: Sequence[int]) -> list[int]:
+    """The count to prune at, for each order."""
+    if isinstance(order, bool) or not hasattr(order, "__index__"):
+        raise TypeError(f"order must be an integer, not {order!r}")
+    if not 1 <= order <= _MAX_ORDER:
+        raise ValueError(f"order must be from 1 to {_MAX_ORDER}, not {order}")
+    try:
+        counts = [operator.index(count) for count in prune]
+    except TypeError:
+        raise TypeError(
+            f"prune must be whole counts, one for each order, such as (0, 0, 1), not {prune!r}"
+        ) from None
+    if len(counts) > order:
+        raise ValueError(f"prune has {len(counts)} counts, but the model has only {order} order(s)")
+    if sorted([0, *counts]) != [0, *counts]:
+        raise ValueError(
+            f"prune's counts must be 0 or more and never fall, unlike {tuple(counts)}: "
+            "an n-gram needs the shorter ones within it"
+        )
+    counts += (counts[-1:] or [0]) * (order - len(counts))
+    return [min(count, np.iinfo(np.int64).max) for count in counts]
+
+
+def _read(path: PathLike, alphabet: Alphabet | None) -> str:
+    if isinstance(path, str) and not os.path.exists(path):
+        raise FileNotFoundError(
+            f"there is no file {path[:200]!r}. One string is taken as a path: "
+            "give sentences as a list, such as text.splitlines()."
+        )
+    try:
+        text, warning = read_text(path, None, speller_for(alphabet).can_spell if alphabet else None)
+    except ValueError as error:
+        raise ValueError(_without_encoding_argument(str(error))) from None
+    if warning:
+        warnings.warn(f"{path}: {_without_encoding_argument(warning)}", stacklevel=_CALLER + 1)
+    return text.removesuffix("\n")
+
+
+def _without_encoding_argument(message: str) -> str:
+    return message.replace("pass encoding=", "give from_text open(path, encoding=...)")

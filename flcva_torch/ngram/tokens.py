@@ -1,0 +1,201 @@
+"""Which word of a model over tokens stands for each column of an alphabet."""
+
+import re
+import unicodedata
+import warnings
+from collections.abc import Sequence
+from typing import NamedTuple, NoReturn, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..alphabet import Alphabet
+from ..alphabet.alphabet import _SPECIAL
+from ..alphabet.spelling import speller_for
+from .arpa import SPECIAL_WORDS
+
+SPACE = "<space>"
+
+_UNKNOWN = SPECIAL_WORDS.index("<unk>")
+_MARKS = {form for mark in SPECIAL_WORDS for form in (mark, mark.upper())}
+_UNWRITABLE = re.compile("[\\s\0\ufeff\ud800-\udfff]")
+# What models have between words: PyLaia's name first, then flashlight's, then rarer ones.
+_SPACE_WORDS = (SPACE, "<SPACE>", "|", "▁", "<sp>", "<SP>", "_", "#")
+_NEMO_OFFSET = 100  # NeMo writes token i as the character chr(i + 100).
+_REMAKE = "NGram.from_text(sentences, order, alphabet=alphabet) makes a model that fits."
+
+
+class Model(Protocol):
+    """What is needed of an `NGram`, whose module imports this one."""
+
+    @property
+    def words(self) -> tuple[str, ...]: ...
+    @property
+    def _ids(self) -> dict[str, int]: ...
+    @property
+    def _unigram_log_probs(self) -> NDArray[np.float32]: ...
+    def _word_ids(self, words: Sequence[str]) -> NDArray[np.int32]: ...
+
+
+class Boundary(NamedTuple):
+    """How a model's sentences show where words meet. With neither field set, they do not."""
+
+    id: int | None  # Of the model's word that stands between two words.
+    piece_mark: str | None  # ▁ or ##, if the pieces themselves show where a word starts.
+
+
+def token_words(alphabet: Alphabet) -> tuple[str | None, ...]:
+    """By column, its word in a model that `NGram.from_text` makes. None for the blank.
+
+    >>> token_words(Alphabet(["_", "|", "a", "<s>", "\\t"], separator="|"))
+    (None, '<space>', 'a', '<<s>>', '<U+0009>')
+    """
+
+    def word(column: int, token: str) -> str | None:
+        if column == alphabet.blank:
+            return None
+        if column == alphabet.separator or token in (" ", SPACE, SPACE.upper()):
+            return SPACE
+        if not token or token in _MARKS:
+            return f"<{token}>"
+        return _UNWRITABLE.sub(lambda match: f"<U+{ord(match[0]):04X}>", token)
+
+    return tuple(word(column, token) for column, token in enumerate(alphabet.tokens))
+
+
+def token_ids(lm: Model, alphabet: Alphabet) -> NDArray[np.int32]:
+    """By column, the id of its word in the model. The blank and tokens that it lacks get <unk>'s.
+
+    Raises:
+        ValueError: The model is not over this alphabet's tokens. The message says what it is over.
+    """
+    if _follows_nemo(lm, alphabet):
+        return _nemo_ids(lm, alphabet)
+    space = _space_word(lm, alphabet)
+    ids = _ids_by_name(lm, alphabet, space)
+    _check_fit(lm, alphabet, ids, space)
+    if space is None and alphabet.separator is not None and not alphabet._subword_mark:
+        warnings.warn(
+            f"the model has no word for the separator, such as {SPACE} or |, so it cannot judge "
+            "where words end",
+            stacklevel=2,
+        )
+    return ids
+
+
+def word_boundary(lm: Model, alphabet: Alphabet) -> Boundary:
+    """What the model has between words. Its id is None unless both sides have a separator."""
+    space = None
+    if alphabet.separator is not None:
+        is_nemo = _follows_nemo(lm, alphabet)
+        space = chr(alphabet.separator + _NEMO_OFFSET) if is_nemo else _space_word(lm, alphabet)
+    return Boundary(lm._ids.get(space) if space else None, alphabet._subword_mark)
+
+
+def _space_word(lm: Model, alphabet: Alphabet) -> str | None:
+    """The model's word for a space, if the alphabet has a space."""
+    words = token_words(alphabet)
+    own = [token for token, word in zip(alphabet.tokens, words, strict=True) if word == SPACE]
+    for word in (SPACE, *own, *_SPACE_WORDS) if own else ():
+        if word not in lm._ids:
+            continue
+        if word in own or _SPECIAL.fullmatch(word):
+            return word
+        # Any other may be a plain character. A space is among the likeliest words of a model.
+        log_probs = lm._unigram_log_probs
+        likelier = np.count_nonzero(log_probs > log_probs[lm._ids[word] - len(SPECIAL_WORDS)])
+        if likelier <= len(log_probs) / 4 and not (
+            word == alphabet._subword_mark and word in words
+        ):
+            return word
+    return None
+
+
+def _ids_by_name(lm: Model, alphabet: Alphabet, space: str | None) -> NDArray[np.int32]:
+    words = token_words(alphabet)
+    # An alphabet of one case reads all letters. They are in whichever case the model prefers.
+    forms = [[word or "" for word in words]]
+    if speller_for(alphabet).fold_case:
+        own = set(words)
+        for case in (str.lower, str.upper):
+            forms.append([word if case(word) in own else case(word) for word in forms[0]])
+    probabilities = np.exp(lm._unigram_log_probs, dtype=np.float64)
+
+    def mass(names: list[str]) -> float:
+        known = {lm._ids[name] - len(SPECIAL_WORDS) for name in names if name in lm._ids}
+        return probabilities[sorted(known)].sum()
+
+    ids = lm._word_ids(max(forms, key=mass))
+    # A file from elsewhere may hold a rare kind of white space as it is.
+    ids = np.where(ids == _UNKNOWN, lm._word_ids(alphabet.tokens), ids)
+    space_id = lm._ids[space] if space else _UNKNOWN
+    ids[(ids == space_id) | [word is None for word in words]] = _UNKNOWN
+    ids[[word == SPACE for word in words]] = space_id
+    return ids
+
+
+def _check_fit(lm: Model, alphabet: Alphabet, ids: NDArray[np.int32], space: str | None) -> None:
+    # Names such as <ctc> write nothing, so either side may have any of them.
+    words = [word for word in lm.words if word != space and not _SPECIAL.fullmatch(word)]
+    columns = [column for column, text in enumerate(alphabet._texts) if text.strip()]
+    used, tokens = set(ids.tolist()), {token.casefold() for token in alphabet.tokens}
+    foreign = [w for w in words if lm._ids[w] not in used and w.casefold() not in tokens]
+
+    def fail(convention: str, examples: list[str], advice: str = _REMAKE) -> NoReturn:
+        raise ValueError(
+            f"the model does not fit the alphabet: it seems to be {convention} "
+            f"({', '.join(map(repr, examples[:5]))}). {advice}"
+        )
+
+    if len(longer := list(filter(_is_several_characters, foreign))) > len(words) / 5:
+        marked = [w for w in longer if w.startswith(("▁", "##", "Ġ")) or w.endswith("@@")]
+        if len(marked) > len(longer) / 10:
+            fail("over the subwords of another tokenizer", marked)
+        if SPACE in lm._ids:
+            advice = f"Use it as lm, with a lexicon of those. {_REMAKE}"
+            fail(f"over words or subwords with {SPACE} between them, as PyLaia's", longer, advice)
+        fail("a model over words", longer, f"Use it as lm, with a lexicon. {_REMAKE}")
+    pieces = [c for c in columns if _is_several_characters(alphabet.tokens[c])]
+    if len(pieces) > len(columns) / 2 and not any(map(_is_several_characters, words)):
+        fail("a model over characters, where the alphabet has longer tokens", words)
+    known = np.count_nonzero(ids[columns] != _UNKNOWN)
+    if columns and known < len(columns) / 2 and len(foreign) >= len(words) / 2:
+        fail("over the characters of another script", foreign or list(lm.words))
+    if "|" in lm._ids and {word for word in words if word.isdigit()} == {"1", "2"} <= set(foreign):
+        fail("wav2letter's for ASG, which writes repeated letters as digits", ["1", "2"])
+
+
+def _is_several_characters(word: str) -> bool:
+    """Accents do not count."""
+    return len(word) > 1 and sum(unicodedata.category(part)[0] != "M" for part in word) > 1
+
+
+def _follows_nemo(lm: Model, alphabet: Alphabet) -> bool:
+    if not all(len(word) == 1 and ord(word) >= _NEMO_OFFSET for word in lm.words):
+        return False
+    # Such words could also be plain letters, as in a Greek model. Those are tokens themselves.
+    tokens = {token.casefold() for token in (*alphabet.tokens, *_SPACE_WORDS)}
+    if sum(word.casefold() in tokens for word in lm.words) >= 0.9 * len(lm.words):
+        return False
+    # Numbered tokens fill their range, and run through the control characters that no text has.
+    is_dense = len(lm.words) > (ord(max(lm.words)) - _NEMO_OFFSET) / 2
+    return is_dense or any("\x7f" <= word <= "\x9f" for word in lm.words)
+
+
+def _nemo_ids(lm: Model, alphabet: Alphabet) -> NDArray[np.int32]:
+    found = f"the model seems to follow NeMo, where token i is chr(i + {_NEMO_OFFSET})"
+    size = ord(max(lm.words)) - _NEMO_OFFSET + 1
+    num_tokens = len(alphabet) - (alphabet.blank is not None)
+    # A tokenizer's last pieces are its rarest, so the model's text may have lacked some.
+    if not 0.75 * num_tokens < size <= num_tokens:
+        raise ValueError(
+            f"{found}, with about {size:,} tokens. But the alphabet has {num_tokens:,} beside the "
+            f"blank. Use the model that was made for this tokenizer. {_REMAKE}"
+        )
+    if alphabet.blank not in (None, num_tokens):
+        raise ValueError(
+            f"{found} and the blank is last. But the alphabet's blank is column {alphabet.blank}. "
+            "Give the tokens in NeMo's order, with blank=-1."
+        )
+    words = (chr(column + _NEMO_OFFSET) for column in range(len(alphabet)))
+    return np.array([lm._ids.get(word, _UNKNOWN) for word in words], np.int32)
