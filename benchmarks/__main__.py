@@ -11,7 +11,7 @@ from pathlib import Path
 
 import torch
 
-from . import accuracy, comparison, scaling, speed
+from . import accuracy, comparison, estimation, scaling, speed
 from .data import Missing, Suite
 
 SPEED = {
@@ -27,6 +27,7 @@ SPEED = {
     "nbest": scaling.with_nbest,
     "paper": scaling.paper_tables,
     "hour": scaling.an_hour,
+    "estimate": estimation.from_text,
 }
 ACCURACY = {
     "wer": accuracy.against_greedy,

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..alphabet import Alphabet
-from ..alphabet.alphabet import _SPECIAL
 from ..alphabet.spelling import speller_for
 from .arpa import SPECIAL_WORDS
 
@@ -19,6 +18,7 @@ SPACE = "<space>"
 _UNKNOWN = SPECIAL_WORDS.index("<unk>")
 _MARKS = {form for mark in SPECIAL_WORDS for form in (mark, mark.upper())}
 _UNWRITABLE = re.compile("[\\s\0\ufeff\ud800-\udfff]")
+_NAME = re.compile(r"<.*>|\[.+\]")
 # What models have between words: PyLaia's name first, then flashlight's, then rarer ones.
 _SPACE_WORDS = (SPACE, "<SPACE>", "|", "▁", "<sp>", "<SP>", "_", "#")
 _NEMO_OFFSET = 100  # NeMo writes token i as the character chr(i + 100).
@@ -99,7 +99,7 @@ def _space_word(lm: Model, alphabet: Alphabet) -> str | None:
     for word in (SPACE, *own, *_SPACE_WORDS) if own else ():
         if word not in lm._ids:
             continue
-        if word in own or _SPECIAL.fullmatch(word):
+        if word in own or _NAME.fullmatch(word):
             return word
         # Any other may be a plain character. A space is among the likeliest words of a model.
         log_probs = lm._unigram_log_probs
@@ -136,7 +136,7 @@ def _ids_by_name(lm: Model, alphabet: Alphabet, space: str | None) -> NDArray[np
 
 def _check_fit(lm: Model, alphabet: Alphabet, ids: NDArray[np.int32], space: str | None) -> None:
     # Names such as <ctc> write nothing, so either side may have any of them.
-    words = [word for word in lm.words if word != space and not _SPECIAL.fullmatch(word)]
+    words = [word for word in lm.words if word != space and not _NAME.fullmatch(word)]
     columns = [column for column, text in enumerate(alphabet._texts) if text.strip()]
     used, tokens = set(ids.tolist()), {token.casefold() for token in alphabet.tokens}
     foreign = [w for w in words if lm._ids[w] not in used and w.casefold() not in tokens]

@@ -175,7 +175,7 @@ def test_a_character_that_no_piece_fits_is_left_out():
         ([], {}, ValueError, "the text is empty"),
         (["", " ", "<s> <unk> </s>"], {}, ValueError, "the text is empty"),
         ([" "], {"alphabet": LETTERS}, ValueError, "the text is empty"),
-        (["привет a"], {"alphabet": LETTERS}, ValueError, "most of them: 'П'.*another script"),
+        (["папа a"], {"alphabet": LETTERS}, ValueError, "most of them: 'А'.*another script"),
         (["a <space> b"], {"alphabet": LETTERS}, ValueError, "already cut into tokens"),
         (["a", "a </s> <s> b"], {}, ValueError, "line 2 has </s> within it"),
         (["caf\udce9"], {}, ValueError, "line 1 .* encoding"),

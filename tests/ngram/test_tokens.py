@@ -42,7 +42,9 @@ def test_a_model_made_for_an_alphabet_has_a_word_for_each_of_its_tokens(runs):
     pool += ["<s>", "</S>", "<unk>", "<space>", "<SPACE>", "<ctc>"]
     for seed in range(runs(300)):
         rng = random.Random(seed)
-        tokens = ["-", *rng.choices(pool, k=rng.randint(1, 12)), "x", "▁x"][: rng.choice([-1, 99])]
+        tokens = ["-", *rng.choices(pool, k=rng.randint(1, 12)), "x"]
+        if Alphabet(tokens)._subword_mark or "▁a" in tokens:
+            tokens.append("▁x")
         alphabet = Alphabet(tokens, separator=rng.choice([None, 1]))
         lm = NGram.from_text(["x x"], 2, alphabet=alphabet)
         assert words_by_column(lm, alphabet) == ["<unk>", *token_words(alphabet)[1:]], seed
