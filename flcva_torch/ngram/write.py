@@ -20,6 +20,11 @@ _OTHER_COMPRESSIONS = (".bz2", ".xz", ".zst", ".zip")
 
 
 def write_arpa(path: PathLike, table: torch.Tensor, words: tuple[str, ...]) -> None:
+    if table.dtype != torch.int32:
+        raise ValueError(
+            "this model is a KenLM binary of the probing kind, which holds only hashes of its "
+            "n-grams, so they cannot be listed. Use its ARPA file or a trie binary, or `save` it."
+        )
     name = os.fspath(path).lower()
     if name.endswith(_OTHER_COMPRESSIONS):
         raise ValueError(f"cannot write {path}: the only compression is gzip. End the name in .gz.")

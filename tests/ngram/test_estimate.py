@@ -39,7 +39,8 @@ def test_random_texts_give_the_model_of_the_formulas(tmp_path, runs):
 def test_probabilities_sum_to_one_after_every_history(runs):
     for seed in range(runs(40)):
         text, order, prune = random_case(seed)
-        log_probs, _ = step_table(NGram.from_text(text, order, prune=prune))
+        lm = NGram.from_text(text, order, prune=prune)
+        log_probs, _ = step_table(pickle.loads(pickle.dumps(lm)))  # Unpickling checks the table.
         assert np.exp(np.delete(log_probs, BEGIN, 1)).sum(1) == pytest.approx(1, abs=1e-5), seed
 
 
