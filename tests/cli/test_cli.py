@@ -32,7 +32,7 @@ PADDED = torch.nn.utils.rnn.pad_sequence(ITEMS, batch_first=True, padding_value=
 
 
 def write(name, text):
-    Path(name).write_text(text, encoding="utf-8")
+    Path(name).write_text(text, encoding="utf-8", newline="")
 
 
 def save(name, stored):

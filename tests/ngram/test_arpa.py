@@ -60,6 +60,7 @@ def test_every_way_of_writing_gives_the_same_model(tmp_path, any_block_size, var
     assert_is_the_trigram(read(tmp_path, VARIANTS[variant]))
 
 
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="this system has no named pipes")
 def test_a_pipe_can_be_read(tmp_path):
     pipe = tmp_path / "pipe"
     os.mkfifo(pipe)
