@@ -100,11 +100,46 @@ void bound_children(const Children& children) {
   }
 }
 
+double exponentiate(const float* values, size_t count, double* powers) {
+  constexpr int kHalf = (kLanes + 1) / 2;  // A register holds this many doubles.
+  using Doubles = VectorOf<double, kHalf>::type;
+  using Longs = VectorOf<uint64_t, kHalf>::type;
+  const auto power = [&](size_t at) {
+    const Floats clamped = highest(load<Floats>(values + at), splat(-230));
+    double wide[kLanes];
+    for (int lane = 0; lane < kLanes; ++lane)
+      wide[lane] = load<float>(reinterpret_cast<const float*>(&clamped) + lane);
+    for (int lane = 0; lane < kLanes; lane += kHalf) {
+      // e^x = 2^n e^r with a whole n and a small r. Adding kRound leaves n, as a double's biased
+      // exponent, in the low bits.
+      constexpr double kRound = 0x1.8p52 + 1023, kLn2 = 0.6931471805599453;
+      const Doubles x = load<Doubles>(wide + lane), rounded = x * (1 / kLn2) + kRound;
+      const Doubles r = x - (rounded - kRound) * kLn2, r2 = r * r;
+      const Doubles low = r + 1 + r2 * (r * (1.0 / 6) + 1.0 / 2);
+      const Doubles high = r * (1.0 / 120) + 1.0 / 24 + r2 * (r * (1.0 / 5040) + 1.0 / 720);
+      const Longs scale = load<Longs>(&rounded) << 52;
+      store(powers + at + lane, (low + r2 * r2 * high) * load<Doubles>(&scale));
+    }
+  };
+  for (size_t at = 0; at < count; at += kLanes) power(at + kLanes <= count ? at : count - kLanes);
+  // Four sums whatever the vector's width, so that the rounding is the same.
+  using Four = VectorOf<double, 4>::type;
+  Four sums = {};
+  size_t at = 0;
+  for (Four four; at + 4 <= count; at += 4) {
+    std::memcpy(&four, powers + at, sizeof four);
+    sums += four;
+  }
+  double rest = 0;
+  for (; at < count; ++at) rest += powers[at];
+  return sums[0] + sums[2] + (sums[1] + sums[3]) + rest;
+}
+
 }  // namespace
 
-#define FLCVA_DEFINE(isa)                                                             \
-  const Kernels isa##_kernels{#isa,        kLanes,         normalise,  widen_float16, \
-                              bound_words, bound_children, sweep_frame};
+#define FLCVA_DEFINE(isa)                                                              \
+  const Kernels isa##_kernels{#isa,        kLanes,         normalise,   widen_float16, \
+                              bound_words, bound_children, sweep_frame, exponentiate};
 #define FLCVA_EXPAND(macro, argument) macro(argument)
 FLCVA_EXPAND(FLCVA_DEFINE, FLCVA_ISA)
 

@@ -89,6 +89,9 @@ struct Kernels {
   void (*bound_words)(const WordBounds& next, const Peaks& peaks, float ended, WordBounds& now);
   void (*bound_children)(const Children& children);
   void (*sweep)(const SweepFrame& frame);
+  // Writes e to the power of each of at least kBlock values, which are at most 0, and returns the
+  // sum. Each is right to eight digits, but none is below 1e-100.
+  double (*exponentiate)(const float* values, size_t count, double* powers);
 };
 
 extern const Kernels scalar_kernels, baseline_kernels, avx2_kernels, avx512_kernels;

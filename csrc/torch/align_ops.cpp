@@ -1,5 +1,7 @@
 // Operators that place known words in their frames.
-#include "search/align/alignment.h"
+#include <array>
+
+#include "search/align/confidence.h"
 #include "search/model/blob.h"
 #include "torch/emissions.h"
 #include "torch/host.h"
@@ -8,38 +10,46 @@
 namespace flcva {
 namespace {
 
-// Takes one item, and one hypothesis as `decode_words` gives it. Returns the fields of its spans,
-// and its words' confidences if they are wanted.
-auto align_words(const Tensor& log_probs, const Tensor& lengths, const Tensor& rules_blob,
-                 const Tensor& words, const Tensor& labels, bool with_confidences) {
+// Aligns the words that lie in frames [first, end) of one item. `words` has their fields and then
+// their labels, as `decode_words` gives them. Returns the fields of the letters' spans, each word's
+// start and end, and the words' confidences if they are wanted.
+auto align_words(const Tensor& log_probs, const Tensor& no_lengths, const Tensor& rules_blob,
+                 const Tensor& words, int64_t num_words, int64_t item, int64_t first, int64_t end,
+                 int64_t previous, bool with_confidences) {
   const auto rules = unpack<Rules>(rules_blob.flat<uint8_t>());
-  const Emissions emissions = emissions_of(log_probs, lengths, rules);
-  require(emissions.num_items() == 1, "only one item can be aligned");
+  const Emissions emissions = emissions_of(log_probs, no_lengths, rules);
+  const Span<int32_t> numbers = words.flat<int32_t>();
+  require(0 <= item && item < emissions.num_items() && 0 <= first && first <= end &&
+              end <= emissions.lengths[item] && 0 <= num_words &&
+              num_words <= std::ssize(numbers) / 4,
+          "the hypothesis does not fit the frames");
   Hypothesis hypothesis{};
-  for (Span<int32_t> fields = words.flat<int32_t>(); fields.size() >= 4;
-       fields = fields.subspan(4)) {
-    hypothesis.words.push_back({fields[0], fields[1], fields[2], fields[3]});
-  }
-  for (const Label label : labels.flat<Label>()) {
+  for (const int32_t* at = numbers.data(); at != numbers.data() + 4 * num_words; at += 4)
+    hypothesis.words.push_back({at[0], at[1], at[2], at[3]});
+  hypothesis.labels.assign(numbers.begin() + 4 * num_words, numbers.end());
+  for (const Label label : hypothesis.labels)
     require(0 <= label && label < rules.num_labels(), "a label is out of range");
-    hypothesis.labels.push_back(label);
-  }
+
   TorchHost host;
-  Frames frames(emissions);
-  frames.reader().prepare_all();
-  frames.open(0, host);
-  const std::vector<LabelSpan> spans = align(rules, hypothesis, frames);
-  std::vector<int32_t> fields;
-  for (const LabelSpan& span : spans)
-    fields.insert(fields.end(), {span.label, span.start, span.end, span.word});
-  return std::tuple(
-      Tensor::copy_of(fields),
-      Tensor::copy_of(with_confidences ? confidences(rules, spans, frames) : std::vector<float>{}));
+  const Stretch stretch{static_cast<int32_t>(first), static_cast<int32_t>(end),
+                        static_cast<Label>(previous)};
+  Rows rows(emissions, static_cast<int32_t>(item), stretch.end - stretch.first, host);
+  const std::vector<LabelSpan> letters = align(rules, hypothesis, stretch, rows);
+  const std::vector<WordSpan> spans = word_spans(letters);
+  Tensor letter_fields = Tensor::empty<int32_t>({std::ssize(letters), 4});
+  for (int32_t* out = letter_fields.flat<int32_t>().data(); const LabelSpan& span : letters)
+    out = std::ranges::copy(std::array{span.label, span.start, span.end, span.word}, out).out;
+  std::vector<int32_t> word_fields;
+  for (const WordSpan& span : spans) word_fields.insert(word_fields.end(), {span.start, span.end});
+  return std::tuple(std::move(letter_fields), Tensor::copy_of(word_fields),
+                    Tensor::copy_of(with_confidences ? confidences(rules, spans, stretch, rows)
+                                                     : std::vector<float>{}));
 }
 
 const Operator kAlign(
-    "align(Tensor log_probs, Tensor lengths, Tensor rules, Tensor words, Tensor labels,"
-    " bool with_confidences) -> (Tensor, Tensor)",
+    "align(Tensor log_probs, Tensor no_lengths, Tensor rules, Tensor words, int num_words,"
+    " int item, int first, int end, int previous, bool with_confidences) -> (Tensor, Tensor, "
+    "Tensor)",
     boxed<align_words>);
 
 }  // namespace

@@ -1,13 +1,15 @@
 """Turns the search's integers into hypotheses."""
 
 import itertools
+from array import array
 from collections.abc import Iterable, Sequence
 
 import torch
 
 from ..alphabet.spelling import case_variant
 from ..hypothesis import Hypothesis, Word
-from ..hypothesis.timings import Alignment, Item
+from ..hypothesis.timings import Item
+from ..hypothesis.transcript import Names, Passage, Transcript
 from .options import Options
 
 _UNKNOWN = -2
@@ -17,13 +19,13 @@ def transcribe(
     options: Options,
     new_words: Sequence[Sequence[str]],
     items: Iterable[Item],
-    outputs: Iterable[torch.Tensor],
+    outputs: Sequence[torch.Tensor],
 ) -> list[list[Hypothesis]]:
     """`outputs` are those of the operator ``decode_words``."""
-    all_scores, all_exact, counts, all_fields, all_labels = (part.tolist() for part in outputs)
+    all_scores, all_exact, counts = (part.tolist() for part in outputs[:3])
+    all_fields, all_labels = (array("i", part.numpy().tobytes()) for part in outputs[3:])
     next_count = iter(counts).__next__
-    lexicon = options.lexicon
-    listed = lexicon.words
+    free_tokens = bool(options.free_tokens)
     field = label = 0
     results = []
     rows = zip(items, all_scores, all_exact, itertools.cycle(new_words), strict=False)
@@ -31,51 +33,75 @@ def transcribe(
         hypotheses = []
         for score in scores[: next_count()]:
             fields = all_fields[field : (field := field + 4 * next_count())]
-            labels = all_labels[label : label + sum(fields[3::4])]
-            alignment = Alignment(item, fields, labels)
-            words = []
-            for index, word_id in enumerate(fields[::4]):
-                form, size = fields[4 * index + 1], fields[4 * index + 3]
-                if word_id == _UNKNOWN:
-                    text = item.alphabet._text(all_labels[label : label + size]).strip()
-                    # Other tokens than its own, such as other subwords, may write a listed word.
-                    word_id = lexicon._find_folded(*lexicon._fold_all([text]))
-                    word = Word(
-                        text, word_id, word_id is None and text not in new, alignment, index
-                    )
-                else:
-                    is_listed = word_id < len(listed)
-                    text = listed[word_id] if is_listed else new[word_id - len(listed)]
-                    text = case_variant(text, form) if form else text
-                    word = Word(text, word_id if is_listed else None, False, alignment, index)
-                words.append(word)
-                label += size
-            if options.free_tokens:
-                text = _punctuate(words, alignment, item)
-            else:
-                text = " ".join([word.text for word in words if word.text])
-            hypotheses.append(Hypothesis(text, score, exact, words, (alignment,)))
+            labels = all_labels[label : (label := label + sum(fields[3::4]))]
+            passage = Passage(item, fields, labels, 0, -1)
+            text = passage.write("", _names(options, new, passage), free_tokens)
+            hypotheses.append(Hypothesis._of(Transcript([], passage, text), score, exact))
         results.append(hypotheses)
     return results
 
 
-def _punctuate(words: list[Word], alignment: Alignment, item: Item) -> str:
-    """Adds to each word the free tokens that touch it, and returns the whole text."""
-    columns: list[list[int]] = [[] for _ in range(len(words) + 1)]  # Of the gap before each word.
-    gap = 0
-    for column, _, _, word in alignment.rows:
-        if word < 0:
-            columns[gap].append(column)
+def continued(
+    options: Options,
+    new: Sequence[str],
+    item: Item,
+    earlier: Hypothesis | None,
+    kept: int,
+    fields: Iterable[int],
+    labels: Iterable[int],
+    score: float,
+    exact: bool,
+) -> Hypothesis:
+    """The hypothesis that has the first `kept` words of `earlier`, and then some more.
+
+    It equals in every field the one that `transcribe` makes of all those words. The last kept word
+    is made again, since its confidence and its free tokens depend on what follows. The others are
+    shared, so their number costs only the copying of the text and of a list. The result does not
+    keep `earlier` alive, and `earlier` stays as it is.
+
+    Args:
+        options: As for `earlier`.
+        new: The item's hotwords that are not listed, as for `earlier`.
+        item: All the frames so far. Those that `earlier` had are the same, though they may have
+            moved to a larger tensor. Rows past ``item.length`` are never read.
+        earlier: From this function or `transcribe`, not a copy or a pickle. What a user did to its
+            `text` or its list of words does not matter. It may be None if `kept` is 0.
+        kept: From 0 to all of its words. These keep their labels and their end frames.
+        fields: Four for each further word, as ``decode_words`` gives them: id, form, end frame
+            counted from the item's start, and number of labels.
+        labels: Of the further words, end to end.
+        score: Of the whole hypothesis.
+        exact: Of the whole hypothesis.
+    """
+    fields, labels = array("i", fields), array("i", labels)
+    head: list[Word]
+    if earlier is None or kept == 0:
+        head, text, passage = [], "", Passage(item, fields, labels, 0, -1)
+    else:
+        head, text, first, previous, own_fields, own_labels = earlier._transcript.cut(kept - 1)
+        passage = Passage(item, own_fields + fields, own_labels + labels, first, previous)
+    text = passage.write(text, _names(options, new, passage), bool(options.free_tokens))
+    return Hypothesis._of(Transcript(head, passage, text), score, exact)
+
+
+def _names(options: Options, new: Sequence[str], passage: Passage) -> Names:
+    lexicon, fields = options.lexicon, passage.fields
+    listed = lexicon.words
+    ids: list[int | None] = list(fields[::4])
+    unknown = [False] * len(ids)
+    texts = []
+    for index, word_id in enumerate(fields[::4]):
+        if word_id == _UNKNOWN:
+            start, end = passage.label_offsets[index : index + 2]
+            text = passage.item.alphabet._text(passage.labels[start:end]).strip()
+            # Other tokens than its own, such as other subwords, may write a listed word.
+            ids[index] = lexicon._find_folded(*lexicon._fold_all([text]))
+            unknown[index] = ids[index] is None and text not in new
+        elif word_id < len(listed):
+            text = listed[word_id]
         else:
-            gap = word + 1
-    gaps = [item.alphabet._text(between) for between in columns]
-    if item.alphabet._subword_mark:  # A word's first piece writes the space before it.
-        gaps[:-1] = [text + " " for text in gaps[:-1]]
-    elif item.alphabet.separator is None:
-        gaps[1:-1] = [text if " " in text else text + " " for text in gaps[1:-1]]
-    text = gaps[0] + "".join(word.text + gap for word, gap in zip(words, gaps[1:], strict=True))
-    for index, current in enumerate(words):
-        # What stands between two words with no space belongs to the first.
-        before = gaps[index].rpartition(" ")[2] if index == 0 or " " in gaps[index] else ""
-        current.text = before + current.text + gaps[index + 1].partition(" ")[0]
-    return " ".join(filter(None, text.split(" ")))
+            text, ids[index] = new[word_id - len(listed)], None
+        texts.append(text)
+    if any(forms := fields[1::4]):
+        texts = list(map(case_variant, texts, forms))
+    return texts, ids, unknown

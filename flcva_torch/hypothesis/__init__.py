@@ -1,5 +1,6 @@
 """Results as text, and their timings."""
 
-from .hypothesis import Hypothesis, TokenSpan, Word
+from .hypothesis import Hypothesis, TokenSpan
+from .word import Word
 
 __all__ = ["Hypothesis", "TokenSpan", "Word"]

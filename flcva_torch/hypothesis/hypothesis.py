@@ -1,11 +1,14 @@
 """A result as text, with timings and confidences that are computed when first read."""
 
+import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, NamedTuple
 
 from .._pickles import public
+from .lazy import lazy
 from .timings import Alignment
+from .transcript import Transcript
+from .word import Word
 
 
 @public("flcva_torch.hypothesis")
@@ -19,59 +22,6 @@ class TokenSpan(NamedTuple):
 
 
 @public("flcva_torch.hypothesis")
-class Word:
-    """One word of a hypothesis.
-
-    Attributes:
-        text: As written: in the letter case that was read, with the free tokens that touch it.
-        id: Its index in ``lexicon.words``, or None if it is not in the lexicon.
-        unknown: Whether it was spelled freely, and is in no list that the decoder was given.
-    """
-
-    def __init__(
-        self, text: str, id: int | None, unknown: bool, alignment: Alignment, index: int
-    ) -> None:
-        self.text = text
-        self.id = id
-        self.unknown = unknown
-        self._alignment = alignment
-        self._index = index
-
-    @cached_property
-    def start(self) -> int:
-        """The first frame of its first token."""
-        return self._alignment.spans[self._index][0]
-
-    @cached_property
-    def end(self) -> int:
-        """The frame after the last of its last token."""
-        return self._alignment.spans[self._index][1]
-
-    @cached_property
-    def confidence(self) -> float:
-        """The network's probability that the frames between its neighbours spell this word."""
-        return self._alignment.confidences[self._index]
-
-    def _key(self) -> tuple[Any, ...]:
-        return self.text, self.id, self.unknown, self.start, self.end
-
-    def __eq__(self, other: object) -> bool:
-        return self._key() == other._key() if isinstance(other, Word) else NotImplemented
-
-    def __hash__(self) -> int:
-        return hash((self.text, self.id))
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Computes everything, and leaves the emissions behind."""
-        names = ("text", "id", "unknown", "start", "end", "confidence")
-        return {name: getattr(self, name) for name in names}
-
-    def __repr__(self) -> str:
-        kind = "unknown=True" if self.unknown else f"id={self.id}"
-        return f"Word({self.text!r}, {kind}, start={self.start}, end={self.end})"
-
-
-@public("flcva_torch.hypothesis")
 class Hypothesis:
     """One reading of an item.
 
@@ -80,7 +30,10 @@ class Hypothesis:
         score: Of its best alignment, with all weights and penalties.
         exact: Whether the search proved that the item's hypotheses are its n best.
         words: Its words, in order.
+        stable: How many of its leading words can no longer change.
     """
+
+    _transcript: Transcript
 
     def __init__(
         self, text: str, score: float, exact: bool, words: list[Word], parts: Sequence[Alignment]
@@ -89,15 +42,40 @@ class Hypothesis:
         self.score = score
         self.exact = exact
         self.words = words
-        self._parts = parts  # More than one only in a stream's partial result.
+        self._parts = parts
 
-    @cached_property
+    @classmethod
+    def _of(cls, transcript: Transcript, score: float, exact: bool) -> "Hypothesis":
+        """One whose words are made when first read."""
+        self = cls.__new__(cls)
+        self.text = transcript.written.removesuffix(" ")
+        self.score = score
+        self.exact = exact
+        self._transcript = transcript
+        return self
+
+    @lazy
+    def words(self) -> list[Word]:
+        return self._transcript.head + self._transcript.tail_words
+
+    @lazy
+    def stable(self) -> int:
+        return len(self.words)
+
+    @lazy
+    def _parts(self) -> Sequence[Alignment]:
+        """In order of time. Each holds until the next one starts."""
+        return self._transcript.passages()
+
+    @lazy
     def tokens(self) -> list[TokenSpan]:
         """The frames of each token but the blank, separators and free tokens included."""
+        limits = [part.first + part.item.first_frame for part in self._parts[1:]]
         return [
             TokenSpan(part.item.alphabet.tokens[column], column, start, end)
-            for part in self._parts
+            for part, limit in zip(self._parts, [*limits, math.inf], strict=False)
             for column, start, end, _ in part.rows
+            if start < limit
         ]
 
     def _key(self) -> tuple[Any, ...]:
@@ -111,6 +89,8 @@ class Hypothesis:
 
     def __getstate__(self) -> dict[str, Any]:
         state = {name: getattr(self, name) for name in ("text", "score", "exact", "words")}
+        if self.stable != len(self.words):
+            state["stable"] = self.stable
         return state | {"tokens": [tuple(token) for token in self.tokens]}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

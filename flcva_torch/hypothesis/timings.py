@@ -1,17 +1,23 @@
 """Aligns a decoded hypothesis to its frames, on demand."""
 
-from functools import cached_property
+from array import array
 from typing import NamedTuple
 
 import numpy as np
 import torch
 
-from .._native import interruptible, ops, tensor, untraced
+from .._native import NO_LONGS, interruptible, ops, untraced
 from ..alphabet import Alphabet
+from .lazy import lazy
+
+_align = ops.align.default
+
+# Up to this many classes, confidences cost less than a second call would, and come with the spans.
+_FEW_CLASSES = 256
 
 
 class Item(NamedTuple):
-    """One item of a batch. The emissions are a copy that nothing else writes to."""
+    """One item of a batch. Nothing writes to its first `length` frames again."""
 
     log_probs: torch.Tensor
     position: int
@@ -22,41 +28,55 @@ class Item(NamedTuple):
 
 
 class Alignment:
-    def __init__(self, item: Item, fields: list[int], labels: list[int]) -> None:
-        self.item = item
-        self._fields = fields  # Four for each word: id, form, last frame and number of labels.
-        self._labels = labels
+    """The words of an item from frame `first` on, which is 0 or the end of a word."""
 
-    @cached_property
+    def __init__(
+        self, item: Item, fields: "array[int]", labels: "array[int]", first: int, previous: int
+    ) -> None:
+        self.item = item
+        self.fields = fields  # Four for each word: id, form, end frame and number of labels.
+        self.labels = labels
+        self.first = first
+        self.previous = previous  # The last label of the word that ends at `first`, or -1.
+
+    @lazy
     def rows(self) -> list[list[int]]:
         """For each token: its column, start, end, and the index of its word or -1."""
-        return self._align(with_confidences=False)[0]
+        rows, offset = self._letters.tolist(), self.item.first_frame
+        return [[c, s + offset, e + offset, w] for c, s, e, w in rows] if offset else rows
 
-    @cached_property
-    def spans(self) -> dict[int, tuple[int, int]]:
-        """By word index."""
-        spans: dict[int, tuple[int, int]] = {}
-        for _, start, end, word in self.rows:
-            spans[word] = (spans[word][0] if word in spans else start, end)
-        return spans
+    @lazy
+    def spans(self) -> list[int]:
+        """Each word's start and end in turn."""
+        self._align(with_confidences=self.item.log_probs.shape[2] <= _FEW_CLASSES)
+        return self.spans
 
-    @cached_property
+    @lazy
     def confidences(self) -> list[float]:
-        self.rows, confidences = self._align(with_confidences=True)
-        return confidences
+        self._align(with_confidences=True)
+        return self.confidences
+
+    @lazy
+    def _letters(self) -> torch.Tensor:
+        self._align(with_confidences=False)
+        return self._letters
 
     @untraced
-    def _align(self, with_confidences: bool) -> tuple[list[list[int]], list[float]]:
+    def _align(self, with_confidences: bool) -> None:
         item = self.item
-        spans, confidences = interruptible(
-            ops.align.default,
-            item.log_probs[item.position : item.position + 1],
-            tensor([item.length], np.int64),
+        self._letters, spans, confidences = interruptible(
+            _align,
+            item.log_probs,
+            NO_LONGS,
             item.rules,
-            tensor(self._fields, np.int32),
-            tensor(self._labels, np.int32),
+            torch.from_numpy(np.asarray(self.fields + self.labels)),
+            len(self.fields) // 4,
+            item.position,
+            self.first,
+            item.length,
+            self.previous,
             with_confidences,
         )
-        rows = spans.numpy().reshape(-1, 4)
-        rows[:, 1:3] += item.first_frame
-        return rows.tolist(), confidences.tolist()
+        self.spans = (spans + item.first_frame if item.first_frame else spans).tolist()
+        if with_confidences:
+            self.confidences = confidences.tolist()

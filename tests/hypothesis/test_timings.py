@@ -10,6 +10,7 @@ from references.searches import IMPOSSIBLE, LetterModels, ctc_forward
 from references.utterances import LETTERS, WORDS, best, noise, said, small_decoder
 
 from flcva_torch import HMM, Alphabet, Lexicon, LexiconDecoder, TokenSpan
+from flcva_torch._native import limit_instruction_set
 from flcva_torch.hypothesis import timings
 
 FEATURES = ("weights", "homophones", "word_score", "free", "inner_gaps", "unknown", "hotwords")
@@ -109,8 +110,8 @@ def test_nothing_is_aligned_until_it_is_asked_for_and_then_only_once(monkeypatch
     monkeypatch.setattr(timings, "interruptible", lambda *a: asked.append(a[-1]) or run(*a))
     hypothesis = best(small_decoder(nbest=3), "ab|cab")
     assert [(w.text, w.id) for w in hypothesis.words] and repr(hypothesis) and asked == []
-    assert [w.end for w in hypothesis.words] == [2, 6] and hypothesis.tokens and asked == [False]
-    assert all(w.confidence > 0.99 for w in hypothesis.words) and asked == [False, True]
+    assert [w.end for w in hypothesis.words] == [2, 6] and hypothesis.tokens and len(asked) == 1
+    assert all(w.confidence > 0.99 for w in hypothesis.words) and len(asked) == 1
 
 
 @pytest.mark.parametrize("convert", [torch.clone, torch.Tensor.bfloat16, torch.Tensor.numpy])
@@ -119,3 +120,38 @@ def test_the_caller_may_reuse_its_tensor_before_timings_are_read(convert):
     [word] = small_decoder().decode(log_probs)[0][0].words
     log_probs[:] = math.nan
     assert (word.start, word.end) == (1, 3)
+
+
+@pytest.mark.parametrize(
+    ("frames", "classes", "margin"), [(12, 5, 0), (25, 19, 0), (9, 300, 0), (5000, 21, 9)]
+)
+@pytest.mark.parametrize("masked", [False, True])
+def test_tiny_confidences_and_long_ones_keep_their_digits(frames, classes, margin, masked):
+    alphabet = Alphabet(["_", "a", "b", *(f"<{index}>" for index in range(classes - 3))])
+    logits = (noise(1, frames, classes, scale=1.2) * 64).round().double() / 64  # On the grid.
+    logits[..., 0] += margin
+    if masked:
+        logits[0, 1::3, 1:4] = -math.inf
+    [word] = LexiconDecoder(Lexicon(["abba"], alphabet)).decode(logits)[0][0].words
+    loss = torch.nn.functional.ctc_loss(
+        logits[0].log_softmax(-1), torch.tensor([1, 2, 2, 1]), [frames], [4], reduction="sum"
+    )
+    assert 1e-37 < word.confidence < 1e-2
+    assert word.confidence == pytest.approx(math.exp(-loss), rel=1e-6, abs=0)
+
+
+def test_confidences_do_not_depend_on_the_instruction_set(instruction_set):
+    def confidences():
+        lexicon = Lexicon(WORDS, Alphabet("_|abcdefghijklmnopqrstu", separator="|"))
+        hypotheses = LexiconDecoder(lexicon).decode(noise(8, 40, 23))
+        return [word.confidence for [hypothesis] in hypotheses for word in hypothesis.words]
+
+    found = confidences()
+    limit_instruction_set("scalar")
+    assert found == confidences() and len(found) > 8
+
+
+def test_a_word_of_thousands_of_frames_has_the_spans_that_were_said():
+    spoken = "_" * 700 + "c" * 300 + "_" * 24 + "a" * 513 + "b" + "_" * 900
+    tokens = best(small_decoder(), spoken).tokens
+    assert [token[2:] for token in tokens] == [(700, 1000), (1024, 1537), (1537, 1538)]

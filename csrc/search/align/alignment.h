@@ -1,22 +1,27 @@
-// Where the letters of a decoded hypothesis lie, and how sure the network is of each word.
+// Where the letters of a decoded hypothesis lie.
 //
 // Tokens carry no back-pointers, so this aligns the known words afresh. Each word's last frame is
 // known, which makes the work linear in the item's length.
 #pragma once
 
-#include "search/model/frames.h"
+#include "search/align/rows.h"
 
 namespace flcva {
 
 struct LabelSpan {
   Label label;
   int32_t start, end;  // Frames, end exclusive.
-  int32_t word;        // Its index in the hypothesis, or -1 in a gap.
+  int32_t word;        // Its index among the words that were aligned, or -1 in a gap.
 };
 
-std::vector<LabelSpan> align(const Rules& rules, const Hypothesis& hypothesis, Frames& frames);
+// The frames from a word's end, or from the item's start, to the item's end.
+struct Stretch {
+  int32_t first, end;
+  Label previous;  // That word's last label.
+};
 
-// By word: the probability that the frames between its neighbours spell it, with any gap around it.
-std::vector<float> confidences(const Rules& rules, Span<LabelSpan> alignment, Frames& frames);
+// `hypothesis` has the words that lie in the stretch.
+std::vector<LabelSpan> align(const Rules& rules, const Hypothesis& hypothesis, Stretch stretch,
+                             Rows& rows);
 
 }  // namespace flcva

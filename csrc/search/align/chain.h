@@ -1,0 +1,63 @@
+// The states of known words and the gaps around them, with every transition listed.
+#pragma once
+
+#include <array>
+
+#include "search/model/task.h"
+
+namespace flcva {
+
+class Chain {
+ public:
+  // State 0 is where a path stands before the first frame, and state 1 is never reached.
+  static constexpr int32_t kStart = 0, kNowhere = 1, kFirstState = 2;
+
+  // Most states have at most this many edges into them, which are kept in the state itself.
+  static constexpr int kNear = 3;
+
+  struct State {
+    int32_t column;
+    std::array<int32_t, kNear> from;  // The first is its self-loop. Unused ones are kNowhere.
+    std::array<double, kNear> weight;
+  };
+  struct Edge {
+    int32_t to, from;
+    double weight;
+  };
+  struct Meaning {
+    int32_t unit;
+    int32_t word;  // Or -1 in a gap.
+    bool starts_letter;
+  };
+  struct Exit {
+    int32_t state;
+    Label label;
+  };
+
+  explicit Chain(const Rules& rules) : rules_(rules) {}
+
+  // `previous` is the label that the frame before ended on, if a word ended there.
+  void restart(Label previous);
+  // Any run of blanks and gap labels; with `required`, one that has a gap label.
+  void add_gap(bool required);
+  void add_word(Span<Label> labels, int32_t word);
+
+  int32_t size() const { return static_cast<int32_t>(states.size()); }
+
+  // Of two edges that tie, the earlier wins, and a state's own come before the `far` ones.
+  std::vector<State> states;
+  std::vector<Edge> far;
+  std::vector<Meaning> meanings;  // By state.
+  std::vector<Exit> exits;        // Where the chain so far can be left.
+
+ private:
+  Exit add_letter(Label label, int32_t word);
+  void add_blank();
+  void add_edge(int32_t to, int32_t from, double weight);
+  void enter(Span<Exit> from, const Exit& letter);
+
+  const Rules& rules_;
+  std::vector<Exit> letters_, before_;  // Scratch for `add_gap`.
+};
+
+}  // namespace flcva
