@@ -5,6 +5,7 @@
 // highest order have no back-off weight.
 #pragma once
 
+#include <algorithm>
 #include <functional>
 #include <string_view>
 
@@ -16,6 +17,14 @@ inline constexpr double kLn10 = 2.302585092994046;
 
 // Lower values are raised to this. It is also what KenLM gives an <unk> that the file lacks.
 inline constexpr double kLowestLog10 = -100;
+
+// Always finite: the value is first brought to within 100 of zero, and NaN counts as the lowest.
+inline float natural_log(double log10) {
+  return (log10 > kLowestLog10 ? std::min(log10, -kLowestLog10) : kLowestLog10) * kLn10;
+}
+
+// Returns memory for this many cells.
+using Allocate = std::function<std::span<int32_t>(int64_t)>;
 
 inline size_t row_size(int32_t n, int32_t order) { return n + (n < order ? 2 : 1); }
 
@@ -36,6 +45,11 @@ ParsedLines parse_ngrams(std::string_view text, int32_t n, int32_t order,
 // Fills the table that `allocate` returns for a size. If an n-gram is repeated, its first row is
 // used. Returns the number of repeats.
 int64_t build_ngram(Span<int32_t> rows, Span<int64_t> counts, int64_t num_words,
-                    const std::function<std::span<int32_t>(int64_t)>& allocate);
+                    const Allocate& allocate);
+
+// A model that never predicts <unk> would rule out every name and hotword, so <unk> then gets the
+// median 1-gram probability. Returns `given` less that, or 0 if `given` is a real probability.
+float find_unknown_correction(float given, int32_t num_words,
+                              const std::function<float(int32_t)>& unigram);
 
 }  // namespace flcva

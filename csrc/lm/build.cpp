@@ -203,19 +203,11 @@ class Builder {
     table.arc_offsets[state + 1] = arc;
   }
 
-  // A model that never predicts <unk> would rule out every name and hotword, so <unk> then gets the
-  // median 1-gram probability.
   void floor_unknown_word(const Table& table) const {
-    const float given = as_float(table.arc_log_probs[NGram::kUnknown]);
-    if (given > kZeroLogProb || std::ranges::count(table.arc_words, NGram::kUnknown) > 1) return;
-    std::vector<float> possible;
-    for (int32_t word = NGram::kFirstRealWord; word < num_words_; ++word) {
-      const float log_prob = as_float(table.arc_log_probs[word]);
-      if (log_prob > kZeroLogProb) possible.push_back(log_prob);
-    }
-    std::ranges::sort(possible);
-    const float median = possible.empty() ? 0 : possible[(possible.size() - 1) / 2];
-    const float correction = given - median;  // Rounded first, so that the two add up exactly.
+    if (std::ranges::count(table.arc_words, NGram::kUnknown) > 1) return;
+    const auto unigram = [&](int32_t word) { return as_float(table.arc_log_probs[word]); };
+    const float given = unigram(NGram::kUnknown);
+    const float correction = find_unknown_correction(given, num_words_, unigram);
     table.arc_log_probs[NGram::kUnknown] = as_bits(given - correction);
     table.header[Table::kUnknownCorrection] = as_bits(correction);
   }
@@ -230,10 +222,23 @@ class Builder {
 }  // namespace
 
 int64_t build_ngram(Span<int32_t> rows, Span<int64_t> counts, int64_t num_words,
-                    const std::function<std::span<int32_t>(int64_t)>& allocate) {
+                    const Allocate& allocate) {
   const Builder builder(rows, counts, num_words);
   builder.write(allocate(builder.table_size()));
   return builder.num_repeats();
+}
+
+float find_unknown_correction(float given, int32_t num_words,
+                              const std::function<float(int32_t)>& unigram) {
+  if (given > kZeroLogProb) return 0;
+  std::vector<float> possible;
+  for (int32_t word = NGram::kFirstRealWord; word < num_words; ++word) {
+    if (const float log_prob = unigram(word); log_prob > kZeroLogProb) possible.push_back(log_prob);
+  }
+  if (possible.empty()) return given;
+  const auto median = possible.begin() + (possible.size() - 1) / 2;
+  std::ranges::nth_element(possible, median);
+  return given - *median;
 }
 
 }  // namespace flcva

@@ -7,7 +7,7 @@ namespace {
 using State = NGram::State;
 
 // Above any sum that a file can give, and low enough that no score overflows.
-constexpr float kLargestLog = 2048;
+constexpr float kLargestLog = 256 * kMaxOrder;
 
 void check(bool condition, const char* invariant) {
   require(condition, "the n-gram table is invalid: ", invariant);

@@ -11,7 +11,7 @@
 
 namespace flcva {
 
-inline constexpr int32_t kMaxOrder = 6;
+inline constexpr int32_t kMaxOrder = 10;
 
 // Where the arrays lie in a table. `Cell` is int32_t, const or not. Floats are stored as their bits
 // and are natural logs.

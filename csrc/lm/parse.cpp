@@ -78,9 +78,7 @@ double parse_number(std::string_view text) {
   return sign * digits / (is_listed ? kPowers[static_cast<size_t>(shift)] : std::pow(10.0, shift));
 }
 
-int32_t natural_log_bits(double log10) {
-  return std::bit_cast<int32_t>(static_cast<float>(std::max(log10, kLowestLog10) * kLn10));
-}
+int32_t natural_log_bits(double log10) { return std::bit_cast<int32_t>(natural_log(log10)); }
 
 class Vocabulary {
  public:

@@ -1,6 +1,8 @@
 #include <optional>
 
 #include "lm/arpa.h"
+#include "lm/kenlm/probing.h"
+#include "lm/kenlm/trie.h"
 #include "torch/library.h"
 
 namespace flcva {
@@ -17,6 +19,18 @@ Span<int32_t> ids_below(int32_t limit, const Tensor& tensor) {
   return ids;
 }
 
+Allocate allocator_of(std::optional<Tensor>& tensor) {
+  return
+      [&](int64_t size) { return tensor.emplace(Tensor::empty<int32_t>({size})).flat<int32_t>(); };
+}
+
+// A table of bytes is a probing model, and any other is our automaton.
+template <class Use>
+auto with_model(const Tensor& table, Use use) {
+  if (table.dtype == dtype_of<uint8_t>()) return use(ProbingModel(table.flat<uint8_t>()));
+  return use(NGram(table.flat<int32_t>()));
+}
+
 auto parse(const Tensor& text, int64_t n, int64_t order, const Tensor& spellings,
            const Tensor& ids) {
   const auto [rows, error] =
@@ -26,17 +40,34 @@ auto parse(const Tensor& text, int64_t n, int64_t order, const Tensor& spellings
 
 auto build(const Tensor& rows, const Tensor& counts, int64_t num_words) {
   std::optional<Tensor> table;
-  const int64_t num_repeats = build_ngram(
-      rows.flat<int32_t>(), counts.flat<int64_t>(), num_words,
-      [&](int64_t size) { return table.emplace(Tensor::empty<int32_t>({size})).flat<int32_t>(); });
+  const int64_t num_repeats =
+      build_ngram(rows.flat<int32_t>(), counts.flat<int64_t>(), num_words, allocator_of(table));
   return std::tuple(std::move(*table), num_repeats);
 }
 
-// Returns the order and the number of word ids.
-std::tuple<int64_t, int64_t> check(const Tensor& table) {
+int64_t is_probing(const Tensor& file) {
+  kenlm::Parts parts(file.flat<uint8_t>());
+  return kenlm::Header(parts).is_probing;
+}
+
+Tensor open_probing(const Tensor& file, bool check_all) {
+  return Tensor::copy_of(ProbingModel::open(file.flat<uint8_t>(), check_all));
+}
+
+auto list_trie(const Tensor& file) {
+  std::optional<Tensor> rows;
+  const auto [counts, words] = kenlm::list_trie(file.flat<uint8_t>(), allocator_of(rows));
+  return std::tuple(std::move(*rows), Tensor::copy_of(counts), Tensor::copy_of(words));
+}
+
+// Returns the number of word ids.
+int64_t check(const Tensor& table) {
   check_ngram(table.flat<int32_t>());
-  const NGram model(table.flat<int32_t>());
-  return {model.order(), model.num_words()};
+  return NGram(table.flat<int32_t>()).num_words();
+}
+
+int64_t order(const Tensor& table) {
+  return with_model(table, [](const auto& model) { return model.order(); });
 }
 
 // One step for each pair of a state and a word.
@@ -57,16 +88,28 @@ auto step(const Tensor& table, const Tensor& state_ids, const Tensor& word_ids) 
 
 // The log probability of a sentence, with the unknown word as the file has it.
 Tensor score(const Tensor& table, const Tensor& word_ids) {
-  const NGram model(table.flat<int32_t>());
-  NGram::State state = model.start();
-  double total = 0;
-  for (const int32_t word : ids_below(model.num_words(), word_ids)) {
-    const auto [log_prob, next] = model.step(state, word);
-    total += log_prob;
-    if (word == model.unknown_word()) total += model.unknown_correction();
-    state = next;
-  }
-  return Tensor::copy_of(std::vector{total + model.step(state, model.end_word()).log_prob});
+  return with_model(table, [&](const auto& model) {
+    auto state = model.start();
+    double total = 0;
+    for (const int32_t word : ids_below(model.num_words(), word_ids)) {
+      const auto [log_prob, next] = model.step(state, word);
+      total += log_prob;
+      if (word == model.unknown_word()) total += model.unknown_correction();
+      state = next;
+    }
+    return Tensor::copy_of(std::vector{total + model.step(state, model.end_word()).log_prob});
+  });
+}
+
+// By word id, its log probability after the empty history, as the search sees it.
+Tensor unigrams(const Tensor& table) {
+  return with_model(table, [](const auto& model) {
+    std::vector<float> log_probs(model.num_words());
+    for (int32_t word = 0; word < model.num_words(); ++word) {
+      log_probs[word] = model.step({}, word).log_prob;
+    }
+    return Tensor::copy_of(log_probs);
+  });
 }
 
 Tensor best(const Tensor& table) {
@@ -82,7 +125,13 @@ const Operator kParse(
     boxed<parse>);
 const Operator kBuild("build_ngram(Tensor rows, Tensor counts, int num_words) -> (Tensor, int)",
                       boxed<build>);
-const Operator kCheck("check_ngram(Tensor table) -> (int, int)", boxed<check>);
+const Operator kIsProbing("is_probing(Tensor file) -> int", boxed<is_probing>);
+const Operator kOpenProbing("open_probing(Tensor(a!) file, bool check_all) -> Tensor",
+                            boxed<open_probing>);
+const Operator kListTrie("list_trie(Tensor file) -> (Tensor, Tensor, Tensor)", boxed<list_trie>);
+const Operator kCheck("check_ngram(Tensor table) -> int", boxed<check>);
+const Operator kOrder("ngram_order(Tensor table) -> int", boxed<order>);
+const Operator kUnigrams("ngram_unigrams(Tensor table) -> Tensor", boxed<unigrams>);
 const Operator kStep("ngram_step(Tensor table, Tensor states, Tensor words) -> (Tensor, Tensor)",
                      boxed<step>);
 const Operator kScore("ngram_score(Tensor table, Tensor words) -> Tensor", boxed<score>);

@@ -109,7 +109,7 @@ def _add_decoding_flags(parser: argparse.ArgumentParser) -> None:
     add("--free-tokens", metavar="CHARACTERS", help="may stand before, after and between words")
     add("--allow-unknown", action="store_true", help="let any string be a word, at a penalty")
     add("--hotwords", type=Path, metavar="FILE", help="words to favour, one on each line")
-    add("--lm", type=Path, metavar="FILE", help="an ARPA file, or a saved NGram")
+    add("--lm", type=Path, metavar="FILE", help="an ARPA file, a KenLM binary or a saved NGram")
     for name, meaning in _NUMBERS.items():
         default = "" if DEFAULTS[name] is None else f" (default: {DEFAULTS[name]:g})"
         add(f"--{name.replace('_', '-')}", type=float, metavar="X", help=meaning + default)

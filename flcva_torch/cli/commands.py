@@ -5,6 +5,7 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import torch
@@ -18,7 +19,7 @@ from ..evaluation.error_rates import ErrorCounter, summed
 from ..evaluation.greedy import greedy_texts
 from ..hypothesis import Hypothesis
 from ..lexicon import Lexicon
-from ..ngram import NGram
+from ..ngram import NGram, kenlm
 from . import inputs
 from .emissions import SUFFIXES, read_emissions
 from .inputs import Item
@@ -48,6 +49,11 @@ def estimate(arguments: Namespace) -> None:
     _print_fields(_describe_lm(lm), arguments.json)
 
 
+def _is_language_model(path: Path, head: bytes) -> bool:
+    is_arpa = ".arpa" in path.name.lower() or b"\\data\\" in head
+    return is_arpa or is_stored(head) or head.startswith(kenlm.SIGNATURE)
+
+
 def info(arguments: Namespace) -> None:
     path = inputs.emissions_file(arguments.file)
     head = inputs.head_of(path)
@@ -57,7 +63,7 @@ def info(arguments: Namespace) -> None:
         items = read_emissions(path, "time_major" in arguments)
         fields = {"kind": "emissions", "items": len(items), "frames": sum(map(len, items))}
         fields["classes"] = items[0].shape[1] if items else None
-    elif is_stored(head) or ".arpa" in path.name.lower() or b"\\data\\" in head:
+    elif _is_language_model(path, head):
         fields = _describe_lm(NGram.from_file(path))
     else:
         raise ValueError(

@@ -134,7 +134,7 @@ def ctc_decoder(
     Args:
         lexicon: A file with a word and then its tokens on each line.
         tokens: The tokens in column order, or a file with those of one column on each line.
-        lm: An ARPA file, plain or gzipped, or an `NGram`.
+        lm: An ARPA file, plain or gzipped, a KenLM binary or an `NGram`.
         lm_dict: A file that has every word of the lexicon. Those on one line count as the first.
         nbest: How many different word sequences to return for each item.
         beam_size: With ``lm``, raises the decoder's ``budget`` to this. Without, there is no limit.

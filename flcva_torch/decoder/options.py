@@ -46,6 +46,8 @@ def checked_options(**given: Any) -> Options:
     if isinstance(given["lm"], str | os.PathLike):
         raise TypeError("lm must be a flcva_torch.NGram, not a path. Use NGram.from_file(path).")
     instance("lm", given["lm"], NGram, optional=True)
+    if given["lm"] is not None and given["lm"]._is_probing:
+        raise ValueError("a decoder cannot use a probing KenLM binary. Use a trie or ARPA file.")
     _check_topology(given["topology"], alphabet)
     if given["mode"] is None:
         given["mode"] = "word" if alphabet.separator is None else "sequence"

@@ -19,7 +19,7 @@ from .._native import ops
 
 SPECIAL_WORDS = ("<unk>", "<s>", "</s>")  # The first word ids, as csrc/lm/ngram.h fixes them.
 
-_MAX_ORDER = 6
+_MAX_ORDER = 10
 _MAX_NGRAMS = 2**31 - 1
 _MAX_LINE = 1 << 20
 _BLOCK = 1 << 20
@@ -33,7 +33,7 @@ _UNDECODED = re.compile("[\udc80-\udcff]")
 _USE_ARPA = "Use the ARPA file that it was built from"
 _DECOMPRESS = "Decompress it, or use gzip"
 _OTHER_FORMATS = {
-    rb"mmap lm ": f"a KenLM binary. {_USE_ARPA}",
+    rb"mmap lm ": "a KenLM binary. Open it with `NGram.from_file`",
     rb"SRILM_BINARY_NGRAM": f"an SRILM binary. {_USE_ARPA}",
     rb"Trie Language Model|.{4}Darpa Trigram LM": f"a Sphinx binary. {_USE_ARPA}",
     rb"Q?blmtI? ": f"an IRSTLM binary. {_USE_ARPA}",

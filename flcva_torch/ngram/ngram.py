@@ -18,23 +18,27 @@ from .._pickles import public
 from ..alphabet import Alphabet
 from .arpa import SPECIAL_WORDS, read_arpa
 from .estimate import estimate
+from .kenlm import MappedFile, is_kenlm, read_kenlm, reopen_probing
 from .write import write_arpa
 
 _KIND = "ngram"
-_VERSION = 1
-_STORED_ARRAYS = {"table": (np.int32, 1), "words": (np.uint8, 1)}
+_VERSION = 2
+_HIGHEST_ORDER_OF_VERSION_1 = 6
+_AUTOMATON_ARRAYS = {"table": (np.int32, 1), "words": (np.uint8, 1)}
+_PROBING_ARRAYS = {"probing": (np.uint8, 1)}
 
 
 @public("flcva_torch.ngram")
 class NGram:
-    """A back-off n-gram model over words, of order 1 to 6. Immutable.
+    """A back-off n-gram model over words, of order 1 to 10. Immutable.
 
     Make one with `from_file` or `from_text`.
     """
 
     _unknown_id = SPECIAL_WORDS.index("<unk>")
 
-    _table: torch.Tensor  # The whole model, as csrc/lm/ngram.h lays it out. Checked.
+    _tensor: torch.Tensor
+    _mapped: MappedFile | None
     _words: tuple[str, ...]
     _order: int
 
@@ -43,15 +47,20 @@ class NGram:
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> NGram:
-        """Reads an ARPA file or a saved model, told apart by content.
+        """Reads an ARPA file, a KenLM binary or a saved model, told apart by content.
+
+        A large binary of KenLM's probing kind is used in place. It may be renamed or deleted
+        meanwhile, but not written to.
 
         Raises:
-            ValueError: The file is truncated, altered or in another format.
+            ValueError: The file is truncated, altered, in another format or has no vocabulary.
         """
         model, name = cls.__new__(cls), os.fspath(path)
         with open(name, "rb") as file:  # Once only, so that a pipe serves too.
             if envelope.is_stored(file.peek()):
                 model._unpack(envelope.loads(file.read(), _KIND, _VERSION, name=name)[0], name)
+            elif is_kenlm(file):
+                model._set_table(*read_kenlm(file, name))
             else:
                 model._set_table(*read_arpa(file, name))
         return model
@@ -107,7 +116,7 @@ class NGram:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the model, in one step, to a safetensors file that opens faster than ARPA."""
-        envelope.write(path, _KIND, _VERSION, self._pack(), {})
+        envelope.write(path, _KIND, self._version, self._pack(), {})
 
     def to_arpa(self, path: str | os.PathLike[str]) -> None:
         """Writes the model, in one step, as an ARPA file. A name that ends in .gz is gzipped."""
@@ -147,34 +156,56 @@ class NGram:
         return self  # Immutable, so copies of a decoder can share it.
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"data": envelope.dumps(_KIND, _VERSION, self._pack(), {})}
+        return {"data": envelope.dumps(_KIND, self._version, self._pack(), {})}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         name = "the pickled language model"
         self._unpack(envelope.loads(state["data"], _KIND, _VERSION, name=name)[0], name)
 
+    @property
+    def _table(self) -> torch.Tensor:
+        """The whole model, for the operators. Ask again for each call: a mapped file may change.
+
+        It is int32 as csrc/lm/ngram.h lays it out, or uint8 for csrc/lm/kenlm/probing.h.
+        """
+        if self._mapped is not None and not torch.compiler.is_compiling():
+            self._mapped.check_unchanged()
+        return self._tensor
+
+    @property
+    def _is_probing(self) -> bool:
+        return self._tensor.dtype == torch.uint8
+
+    @property
+    def _version(self) -> int:
+        """The lowest version of the stored format that holds this model."""
+        return 2 if self._is_probing or self._order > _HIGHEST_ORDER_OF_VERSION_1 else 1
+
     def _pack(self) -> envelope.Arrays:
+        if self._is_probing:
+            return {"probing": self._table.numpy()}
         words = np.frombuffer("\n".join(self._words).encode(), np.uint8)
         return {"table": self._table.numpy(), "words": words}
 
     def _unpack(self, arrays: envelope.Arrays, name: str) -> None:
         """Validates the arrays, because a right checksum does not show that `save` wrote them."""
+        layout = {key: (array.dtype, array.ndim) for key, array in arrays.items()}
         try:
-            if {key: (array.dtype, array.ndim) for key, array in arrays.items()} != _STORED_ARRAYS:
+            if layout == _AUTOMATON_ARRAYS:
+                self._set_table(*_checked_automaton(arrays))
+            elif layout == _PROBING_ARRAYS:
+                self._set_table(*reopen_probing(_as_tensor(arrays["probing"])))
+            else:
                 raise ValueError("it has the wrong arrays")
-            words = tuple(arrays["words"].tobytes().decode().split("\n"))
-            if len({"", *SPECIAL_WORDS, *words}) != 1 + len(SPECIAL_WORDS) + len(words):
-                raise ValueError("a word is empty or repeated")
-            table = np.require(arrays["table"], requirements=["ALIGNED", "WRITEABLE"])
-            self._set_table(torch.from_numpy(table), words)
         except ValueError as error:
-            raise ValueError(f"{name} was altered: {error}. Make it again from ARPA.") from None
+            raise ValueError(f"{name} was altered: {error}. Save it again.") from None
 
-    def _set_table(self, table: torch.Tensor, words: tuple[str, ...]) -> None:
-        order, num_ids = ops.check_ngram(table)
-        if num_ids != len(SPECIAL_WORDS) + len(words):
-            raise ValueError("its words do not fit its table")
-        self._table, self._words, self._order = table, words, order
+    def _set_table(
+        self, table: torch.Tensor, words: tuple[str, ...], mapped: MappedFile | None = None
+    ) -> None:
+        """Takes a table that an operator has built or checked."""
+        self._tensor, self._words, self._mapped = table, words, mapped
+        self._order = ops.ngram_order(table)
 
     def _word_ids(self, words: Sequence[str]) -> NDArray[np.int32]:
         """The model's id for each word of a lexicon.
@@ -193,16 +224,17 @@ class NGram:
     @cached_property
     def _unigram_log_probs(self) -> NDArray[np.float32]:
         """For each of `words`."""
-        ids = np.arange(len(self._words), dtype=np.int32) + len(SPECIAL_WORDS)
-        roots = np.zeros_like(ids)
-        log_probs, _ = ops.ngram_step(self._table, torch.from_numpy(roots), torch.from_numpy(ids))
-        return log_probs.numpy()
+        return ops.ngram_unigrams(self._table).numpy()[len(SPECIAL_WORDS) :]
 
     @cached_property
     def _folded_ids(self) -> dict[str, int]:
+        lines = "\n".join(self._words)
+        if (folded_lines := _fold(lines)) == lines:
+            return self._ids
+        folded = [*SPECIAL_WORDS, *folded_lines.split("\n")]
         # Later entries overwrite earlier ones: the likeliest is last, and of equals the first.
-        rising = np.argsort(-self._unigram_log_probs, kind="stable")[::-1].tolist()
-        return {_fold(self._words[index]): index + len(SPECIAL_WORDS) for index in rising}
+        rising = np.argsort(-self._unigram_log_probs, kind="stable")[::-1] + len(SPECIAL_WORDS)
+        return {folded[index]: index for index in rising.tolist()}
 
     @cached_property
     def _best_log_probs(self) -> torch.Tensor:
@@ -213,6 +245,20 @@ class NGram:
     def _history_margin(self) -> float:
         """A bound on how much the history can change the log probability of a sentence's rest."""
         return ops.ngram_history_margin(self._table).item()
+
+
+def _as_tensor(array: np.ndarray) -> torch.Tensor:
+    return torch.from_numpy(np.require(array, requirements=["ALIGNED", "WRITEABLE"]))
+
+
+def _checked_automaton(arrays: envelope.Arrays) -> tuple[torch.Tensor, tuple[str, ...]]:
+    words = tuple(arrays["words"].tobytes().decode().split("\n"))
+    if len({"", *SPECIAL_WORDS, *words}) != 1 + len(SPECIAL_WORDS) + len(words):
+        raise ValueError("a word is empty or repeated")
+    table = _as_tensor(arrays["table"])
+    if ops.check_ngram(table) != len(SPECIAL_WORDS) + len(words):
+        raise ValueError("its words do not fit its table")
+    return table, words
 
 
 def _fold(word: str) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import safetensors.torch
 import torch
+from references import kenlm_files
 from references.ngram_models import estimate
 
 import flcva_torch
@@ -133,6 +134,20 @@ def test_info_describes_models_and_emissions(flcva):
         assert flcva(f"info {name}").split() == ["kind", "ngram", "order", "2", "words", "3"]
     expected = {"kind": "emissions", "items": 3, "frames": 11, "classes": 6}
     assert json.loads(flcva("info set --json")) == expected
+
+
+def test_kenlm_binaries_are_described_and_decoded_with(flcva):
+    for kind in ("probing", "trie"):
+        Path("lm.bin").write_bytes((kenlm_files.FILES / f"no-unk-{kind}.bin").read_bytes())
+        assert flcva("info lm.bin").split() == ["kind", "ngram", "order", "2", "words", "16"]
+    write("same.arpa", kenlm_files.NO_UNKNOWN.arpa())
+    scores = [
+        [json.loads(line)["hypotheses"][0]["score"] for line in output.splitlines()]
+        for output in (
+            flcva(f"decode lexicon set --json --lm {lm}") for lm in ("lm.bin", "same.arpa")
+        )
+    ]
+    assert scores[0] == pytest.approx(scores[1], abs=1e-3)
 
 
 @pytest.mark.parametrize("suffix", [".npz", ".pt", ".safetensors"])

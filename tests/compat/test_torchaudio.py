@@ -3,6 +3,7 @@ import math
 
 import pytest
 import torch
+from references import kenlm_files
 from references.ngram_models import estimate
 from references.torchaudio_cases import TOKENS, random_case
 
@@ -118,6 +119,13 @@ def test_lm_dict_names_the_words(make, write):
     assert decoder(reading("ab|c")[None])[0][0].words == ["AB", "c"]
     with pytest.raises(ValueError, match="line 3 has 'c', which is not in lm_dict"):
         make(lm_dict=write("words.txt", "ab\nba\n"))
+
+
+@pytest.mark.filterwarnings("ignore:the language model knows only")
+def test_lm_may_be_a_kenlm_binary(make, write):
+    models = str(kenlm_files.FILES / "trie.bin"), write("lm.arpa", kenlm_files.FOURGRAM.arpa())
+    binary, arpa = (make(lm=lm)(reading("ab|c")[None])[0][0].score for lm in models)
+    assert binary == pytest.approx(arpa, abs=1e-3) and binary < -1
 
 
 def test_lm_weight_scales_log10(make, write):

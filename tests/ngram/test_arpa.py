@@ -111,7 +111,7 @@ def test_words_that_are_not_utf8_are_kept_with_a_warning(tmp_path):
         ("ngram 2=4", "ngram 3=4", "line 3: expected `ngram 2=N`"),
         ("ngram 2=4", "ngram 2=-4", "line 3: expected `ngram 2=N`"),
         ("ngram 2=4", "ngram 2=99999999999", "line 3: a model must have under"),
-        ("3=2\n", "3=2\nngram 4=0\nngram 5=0\nngram 6=0\nngram 7=0\n", "line 8: the highest order"),
+        ("3=2", "3=2" + "".join(f"\nngram {n}=0" for n in range(4, 12)), "line 12: the highest"),
         ("ngram 1=6\nngram 2=4\nngram 3=2\n", "", "line 3: no `ngram 1=N` line"),
         ("2=4", "2=5", "line 20: the section ends after 4 2-grams, where `\\data\\` announces 5"),
         ("3=2", "3=0", "line 24: the section ends after 2 3-grams"),
@@ -163,7 +163,7 @@ def test_a_cut_or_damaged_gzip_file_is_refused(tmp_path):
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        (b"mmap lm http://kheafield.com/code format version 5\n\0", "KenLM binary. Use the ARPA"),
+        (b"mmap lm http://kheafield.com/code format version 5\n\0", "KenLM binary. Open it with"),
         (gzip.compress(b"mmap lm http://kheafield.com/code"), "KenLM binary"),
         (b"SRILM_BINARY_NGRAM_002\n", "SRILM binary"),
         (b"Trie Language Model\3", "Sphinx binary"),

@@ -9,10 +9,13 @@ from collections import Counter
 
 import numpy as np
 import pytest
+import torch
+from references.kenlm_files import EXACT, FILES, SENTENCES
 from references.ngram_models import random_model, read, step_table, true_margin
 
 from flcva_torch import NGram
 from flcva_torch._files import envelope
+from flcva_torch._native import ops
 
 RUNS = int(os.environ.get("FLCVA_FUZZ_RUNS", 500))
 PIECES = [
@@ -94,3 +97,52 @@ def test_the_loader_survives_damage_under_a_right_checksum(tmp_path):
         return NGram.load(path)
 
     run_trials(open_damaged)
+
+
+def damage_binary(data, rng):
+    """Mostly keeps the size, so that the reader gets past the header."""
+    data = bytearray(data)
+    for _ in range(rng.randint(1, 3)):
+        at = rng.randrange(56, 200) if rng.random() < 0.3 else rng.randrange(8, len(data))
+        source, size = rng.randrange(len(data)), rng.choice([1, 4, 8, 200])
+        near = bytes([data[at] ^ 1 << rng.randrange(8)]), bytes([(data[at] + 1) % 256])
+        far = bytes(size), b"\xff" * size, rng.randbytes(size), data[source : source + size]
+        new = rng.choice(rng.choice([near, far]))
+        data[at : at + len(new)] = new
+    return damage_bytes(bytes(data), rng) if rng.random() < 0.05 else bytes(data)
+
+
+@pytest.mark.parametrize("name", EXACT)
+def test_the_reader_of_binaries_survives_damage(tmp_path, name):
+    whole, path, outcomes = (FILES / f"{name}.bin").read_bytes(), tmp_path / "lm.bin", Counter()
+    for seed in range(RUNS):
+        rng = random.Random(seed)
+        path.write_bytes(damage_binary(whole, rng))
+        try:
+            model = NGram.from_file(path)
+        except ValueError as error:
+            assert "lm.bin" in str(error), f"seed {seed}: the message does not name the file"
+            outcomes["refused"] += 1
+        else:
+            sentence = rng.choice(SENTENCES) + rng.choices(model.words, k=9)
+            restored = pickle.loads(pickle.dumps(model))  # This checks a trie's automaton.
+            assert math.isfinite(model.score(sentence))
+            assert restored.score(sentence) == model.score(sentence)
+            outcomes["opened"] += 1
+    assert outcomes["refused"] and outcomes["opened"]
+
+
+@pytest.mark.parametrize("name", [name for name in EXACT if "probing" in name])
+def test_a_probing_model_is_bounded_whatever_its_bytes_become(name):
+    model, outcomes = NGram.from_file(FILES / f"{name}.bin"), Counter()
+    words = torch.from_numpy(model._word_ids([word for line in SENTENCES for word in line]))
+    for seed in range(RUNS):
+        data = damage_binary(model._table.numpy().tobytes(), random.Random(seed))
+        try:
+            score = ops.ngram_score(torch.frombuffer(bytearray(data), dtype=torch.uint8), words)
+        except ValueError:
+            outcomes["refused"] += 1
+        else:
+            assert abs(score.item()) <= 231 * (model.order + 2) * (len(words) + 1)
+            outcomes["scored"] += 1
+    assert outcomes["refused"] and outcomes["scored"]

@@ -32,7 +32,7 @@ def test_scores_are_natural_logs_with_both_sentence_marks(tmp_path):
     assert repr(model) == "NGram(order=3, words=3)"
 
 
-@pytest.mark.parametrize("order", ORDERS)
+@pytest.mark.parametrize("order", [*ORDERS, 10])
 def test_random_pruned_models_match_the_reference(tmp_path, order):
     for seed in range(40):
         reference, rng = random_model(seed, order), random.Random(seed)

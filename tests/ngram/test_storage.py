@@ -67,7 +67,7 @@ def test_truncated_altered_and_newer_files_say_which_they_are(tmp_path, model):
     for message, data in {
         "truncated": whole[:-1],
         "altered": whole.replace(b"cat", b"dog"),
-        "newer version": envelope.dumps("ngram", 2, model._pack(), {}),
+        "newer version": envelope.dumps("ngram", 3, model._pack(), {}),
         "wrong kind": envelope.dumps("lexicon", 1, model._pack(), {}),
     }.items():
         (tmp_path / "file").write_bytes(data)
@@ -78,7 +78,7 @@ def test_truncated_altered_and_newer_files_say_which_they_are(tmp_path, model):
 @pytest.mark.parametrize(
     ("cell", "value", "message"),
     [
-        (0, 7, "order is out of range"),
+        (0, 11, "order is out of range"),
         (0, 2, "more often than the order allows"),
         (1, 7, "root lacks a word"),
         (2, -1, "size does not fit"),

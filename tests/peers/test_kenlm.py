@@ -4,13 +4,14 @@ from string import ascii_lowercase
 
 import kenlm
 import pytest
+from references.kenlm_files import EXACT, FILES, sentences_to_score
 from references.ngram_models import LN10, TRIGRAM, estimate, read
 
 from flcva_torch import Alphabet, NGram
 
 
 def assert_matches_kenlm(path, sentences):
-    ours, theirs = NGram.from_arpa(path), kenlm.Model(str(path))
+    ours, theirs = NGram.from_file(path), kenlm.Model(str(path))
     assert ours.order == theirs.order
     for words in sentences:
         # KenLM's own `score` sums in single precision, which alone can be off by more.
@@ -63,3 +64,17 @@ def test_kenlm_reads_a_rewritten_model_that_lacked_a_prefix_and_unk(tmp_path):
     text = TRIGRAM.replace("-2\t<unk>\n", "").replace("-0.25\t<s> the\t-0.0625\n", "")
     read(tmp_path, text.replace("1=6", "1=5").replace("2=4", "2=3")).to_arpa(tmp_path / "out.arpa")
     assert_matches_kenlm(tmp_path / "out.arpa", [["the", "cat"], ["the", "café"], ["dog"]])
+
+
+@pytest.mark.parametrize("kind", ["probing", "trie", "quantised-trie"])
+def test_real_binaries_match_kenlm(shared_data, sentences, kind):
+    seen = [[word.upper() for word in words] for words in sentences[::5]]
+    unseen = (shared_data / "speech_large" / "texts.txt").read_text().splitlines()
+    path = shared_data / "lm" / "kenlm" / f"dev-4gram.{kind}.bin"
+    assert_matches_kenlm(path, seen + [line.split() for line in unseen])
+
+
+# The kenlm module reads orders up to 6.
+@pytest.mark.parametrize("name", ["coarse", *(name for name in EXACT if EXACT[name][0].order <= 6)])
+def test_every_kind_of_binary_matches_kenlm(name):
+    assert_matches_kenlm(FILES / f"{name}.bin", sentences_to_score())

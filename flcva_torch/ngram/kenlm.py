@@ -1,0 +1,129 @@
+"""Opens KenLM's binary files. The C++ library knows their layout."""
+
+import gzip
+import io
+import mmap
+import os
+import stat
+import warnings
+import weakref
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from .._native import ops
+
+SIGNATURE = b"mmap lm "
+
+# A file up to this size is copied and checked whole, so that nothing done to it later matters.
+_LARGEST_COPIED = 32 << 20
+
+
+class MappedFile:
+    """A file's bytes, which the system reads when they are first touched."""
+
+    def __init__(self, file: io.BufferedReader, name: str) -> None:
+        self._name = name
+        self._descriptor = os.dup(file.fileno())  # It follows the file if that is renamed.
+        weakref.finalize(self, os.close, self._descriptor)
+        self._stamp = self._read_stamp()
+        # What is written to this map stays in the process.
+        self.bytes = mmap.mmap(self._descriptor, 0, access=mmap.ACCESS_COPY)
+
+    def check_unchanged(self) -> None:
+        """To touch a page that the file has lost would end the process."""
+        if self._read_stamp() != self._stamp:
+            raise RuntimeError(
+                f"{self._name} was changed while a language model was using it. Open it again. "
+                "To replace a file that is in use, write a new one and rename it."
+            )
+
+    def _read_stamp(self) -> tuple[int, int]:
+        status = os.fstat(self._descriptor)
+        return status.st_size, status.st_mtime_ns
+
+
+class Opened(NamedTuple):
+    table: torch.Tensor  # Our automaton for a trie, and the file's bytes for a probing model.
+    words: tuple[str, ...]
+    mapped: MappedFile | None = None  # Where the table lies, if not in our own memory.
+
+
+def is_kenlm(file: io.BufferedReader) -> bool:
+    """Whether the file is a KenLM binary, plain or gzipped. Consumes nothing."""
+    head = file.peek()
+    if _is_gzipped(file):
+        try:
+            head = zlib.decompressobj(wbits=31).decompress(head, len(SIGNATURE))
+        except zlib.error:
+            return False
+    return head.startswith(SIGNATURE)
+
+
+def read_kenlm(file: io.BufferedReader, name: str) -> Opened:
+    mapped = _map_if_large(file, name)
+    data = torch.from_numpy(np.frombuffer(mapped.bytes if mapped else _copy(file, name), np.uint8))
+    try:
+        if ops.is_probing(data):
+            table, lines = data, ops.open_probing(data, check_all=mapped is None)
+        else:
+            rows, counts, lines = ops.list_trie(data)
+            del data
+            mapped = None
+            table, _ = ops.build_ngram(rows, counts, int(counts[0]))
+        words, escaped = _decode_words(lines)
+    except ValueError as error:
+        raise ValueError(f"{name} {error}.") from None
+    if escaped:
+        warnings.warn(
+            f"{name} has words that are not UTF-8 and will match no lexicon's, such as {escaped}",
+            stacklevel=3,
+        )
+    return Opened(table, words, mapped)
+
+
+def reopen_probing(data: torch.Tensor) -> Opened:
+    """Checks a probing model that was stored."""
+    try:
+        return Opened(data, _decode_words(ops.open_probing(data, check_all=True))[0])
+    except ValueError as error:
+        raise ValueError(f"its model {error}") from None
+
+
+def _decode_words(lines: torch.Tensor) -> tuple[tuple[str, ...], str | None]:
+    """Escapes what is not UTF-8, as the ARPA reader does. Also returns the first such word."""
+    data = lines.numpy().tobytes()
+    try:
+        return tuple(data.decode().split("\n")), None
+    except UnicodeDecodeError as error:
+        words = tuple(data.decode(errors="backslashreplace").split("\n"))
+        if len(set(words)) < len(words):
+            raise ValueError("has words that are not UTF-8 and cannot be told apart") from None
+        return words, words[data.count(b"\n", 0, error.start)]
+
+
+def _is_gzipped(file: io.BufferedReader) -> bool:
+    return file.peek().startswith(b"\x1f\x8b")
+
+
+def _map_if_large(file: io.BufferedReader, name: str) -> MappedFile | None:
+    status = os.fstat(file.fileno())
+    if not stat.S_ISREG(status.st_mode) or status.st_size <= _LARGEST_COPIED or _is_gzipped(file):
+        return None
+    try:
+        return MappedFile(file, name)
+    except OSError:  # Some file systems cannot map.
+        return None
+
+
+def _copy(file: io.BufferedReader, name: str) -> bytearray:
+    stream = gzip.GzipFile(fileobj=file) if _is_gzipped(file) else file
+    data = bytearray()
+    try:
+        while block := stream.read(1 << 20):
+            data += block
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise ValueError(f"{name} is a truncated or damaged gzip file: {error}") from None
+    return data
