@@ -14,6 +14,7 @@ using Table = NGramTable<int32_t>;
 using Poll = std::function<void()>;
 
 constexpr int32_t kNone = -1;
+constexpr size_t kReadAhead = 32;
 
 // One distinct n-gram.
 struct Gram {
@@ -74,6 +75,10 @@ class Counter {
     for (int32_t gram = 0; gram < std::ssize(level.grams); ++gram) {
       for (const size_t end = at + level.grams[gram].count; at < end; ++at) {
         if (at % (1 << 20) == 0) poll();
+        // The positions are scattered over the text, so nearly every read would miss the cache.
+        if (at + kReadAhead < positions_.size()) {
+          __builtin_prefetch(&text_[positions_[at + kReadAhead]]);
+        }
         const int32_t position = positions_[at];
         if (text_[position] == NGram::kBegin) continue;
         const int32_t word = text_[position - 1];
