@@ -4,7 +4,6 @@ import shutil
 import subprocess
 import tempfile
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -31,21 +30,23 @@ def from_text(suite: Suite) -> None:
         ours, theirs, arpa = folder / "text.txt", folder / "tokens.txt", folder / "model.arpa"
         ours.write_text(text, "utf-8")
         for order, alphabet in ((3, None), (5, None), (6, letters)):
-            estimate = partial(NGram.from_text, ours, order, alphabet=alphabet)
-            cost = cost_of(estimate)
-            writing = seconds_of(estimate().to_arpa, arpa)
+            cost = cost_of(_text_to_arpa, ours, order, alphabet, arpa)
             row = [f"{'Letters' if alphabet else 'Words'}, order {order}", f"{_count(arpa):,}"]
-            row += [duration(cost.seconds), megabytes(cost.peak), duration(writing)]
+            row += [duration(cost.seconds), megabytes(cost.peak)]
             if shutil.which("lmplz"):
                 theirs.write_text(text.translate(in_tokens) if alphabet else text, "utf-8")
                 peer = seconds_of(_lmplz, theirs, order, arpa)
-                yield [*row, duration(peer), times(peer / (cost.seconds + writing))]
+                yield [*row, duration(peer), times(peer / cost.seconds)]
             else:
                 yield [*row, "", ""]
 
-    header = ["Model", "N-grams", "`from_text`", "Its peak", "`to_arpa`", "`lmplz`", "Speed-up"]
+    header = ["Model", "N-grams", "Time", "Peak", "`lmplz`", "Speed-up"]
     with tempfile.TemporaryDirectory() as folder:
         table(f"Estimating a model from {drawn.size:,} words", header, rows(Path(folder)))
+
+
+def _text_to_arpa(text: Path, order: int, alphabet: Alphabet | None, arpa: Path) -> None:
+    NGram.from_text(text, order, alphabet=alphabet).to_arpa(arpa)
 
 
 def _lmplz(text: Path, order: int, arpa: Path) -> None:
