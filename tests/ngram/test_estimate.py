@@ -24,7 +24,7 @@ def same(first, second):
 
 def random_case(seed):
     rng = random.Random(seed)
-    order = rng.randint(1, 6)
+    order = rng.randint(1, 10)
     prune = sorted(rng.choices([0, 0, 1, 2], k=rng.randint(0, order)))
     return [*random_text(seed), "w0 w0 w0"], order, prune
 

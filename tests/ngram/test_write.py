@@ -26,7 +26,7 @@ def test_any_model_keeps_its_scores(tmp_path, runs, monkeypatch):
     """These lack prefixes, suffixes or <unk>, and have back-off weights above zero."""
     monkeypatch.setattr(write, "_BLOCK", 5)
     for seed in range(runs(150)):
-        reference, rng = random_model(seed, 1 + seed % 6), random.Random(seed)
+        reference, rng = random_model(seed, 1 + seed % 10), random.Random(seed)
         lm = read(tmp_path, reference.arpa())
         written = listed(lm, tmp_path)
         again = NGram.from_arpa(tmp_path / "listed.arpa")
@@ -52,7 +52,7 @@ def test_a_missing_unk_is_written_as_impossible(tmp_path):
     assert torch.equal(NGram.from_arpa(tmp_path / "out.arpa")._table, lm._table)
 
 
-def test_a_real_model_reads_back_bit_for_bit(shared_data, tmp_path):
+def test_a_real_model_reads_back_with_equal_scores(shared_data, tmp_path):
     lm = NGram.from_arpa(shared_data / "lm/kenlm/dev-4gram.arpa.gz")
     lm.to_arpa(tmp_path / "out.arpa")
     again = NGram.from_arpa(tmp_path / "out.arpa")
