@@ -101,25 +101,22 @@ void bound_children(const Children& children) {
 }
 
 double exponentiate(const float* values, size_t count, double* powers) {
-  constexpr int kHalf = (kLanes + 1) / 2;  // A register holds this many doubles.
-  using Doubles = VectorOf<double, kHalf>::type;
-  using Longs = VectorOf<uint64_t, kHalf>::type;
   const auto power = [&](size_t at) {
-    const Floats clamped = highest(load<Floats>(values + at), splat(-230));
-    double wide[kLanes];
+    // e^x = 2^n e^r with a whole n and a small r. ln 2 is split so that n times its head is exact.
+    constexpr float kRound = 0x1.8p23f, kLn2Head = 0.693359375f, kLn2Rest = -2.12194440e-4f;
+    const Floats x = highest(load<Floats>(values + at), splat(-170));
+    const Floats rounded = x * 1.44269504f + kRound, n = rounded - kRound;
+    const Floats r = x - n * kLn2Head - n * kLn2Rest, r2 = r * r;
+    const Floats high = r * (1.0f / 120) + 1.0f / 24 + r2 * (r * (1.0f / 5040) + 1.0f / 720);
+    const Floats mantissa = r + r2 * (r * (1.0f / 6) + 0.5f + r2 * high) + 1;
+    // 2^n may be too small for a float, so it is applied in two halves.
+    const Ints whole = load<Ints>(&rounded) - load<int32_t>(&kRound), half = whole >> 1;
+    const Ints first = (half + 127) << 23, second = (whole - half + 127) << 23;
+    float factors[2][kLanes];
+    store(factors[0], mantissa * load<Floats>(&first));
+    store(factors[1], second);
     for (int lane = 0; lane < kLanes; ++lane)
-      wide[lane] = load<float>(reinterpret_cast<const float*>(&clamped) + lane);
-    for (int lane = 0; lane < kLanes; lane += kHalf) {
-      // e^x = 2^n e^r with a whole n and a small r. Adding kRound leaves n, as a double's biased
-      // exponent, in the low bits.
-      constexpr double kRound = 0x1.8p52 + 1023, kLn2 = 0.6931471805599453;
-      const Doubles x = load<Doubles>(wide + lane), rounded = x * (1 / kLn2) + kRound;
-      const Doubles r = x - (rounded - kRound) * kLn2, r2 = r * r;
-      const Doubles low = r + 1 + r2 * (r * (1.0 / 6) + 1.0 / 2);
-      const Doubles high = r * (1.0 / 120) + 1.0 / 24 + r2 * (r * (1.0 / 5040) + 1.0 / 720);
-      const Longs scale = load<Longs>(&rounded) << 52;
-      store(powers + at + lane, (low + r2 * r2 * high) * load<Doubles>(&scale));
-    }
+      powers[at + lane] = double{factors[0][lane]} * factors[1][lane];
   };
   for (size_t at = 0; at < count; at += kLanes) power(at + kLanes <= count ? at : count - kLanes);
   // Four sums whatever the vector's width, so that the rounding is the same.

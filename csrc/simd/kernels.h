@@ -90,7 +90,7 @@ struct Kernels {
   void (*bound_children)(const Children& children);
   void (*sweep)(const SweepFrame& frame);
   // Writes e to the power of each of at least kBlock values, which are at most 0, and returns the
-  // sum. Each is right to eight digits, but none is below 1e-100.
+  // sum. Each is right to seven digits, but none is below e^-170.
   double (*exponentiate)(const float* values, size_t count, double* powers);
 };
 

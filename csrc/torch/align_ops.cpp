@@ -11,8 +11,8 @@ namespace flcva {
 namespace {
 
 // Aligns the words that lie in frames [first, end) of one item. `words` has their fields and then
-// their labels, as `decode_words` gives them. Returns the fields of the letters' spans, each word's
-// start and end, and the words' confidences if they are wanted.
+// their labels, as `decode_words` gives them. Returns the fields of the letters' spans, the words'
+// starts and ends, and the words' confidences if they are wanted.
 auto align_words(const Tensor& log_probs, const Tensor& no_lengths, const Tensor& rules_blob,
                  const Tensor& words, int64_t num_words, int64_t item, int64_t first, int64_t end,
                  int64_t previous, bool with_confidences) {
@@ -39,9 +39,11 @@ auto align_words(const Tensor& log_probs, const Tensor& no_lengths, const Tensor
   Tensor letter_fields = Tensor::empty<int32_t>({std::ssize(letters), 4});
   for (int32_t* out = letter_fields.flat<int32_t>().data(); const LabelSpan& span : letters)
     out = std::ranges::copy(std::array{span.label, span.start, span.end, span.word}, out).out;
-  std::vector<int32_t> word_fields;
-  for (const WordSpan& span : spans) word_fields.insert(word_fields.end(), {span.start, span.end});
-  return std::tuple(std::move(letter_fields), Tensor::copy_of(word_fields),
+  Tensor word_fields = Tensor::empty<int32_t>({2, std::ssize(spans)});
+  const auto ends =
+      std::ranges::transform(spans, word_fields.flat<int32_t>().data(), &WordSpan::start).out;
+  std::ranges::transform(spans, ends, &WordSpan::end);
+  return std::tuple(std::move(letter_fields), std::move(word_fields),
                     Tensor::copy_of(with_confidences ? confidences(rules, spans, stretch, rows)
                                                      : std::vector<float>{}));
 }

@@ -87,10 +87,13 @@ def continued(
 def _names(options: Options, new: Sequence[str], passage: Passage) -> Names:
     lexicon, fields = options.lexicon, passage.fields
     listed = lexicon.words
-    ids: list[int | None] = list(fields[::4])
-    unknown = [False] * len(ids)
+    word_ids = fields[::4].tolist()
+    unknown = [False] * len(word_ids)
+    if _UNKNOWN not in word_ids and not new and not any(fields[1::4]):  # The usual case.
+        return [listed[word_id] for word_id in word_ids], word_ids, unknown
+    ids: list[int | None] = list(word_ids)
     texts = []
-    for index, word_id in enumerate(fields[::4]):
+    for index, word_id in enumerate(word_ids):
         if word_id == _UNKNOWN:
             start, end = passage.label_offsets[index : index + 2]
             text = passage.item.alphabet._text(passage.labels[start:end]).strip()
@@ -102,6 +105,4 @@ def _names(options: Options, new: Sequence[str], passage: Passage) -> Names:
         else:
             text, ids[index] = new[word_id - len(listed)], None
         texts.append(text)
-    if any(forms := fields[1::4]):
-        texts = list(map(case_variant, texts, forms))
-    return texts, ids, unknown
+    return list(map(case_variant, texts, fields[1::4])), ids, unknown

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from .._pickles import public
 from .lazy import lazy
-from .timings import Alignment
+from .timings import Timings
 from .transcript import Transcript
 from .word import Word
 
@@ -36,7 +36,7 @@ class Hypothesis:
     _transcript: Transcript
 
     def __init__(
-        self, text: str, score: float, exact: bool, words: list[Word], parts: Sequence[Alignment]
+        self, text: str, score: float, exact: bool, words: list[Word], parts: Sequence[Timings]
     ) -> None:
         self.text = text
         self.score = score
@@ -63,16 +63,16 @@ class Hypothesis:
         return len(self.words)
 
     @lazy
-    def _parts(self) -> Sequence[Alignment]:
+    def _parts(self) -> Sequence[Timings]:
         """In order of time. Each holds until the next one starts."""
         return self._transcript.passages()
 
     @lazy
     def tokens(self) -> list[TokenSpan]:
         """The frames of each token but the blank, separators and free tokens included."""
-        limits = [part.first + part.item.first_frame for part in self._parts[1:]]
+        limits = [part.first_frame for part in self._parts[1:]]
         return [
-            TokenSpan(part.item.alphabet.tokens[column], column, start, end)
+            TokenSpan(part.alphabet.tokens[column], column, start, end)
             for part, limit in zip(self._parts, [*limits, math.inf], strict=False)
             for column, start, end, _ in part.rows
             if start < limit

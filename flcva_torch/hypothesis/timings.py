@@ -1,7 +1,7 @@
 """Aligns a decoded hypothesis to its frames, on demand."""
 
 from array import array
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -27,7 +27,23 @@ class Item(NamedTuple):
     alphabet: Alphabet
 
 
-class Alignment:
+class Timings:
+    """Where the words and tokens lie from `first_frame` on. The lists are by word."""
+
+    alphabet: Alphabet
+    first_frame: int
+    starts: list[int]
+    ends: list[int]
+    confidences: list[float]
+    letters: torch.Tensor  # `rows`, as the operators give them.
+
+    @lazy
+    def rows(self) -> list[list[int]]:
+        """For each token: its column, start, end, and the index of its word or -1."""
+        return self.letters.tolist()
+
+
+class Alignment(Timings):
     """The words of an item from frame `first` on, which is 0 or the end of a word."""
 
     def __init__(
@@ -38,33 +54,20 @@ class Alignment:
         self.labels = labels
         self.first = first
         self.previous = previous  # The last label of the word that ends at `first`, or -1.
+        self.alphabet, self.first_frame = item.alphabet, item.first_frame + first
 
-    @lazy
-    def rows(self) -> list[list[int]]:
-        """For each token: its column, start, end, and the index of its word or -1."""
-        rows, offset = self._letters.tolist(), self.item.first_frame
-        return [[c, s + offset, e + offset, w] for c, s, e, w in rows] if offset else rows
-
-    @lazy
-    def spans(self) -> list[int]:
-        """Each word's start and end in turn."""
-        self._align(with_confidences=self.item.log_probs.shape[2] <= _FEW_CLASSES)
-        return self.spans
-
-    @lazy
-    def confidences(self) -> list[float]:
-        self._align(with_confidences=True)
-        return self.confidences
-
-    @lazy
-    def _letters(self) -> torch.Tensor:
-        self._align(with_confidences=False)
-        return self._letters
+    def __getattr__(self, name: str) -> Any:
+        """Aligns the words when a result is first missed."""
+        if name not in ("starts", "ends", "confidences", "letters"):
+            raise AttributeError(name)
+        comes_cheap = name != "letters" and self.item.log_probs.shape[2] <= _FEW_CLASSES
+        self._align(with_confidences=comes_cheap or name == "confidences")
+        return getattr(self, name)
 
     @untraced
     def _align(self, with_confidences: bool) -> None:
         item = self.item
-        self._letters, spans, confidences = interruptible(
+        letters, spans, confidences = interruptible(
             _align,
             item.log_probs,
             NO_LONGS,
@@ -77,6 +80,10 @@ class Alignment:
             self.previous,
             with_confidences,
         )
-        self.spans = (spans + item.first_frame if item.first_frame else spans).tolist()
+        if item.first_frame:
+            letters.numpy()[:, 1:3] += item.first_frame
+            spans.numpy()[:] += item.first_frame
+        self.letters = letters
+        self.starts, self.ends = spans.tolist()
         if with_confidences:
             self.confidences = confidences.tolist()

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import cast
 
 from .lazy import lazy
-from .timings import Alignment
+from .timings import Alignment, Timings
 from .word import Word
 
 _SPACES = re.compile("  +")
@@ -95,8 +95,8 @@ class Transcript:
     def tail_words(self) -> list[Word]:
         return self.tail.words()
 
-    def passages(self) -> list[Alignment]:
-        return [*dict.fromkeys(word._alignment for word in self.head), self.tail]
+    def passages(self) -> list[Timings]:
+        return [*dict.fromkeys(word._timings for word in self.head), self.tail]
 
     def cut(self, index: int) -> "tuple[list[Word], str, int, int, array[int], array[int]]":
         """What it takes to start a new passage at this word.
@@ -109,7 +109,7 @@ class Transcript:
             raise IndexError(f"the hypothesis has no word {index}")
         if at < 0:
             word = head[index]
-            head, passage, at = head[:index], cast(Passage, word._alignment), word._index
+            head, passage, at = head[:index], cast(Passage, word._timings), word._index
         elif at > 0:
             head = head + self.tail_words[:at]
         fields, labels = passage.fields, passage.labels

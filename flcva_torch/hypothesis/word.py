@@ -1,10 +1,22 @@
 """One word of a result."""
 
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from .._pickles import public
-from .lazy import lazy
-from .timings import Alignment
+from .timings import Timings
+
+_Value = TypeVar("_Value")
+
+
+class _FromTimings(Generic[_Value]):
+    """An attribute that is read from the timings, unless the word has its own, as a copy does."""
+
+    def __init__(self, column: str) -> None:
+        self._column = column
+
+    def __get__(self, word: "Word | None", owner: type | None = None) -> _Value:
+        found: Any = self if word is None else getattr(word._timings, self._column)[word._index]
+        return found
 
 
 @public("flcva_torch.hypothesis")
@@ -15,31 +27,23 @@ class Word:
         text: As written: in the letter case that was read, with the free tokens that touch it.
         id: Its index in ``lexicon.words``, or None if it is not in the lexicon.
         unknown: Whether it was spelled freely, and is in no list that the decoder was given.
+        start: The first frame of its first token.
+        end: The frame after the last of its last token.
+        confidence: The network's probability that the frames between its neighbours spell it.
     """
 
+    start = _FromTimings[int]("starts")
+    end = _FromTimings[int]("ends")
+    confidence = _FromTimings[float]("confidences")
+
     def __init__(
-        self, text: str, id: int | None, unknown: bool, alignment: Alignment, index: int
+        self, text: str, id: int | None, unknown: bool, timings: Timings, index: int
     ) -> None:
         self.text = text
         self.id = id
         self.unknown = unknown
-        self._alignment = alignment
+        self._timings = timings
         self._index = index
-
-    @lazy
-    def start(self) -> int:
-        """The first frame of its first token."""
-        return self._alignment.spans[2 * self._index]
-
-    @lazy
-    def end(self) -> int:
-        """The frame after the last of its last token."""
-        return self._alignment.spans[2 * self._index + 1]
-
-    @lazy
-    def confidence(self) -> float:
-        """The network's probability that the frames between its neighbours spell this word."""
-        return self._alignment.confidences[self._index]
 
     def _key(self) -> tuple[Any, ...]:
         return self.text, self.id, self.unknown, self.start, self.end

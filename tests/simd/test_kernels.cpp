@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 #include <cstdio>
+#include <cstring>
 #include <numeric>
 #include <random>
 #include <vector>
@@ -173,10 +174,20 @@ Output run_sweep(const Kernels& kernels, Random random) {
   return output;
 }
 
+Output run_exponentiate(const Kernels& kernels, Random random) {
+  std::vector<float> values = random.scores(kBlock + random.below(100));
+  for (float& value : values) value = value * random.below(100) - 1e-4f * random.below(10'000);
+  std::vector<double> powers(values.size() + 1);
+  powers.back() = kernels.exponentiate(values.data(), values.size(), powers.data());
+  Output output(2 * powers.size());
+  std::memcpy(output.data(), powers.data(), powers.size() * sizeof(double));
+  return output;
+}
+
 bool agrees_with_scalar(const Kernels& kernels) {
   // This stops compiling when `Kernels` gains a member. Give the new kernel a `run_` function.
   [[maybe_unused]] const auto& [name, lanes, normalise, widen_float16, bound_words, bound_children,
-                                sweep] = kernels;
+                                sweep, exponentiate] = kernels;
   const auto agrees = [&](const char* kernel, Output (*run)(const Kernels&, Random)) {
     for (int seed = 0; seed < kSeeds; ++seed) {
       if (run(kernels, Random(seed)) == run(scalar_kernels, Random(seed))) continue;
@@ -188,7 +199,7 @@ bool agrees_with_scalar(const Kernels& kernels) {
   };
   return agrees("normalise", run_normalise) && agrees("widen_float16", run_widen_float16) &&
          agrees("bound_words", run_bound_words) && agrees("bound_children", run_bound_children) &&
-         agrees("sweep", run_sweep);
+         agrees("sweep", run_sweep) && agrees("exponentiate", run_exponentiate);
 }
 
 }  // namespace

@@ -34,7 +34,10 @@ class Chain {
     Label label;
   };
 
-  explicit Chain(const Rules& rules) : rules_(rules) {}
+  explicit Chain(const Rules& rules) : rules_(rules) {
+    states.reserve(64);
+    meanings.reserve(64);
+  }
 
   // `previous` is the label that the frame before ended on, if a word ended there.
   void restart(Label previous);
