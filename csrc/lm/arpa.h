@@ -10,6 +10,7 @@
 #include <string_view>
 
 #include "lm/ngram.h"
+#include "lm/word_index.h"
 
 namespace flcva {
 
@@ -36,10 +37,8 @@ struct ParsedLines {
   ParseError error = ParseError::kNone;
 };
 
-// Reads whole lines of the section of `n`-grams. The word on line `i` of `word_lines` has the id
-// `ids[i]`.
-ParsedLines parse_ngrams(std::string_view text, int32_t n, int32_t order,
-                         std::string_view word_lines, Span<int32_t> ids);
+// Reads whole lines of the section of `n`-grams.
+ParsedLines parse_ngrams(std::string_view text, int32_t n, int32_t order, const WordIndex& index);
 
 // Takes `counts[0]` rows of 1-grams, then `counts[1]` of 2-grams, and so on, each in any order.
 // Fills the table that `allocate` returns for a size. If an n-gram is repeated, its first row is

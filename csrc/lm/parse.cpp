@@ -2,7 +2,6 @@
 #include <algorithm>
 #include <array>
 
-#include "interner.h"
 #include "lm/arpa.h"
 
 namespace flcva {
@@ -12,21 +11,27 @@ namespace {
 constexpr double kRoundingLog10 = 0.01;
 constexpr double kNotANumber = std::numeric_limits<double>::quiet_NaN();
 
-std::string_view take_line(std::string_view& text) {
-  const std::string_view line = text.substr(0, text.find('\n'));
-  text.remove_prefix(std::min(line.size() + 1, text.size()));
-  return line;
+// Any other byte can be part of a word.
+constexpr auto divides = [](char byte) { return byte == ' ' || byte == '\t'; };
+
+// The index of the first space or tab among 8 bytes, or 8.
+size_t first_divider(uint64_t bytes) {
+  constexpr uint64_t kOnes = 0x0101010101010101;
+  // The lowest bit of the result is in the first byte that is zero.
+  const auto zeros = [](uint64_t value) { return (value - kOnes) & ~value & 0x80 * kOnes; };
+  return std::countr_zero(zeros(bytes ^ ' ' * kOnes) | zeros(bytes ^ '\t' * kOnes)) / 8;
 }
 
-// Empty at the end of the line. Only spaces and tabs divide: any other byte can be part of a word.
-std::string_view take_field(std::string_view& line) {
-  const auto divides = [&](size_t at) { return line[at] == ' ' || line[at] == '\t'; };
+// Empty at the end of the line.
+[[gnu::always_inline]] inline std::string_view take_field(std::string_view& line) {
   size_t begin = 0;
-  while (begin < line.size() && divides(begin)) ++begin;
-  size_t end = begin;
-  while (end < line.size() && !divides(end)) ++end;
-  const std::string_view field = line.substr(begin, end - begin);
-  line.remove_prefix(end);
+  while (begin < line.size() && divides(line[begin])) ++begin;
+  size_t end = begin, step = 8;
+  while (step == 8 && end + 8 <= line.size())
+    end += step = first_divider(load<uint64_t>(&line[end]));
+  while (end < line.size() && !divides(line[end])) ++end;
+  const std::string_view field(line.data() + begin, end - begin);
+  line.remove_prefix(std::min(end + 1, line.size()));
   return field;
 }
 
@@ -52,9 +57,10 @@ size_t take_digits(std::string_view& text, double& value) {
   return count;
 }
 
+constexpr std::array kPowers{1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12};
+
 // NaN for what is not a number. strtod follows the locale, and Apple's from_chars lacks floats.
-double parse_number(std::string_view text) {
-  static constexpr std::array kPowers{1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10};
+double parse_any_number(std::string_view text) {
   const double sign = take_sign(text);
   double digits = 0, exponent = 0;
   const size_t whole = take_digits(text, digits);
@@ -78,72 +84,81 @@ double parse_number(std::string_view text) {
   return sign * digits / (is_listed ? kPowers[static_cast<size_t>(shift)] : std::pow(10.0, shift));
 }
 
+// Nearly all numbers are like -1.234567, and integers read those faster, to the same result.
+double parse_number(std::string_view text) {
+  if (text.size() < 4 || text.size() - 3 >= kPowers.size() || text[0] != '-' || text[2] != '.') {
+    return parse_any_number(text);
+  }
+  const auto digit = [&](size_t at) { return static_cast<uint8_t>(text[at] - '0'); };
+  int64_t digits = digit(1);
+  uint8_t highest = digit(1);
+  for (size_t at = 3; at < text.size(); ++at) {
+    digits = 10 * digits + digit(at);
+    raise(highest, digit(at));
+  }
+  return highest > 9 ? parse_any_number(text) : -digits / kPowers[text.size() - 3];
+}
+
 int32_t natural_log_bits(double log10) { return std::bit_cast<int32_t>(natural_log(log10)); }
 
-class Vocabulary {
- public:
-  static constexpr uint32_t kAbsent = ~0u;
-
-  explicit Vocabulary(std::string_view lines) {
-    while (!lines.empty()) {
-      words_.push_back(take_line(lines));
-      intern(words_.back(), words_.size() - 1);
-    }
-  }
-
-  size_t size() const { return words_.size(); }
-
-  // The line that holds `word`. `kAbsent` is the id of an empty slot, so a miss stores nothing.
-  uint32_t find(std::string_view word) { return intern(word, kAbsent); }
-
- private:
-  uint32_t intern(std::string_view word, uint32_t fresh) {
-    return index_.intern(mix(0, std::hash<std::string_view>{}(word)), fresh,
-                         [&](uint32_t line) { return words_[line] == word; });
-  }
-
-  std::vector<std::string_view> words_;
-  Interner index_;
+// A line's words with their keys. They are looked up some lines later, once their slots have come
+// from memory.
+struct Line {
+  std::array<std::string_view, kMaxOrder> words;
+  std::array<uint64_t, kMaxOrder> keys;
+  std::array<int32_t, 2> weights;
 };
 
-// Fills all n + 2 cells of `row`.
-ParseError parse_line(std::string_view line, Vocabulary& vocabulary, Span<int32_t> ids,
-                      std::span<int32_t> row) {
-  const size_t n = row.size() - 2;
-  std::array<std::string_view, kMaxOrder + 2> fields;
-  for (size_t index = 0; index < n + 2; ++index) fields[index] = take_field(line);
-  if (fields[n].empty() || !take_field(line).empty()) return ParseError::kFieldCount;
+ParseError parse_line(std::string_view text, int32_t n, const WordIndex& index, Line& line) {
+  const std::string_view first = take_field(text);
+  for (int32_t at = 0; at < n; ++at) {
+    line.words[at] = take_field(text);
+    index.prefetch(line.keys[at] = WordIndex::key_of(line.words[at]));
+  }
+  const std::string_view last = take_field(text);
+  if (line.words[n - 1].empty() || !take_field(text).empty()) return ParseError::kFieldCount;
 
-  const double log_prob = parse_number(fields[0]);
+  const double log_prob = parse_number(first);
   if (std::isnan(log_prob)) return ParseError::kProbability;
   if (log_prob > kRoundingLog10) return ParseError::kPositive;
-  const double backoff = fields[n + 1].empty() ? 0 : parse_number(fields[n + 1]);
+  const double backoff = last.empty() ? 0 : parse_number(last);
   if (std::isnan(backoff) || backoff > -kLowestLog10) return ParseError::kBackoff;
-  for (size_t index = 0; index < n; ++index) {
-    const uint32_t found = vocabulary.find(fields[index + 1]);
-    if (found == Vocabulary::kAbsent) return ParseError::kWord;
-    row[index] = ids[found];
-  }
-  row[n] = natural_log_bits(std::min(log_prob, 0.0));
-  row[n + 1] = natural_log_bits(backoff);
+  line.weights = {natural_log_bits(std::min(log_prob, 0.0)), natural_log_bits(backoff)};
   return ParseError::kNone;
+}
+
+// Appends nothing, and returns false, if a word is not in the index.
+bool append_row(const Line& line, int32_t n, size_t size, const WordIndex& index,
+                std::vector<int32_t>& rows) {
+  std::array<int32_t, kMaxOrder + 2> row;
+  for (int32_t at = 0; at < n; ++at) {
+    row[at] = index.find(line.words[at], line.keys[at]);
+    if (row[at] == WordIndex::kAbsent) return false;
+  }
+  std::ranges::copy(line.weights, row.begin() + n);
+  rows.insert(rows.end(), row.begin(), row.begin() + size);
+  return true;
 }
 
 }  // namespace
 
-ParsedLines parse_ngrams(std::string_view text, int32_t n, int32_t order,
-                         std::string_view word_lines, Span<int32_t> ids) {
+ParsedLines parse_ngrams(std::string_view text, int32_t n, int32_t order, const WordIndex& index) {
   require(1 <= n && n <= order && order <= kMaxOrder, "the order is out of range");
-  Vocabulary vocabulary(word_lines);
-  require(vocabulary.size() == ids.size(), "each spelling needs one id");
   ParsedLines parsed;
-  std::vector<int32_t> row(n + 2);
-  while (!text.empty()) {
-    const std::string_view line = take_line(text);
-    if (line.find_first_not_of(" \t") == line.npos) continue;
-    parsed.error = parse_line(line, vocabulary, ids, row);
-    if (parsed.error != ParseError::kNone) break;
-    parsed.rows.insert(parsed.rows.end(), row.begin(), row.begin() + row_size(n, order));
+  std::array<Line, 16> batch;
+  while (!text.empty() && parsed.error == ParseError::kNone) {
+    size_t size = 0;
+    while (size < batch.size() && !text.empty() && parsed.error == ParseError::kNone) {
+      const std::string_view line = take_line(text);
+      if (std::ranges::all_of(line, divides)) continue;
+      parsed.error = parse_line(line, n, index, batch[size]);
+      size += parsed.error == ParseError::kNone;
+    }
+    for (const Line& line : std::span(batch).first(size)) {
+      if (append_row(line, n, row_size(n, order), index, parsed.rows)) continue;
+      parsed.error = ParseError::kWord;
+      break;
+    }
   }
   return parsed;
 }

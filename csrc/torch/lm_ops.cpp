@@ -31,10 +31,18 @@ auto with_model(const Tensor& table, Use use) {
   return use(NGram(table.flat<int32_t>()));
 }
 
-auto parse(const Tensor& text, int64_t n, int64_t order, const Tensor& spellings,
-           const Tensor& ids) {
-  const auto [rows, error] =
-      parse_ngrams(as_text(text), n, order, as_text(spellings), ids.flat<int32_t>());
+Tensor index_words(const Tensor& lines, const Tensor& ids) {
+  return Tensor::copy_of(WordIndex::make_cells(as_text(lines), ids.flat<int32_t>()));
+}
+
+Tensor find_words(const Tensor& lines, const Tensor& cells, const Tensor& asked, int64_t count) {
+  const WordIndex index(as_text(lines), cells.flat<int64_t>());
+  return Tensor::copy_of(index.find_all(as_text(asked), count));
+}
+
+auto parse(const Tensor& text, int64_t n, int64_t order, const Tensor& lines, const Tensor& cells) {
+  const WordIndex index(as_text(lines), cells.flat<int64_t>());
+  const auto [rows, error] = parse_ngrams(as_text(text), n, order, index);
   return std::tuple(Tensor::copy_of(rows), static_cast<int64_t>(error));
 }
 
@@ -120,8 +128,11 @@ Tensor margin(const Tensor& table) {
   return Tensor::copy_of(std::vector{history_margin(NGram(table.flat<int32_t>()))});
 }
 
+const Operator kIndex("index_words(Tensor lines, Tensor ids) -> Tensor", boxed<index_words>);
+const Operator kFind("find_words(Tensor lines, Tensor cells, Tensor asked, int count) -> Tensor",
+                     boxed<find_words>);
 const Operator kParse(
-    "parse_ngrams(Tensor text, int n, int order, Tensor spellings, Tensor ids) -> (Tensor, int)",
+    "parse_ngrams(Tensor text, int n, int order, Tensor lines, Tensor cells) -> (Tensor, int)",
     boxed<parse>);
 const Operator kBuild("build_ngram(Tensor rows, Tensor counts, int num_words) -> (Tensor, int)",
                       boxed<build>);

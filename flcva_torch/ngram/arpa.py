@@ -6,7 +6,7 @@ import io
 import re
 import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from itertools import islice
 from typing import Any, NamedTuple, NoReturn
@@ -16,6 +16,7 @@ import torch
 from numpy.typing import NDArray
 
 from .._native import ops
+from .word_index import WordIndex, byte_tensor
 
 SPECIAL_WORDS = ("<unk>", "<s>", "</s>")  # The first word ids, as csrc/lm/ngram.h fixes them.
 
@@ -26,7 +27,7 @@ _BLOCK = 1 << 20
 
 _SPECIAL_BY_UPPER_CASE = {mark.upper(): mark for mark in SPECIAL_WORDS}
 _COUNT = re.compile(r"\s*ngram\s+(\d{1,18})\s*=\s*(\d{1,18})\s*", re.ASCII)
-_SECOND_FIELD = re.compile(r"^[ \t]*[^ \t\n]+[ \t]+([^ \t\n]+)", re.MULTILINE)
+_SECOND_FIELD = re.compile(rb"^[ \t]*[^ \t\n]+[ \t]+([^ \t\n]+)", re.MULTILINE)
 _FIELD = re.compile(r"[^ \t]+")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
@@ -78,12 +79,21 @@ def _row_size(n: int, order: int) -> int:
     return n + (2 if n < order else 1)
 
 
-def _encoded(text: str) -> torch.Tensor:
-    return torch.from_numpy(np.frombuffer(bytearray(text, "utf-8", "surrogateescape"), np.uint8))
+def _decoded(data: bytes) -> str:
+    return data.decode(errors="surrogateescape")
 
 
-def _open_text(stream: Any, name: str, files: ExitStack) -> io.TextIOWrapper:
-    """Never seeks, so that a pipe serves as well as a file."""
+def _count_lines(data: bytes) -> int:
+    """Several times faster than `bytes.count`."""
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
+
+
+def _with_newlines(data: bytes) -> bytes:
+    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
+
+
+def _open_text(stream: Any, name: str, files: ExitStack) -> Callable[[int], bytes]:
+    """Returns what reads the next bytes, as UTF-8. Never seeks, so that a pipe serves too."""
     if stream.peek(2).startswith(b"\x1f\x8b"):
         stream = files.enter_context(gzip.GzipFile(fileobj=stream))
     head = stream.peek(64)
@@ -91,29 +101,32 @@ def _open_text(stream: Any, name: str, files: ExitStack) -> io.TextIOWrapper:
         if re.match(pattern, head, re.DOTALL):
             raise ValueError(f"{name} is not an ARPA file: it is {description}.")
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return files.enter_context(io.TextIOWrapper(stream, "utf-16", "replace"))
-    return files.enter_context(io.TextIOWrapper(stream, "utf-8-sig", "surrogateescape"))
+        text = files.enter_context(io.TextIOWrapper(stream, "utf-16", "replace"))
+        return lambda size: text.read(size).encode()
+    if head.startswith(codecs.BOM_UTF8):
+        stream.read(len(codecs.BOM_UTF8))
+    return stream.read
 
 
 class _Lines(NamedTuple):
     """One heading, which is a line that starts with a backslash, or a run of other lines."""
 
     first: int
-    text: str
+    text: bytes
     is_heading: bool = False
 
     def non_blank(self) -> Iterator[tuple[int, str]]:
         """The lines that are not blank, with their numbers."""
-        numbered = enumerate(self.text.split("\n"), self.first)
+        numbered = enumerate(_decoded(self.text).split("\n"), self.first)
         return ((number, line) for number, line in numbered if line.strip(" \t"))
 
 
-def _split_at_headings(block: str) -> Iterator[tuple[str, bool]]:
+def _split_at_headings(block: bytes) -> Iterator[tuple[bytes, bool]]:
     done = searched = 0
-    while (backslash := block.find("\\", searched)) >= 0:
-        start = block.rfind("\n", 0, backslash) + 1
-        searched = block.find("\n", backslash) + 1 or len(block)
-        if not block[start:backslash].strip(" \t"):
+    while (backslash := block.find(b"\\", searched)) >= 0:
+        start = block.rfind(b"\n", 0, backslash) + 1
+        searched = block.find(b"\n", backslash) + 1 or len(block)
+        if not block[start:backslash].strip(b" \t"):
             yield block[done:start], False
             yield block[start:searched], True
             done = searched
@@ -121,22 +134,22 @@ def _split_at_headings(block: str) -> Iterator[tuple[str, bool]]:
 
 
 class _Reader:
-    def __init__(self, name: str, file: io.TextIOWrapper) -> None:
+    def __init__(self, name: str, read: Callable[[int], bytes]) -> None:
         self.warnings: list[str] = []
         self._name = name
-        self._file = file
-        self._block_size = _BLOCK
+        self._read = read
+        self._next_line = 1
         self._lines = self._read_lines()
         self._last_line = 1  # Of those that have been read.
         self._unfinished_line: int | None = None  # The last of the file, if no newline ends it.
         self._heading: _Lines | None = None  # What ended the last section. None at the file's end.
-        self._vocabulary = self._ids = _encoded("")
+        self._index = WordIndex(b"", np.empty(0, np.int32))
         self._rows = np.empty(0, np.int32)
         self._num_cells = 0  # Of `_rows` that are filled.
 
     def read(self) -> tuple[tuple[str, ...], NDArray[np.int32], list[int]]:
         """Returns all words by id, the rows that csrc/lm/arpa.h describes, and their counts."""
-        if not any(run.is_heading and run.text.strip() == "\\data\\" for run in self._lines):
+        if not any(run.is_heading and run.text.strip() == b"\\data\\" for run in self._lines):
             self._fail(self._last_line, "found no `\\data\\` line, so this is not an ARPA file")
         counts = self._read_counts()
         order = len(counts)
@@ -150,7 +163,7 @@ class _Reader:
         for mark in lacking:
             if mark != "<unk>":
                 self._fail(first_line, f"the 1-grams lack the sentence mark {mark}. Add it")
-            self._parse(_Lines(first_line, "-100 <unk>"), 1, order)
+            self._parse(_Lines(first_line, b"-100 <unk>"), 1, order)
             counts[0] += 1
         if len(words) == len(SPECIAL_WORDS):
             self._fail(first_line, "the model has no words")
@@ -159,7 +172,7 @@ class _Reader:
             self._expect(f"\\{n}-grams:")
             self._read_ngrams(self._section(), n, counts)
         self._expect("\\end\\")
-        while self._file.read(_BLOCK):  # gzip's checksum is at the very end.
+        while self._read(_BLOCK):  # gzip's checksum is at the very end.
             pass
         return words, self._rows[: self._num_cells], counts
 
@@ -169,26 +182,31 @@ class _Reader:
         raise ValueError(f"{self._name}, line {line}: {problem}.")
 
     def _read_lines(self) -> Iterator[_Lines]:
-        number = 1
-        while block := self._read_block(number):
-            for text, is_heading in _split_at_headings(block):
+        for block in self._read_blocks():
+            for text, is_heading in _split_at_headings(_with_newlines(block)):
                 if text:
-                    first, number = number, number + text.count("\n")
-                    self._last_line = number - text.endswith("\n")
-                    if not text.endswith("\n"):
-                        self._unfinished_line = number
+                    first = self._next_line
+                    self._next_line += _count_lines(text)
+                    self._last_line = self._next_line - text.endswith(b"\n")
+                    if not text.endswith(b"\n"):
+                        self._unfinished_line = self._next_line
                     yield _Lines(first, text, is_heading)
 
-    def _read_block(self, first_line: int) -> str:
-        """Reads about a block of text, up to the end of a line."""
+    def _read_blocks(self) -> Iterator[bytes]:
+        """Each ends where a line or the file does."""
+        rest = b""
         try:
-            block = self._file.read(self._block_size)
-            rest = self._file.readline(_MAX_LINE)
+            while more := self._read(max(_BLOCK, len(rest))):
+                rest += more
+                # A carriage return at the very end may be the first half of a line's end.
+                if end := max(rest.rfind(b"\n"), rest.rfind(b"\r", 0, -1)) + 1:
+                    yield rest[:end]
+                    rest = rest[end:]
+                elif len(rest) > _MAX_LINE:
+                    self._fail(self._next_line, "the line is too long for an ARPA file")
         except (EOFError, zlib.error) as error:
-            raise EOFError(f"it breaks off at or after line {first_line} ({error})") from None
-        if len(rest) == _MAX_LINE:
-            self._fail(first_line + block.count("\n"), "the line is too long for an ARPA file")
-        return block + rest
+            raise EOFError(f"it breaks off at or after line {self._next_line} ({error})") from None
+        yield rest
 
     def _section(self) -> Iterator[_Lines]:
         self._heading = None
@@ -202,7 +220,7 @@ class _Reader:
         """Fails unless this heading comes next. Returns its line number."""
         if self._heading is None:
             self._fail(self._last_line, f"the file ends before `{heading}`, so it is truncated")
-        if (found := self._heading.text.strip()) != heading:
+        if (found := _decoded(self._heading.text).strip()) != heading:
             self._fail(self._heading.first, f"expected `{heading}`, not `{found[:80]}`")
         return self._heading.first
 
@@ -235,25 +253,18 @@ class _Reader:
 
     def _read_words(self, unigrams: list[_Lines]) -> tuple[tuple[str, ...], list[str]]:
         """Numbers the words. Returns them, and the special ones that the file lacks."""
-        vocabulary = [word for run in unigrams for word in _SECOND_FIELD.findall(run.text)]
-        listed = len(vocabulary)
-        vocabulary += SPECIAL_WORDS
-        joined = "\n".join(vocabulary)
-        self._vocabulary = _encoded(joined)
-        if _UNDECODED.search(joined):
+        spellings = [word for run in unigrams for word in _SECOND_FIELD.findall(run.text)]
+        lines = b"\n".join([*spellings, *map(str.encode, SPECIAL_WORDS)])
+        if _UNDECODED.search(_decoded(lines)):
             self._warn_of_encoding(unigrams)
-            vocabulary = self._decode_vocabulary("backslashreplace")
+        vocabulary = lines.decode(errors="backslashreplace").split("\n")
         ids = {mark: index for index, mark in enumerate(SPECIAL_WORDS)}
         numbers = [
             ids.setdefault(_SPECIAL_BY_UPPER_CASE.get(word, word), len(ids)) for word in vocabulary
         ]
-        self._ids = torch.from_numpy(np.array(numbers, np.int32))
-        # The parser hashes the whole vocabulary for each block, so blocks must be larger than it.
-        self._block_size = max(_BLOCK, 2 * len(joined))
-        return tuple(ids), [mark for mark in SPECIAL_WORDS if ids[mark] not in numbers[:listed]]
-
-    def _decode_vocabulary(self, errors: str) -> list[str]:
-        return self._vocabulary.numpy().tobytes().decode(errors=errors).split("\n")
+        self._index = WordIndex(lines, np.array(numbers))
+        listed = numbers[: len(spellings)]
+        return tuple(ids), [mark for mark in SPECIAL_WORDS if ids[mark] not in listed]
 
     def _warn_of_encoding(self, unigrams: list[_Lines]) -> None:
         lines = [at for run in unigrams for at, line in run.non_blank() if _UNDECODED.search(line)]
@@ -273,12 +284,12 @@ class _Reader:
     def _parse(self, run: _Lines, n: int, order: int) -> int:
         """Adds the lines' rows, and returns their number."""
         rows, error_code = ops.parse_ngrams(
-            _encoded(run.text), n, order, self._vocabulary, self._ids
+            byte_tensor(run.text), n, order, self._index.lines, self._index.cells
         )
         num_rows = len(rows) // _row_size(n, order)
         if error_code:
             number, line = next(islice(run.non_blank(), num_rows, None))
-            known = set(self._decode_vocabulary("surrogateescape"))
+            known = set(_decoded(self._index.lines.numpy().tobytes()).split("\n"))
             word = next((word for word in _FIELD.findall(line)[1:] if word not in known), "")
             self._fail(
                 number, f"{_PARSE_ERRORS[error_code].format(n=n, word=word[:80])}: {line[:80]!r}"

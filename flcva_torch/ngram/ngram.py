@@ -19,6 +19,7 @@ from ..alphabet import Alphabet
 from .arpa import SPECIAL_WORDS, read_arpa
 from .estimate import estimate
 from .kenlm import MappedFile, is_kenlm, read_kenlm, reopen_probing
+from .word_index import ABSENT, WordIndex, as_lines
 from .write import write_arpa
 
 _KIND = "ngram"
@@ -213,13 +214,24 @@ class NGram:
         A word that the model lacks takes the id of the likeliest one that `_fold` makes equal to
         it, or else `_unknown_id`.
         """
-        exact = self._ids.get  # No real word has id 0.
-        ids = [exact(word) or self._folded_ids.get(_fold(word), self._unknown_id) for word in words]
-        return np.array(ids, np.int32)
+        ids = self._index.find(as_lines(words), len(words))
+        missing = np.flatnonzero(ids == ABSENT)
+        if len(missing):
+            index, ids_by_rank = self._folded_index
+            folded = _fold(as_lines([words[at] for at in missing.tolist()]))
+            ranks = index.find(folded, len(missing))
+            ids[missing] = np.where(ranks == ABSENT, self._unknown_id, ids_by_rank[ranks])
+        return ids
 
     @cached_property
     def _ids(self) -> dict[str, int]:
+        """For single words. It is slow to build, so a decoder's many go through `_index`."""
         return {word: index for index, word in enumerate(self._words, len(SPECIAL_WORDS))}
+
+    @cached_property
+    def _index(self) -> WordIndex:
+        ids = np.arange(len(self._words)) + len(SPECIAL_WORDS)
+        return WordIndex("\n".join(self._words).encode(), ids)
 
     @cached_property
     def _unigram_log_probs(self) -> NDArray[np.float32]:
@@ -227,14 +239,15 @@ class NGram:
         return ops.ngram_unigrams(self._table).numpy()[len(SPECIAL_WORDS) :]
 
     @cached_property
-    def _folded_ids(self) -> dict[str, int]:
+    def _folded_index(self) -> tuple[WordIndex, NDArray[np.integer]]:
+        """Gives a folded word the rank of its likeliest variant. With it come the ranks' ids."""
         lines = "\n".join(self._words)
-        if (folded_lines := _fold(lines)) == lines:
-            return self._ids
-        folded = [*SPECIAL_WORDS, *folded_lines.split("\n")]
-        # Later entries overwrite earlier ones: the likeliest is last, and of equals the first.
-        rising = np.argsort(-self._unigram_log_probs, kind="stable")[::-1] + len(SPECIAL_WORDS)
-        return {folded[index]: index for index in rising.tolist()}
+        if (folded := _fold(lines)) == lines:  # No word has a variant, so its id can be its rank.
+            return self._index, np.arange(len(SPECIAL_WORDS) + len(self._words))
+        by_rank = np.argsort(-self._unigram_log_probs, kind="stable")
+        ranks = np.empty_like(by_rank)
+        ranks[by_rank] = np.arange(len(by_rank))
+        return WordIndex(folded.encode(), ranks), by_rank + len(SPECIAL_WORDS)
 
     @cached_property
     def _best_log_probs(self) -> torch.Tensor:

@@ -6,22 +6,12 @@
 
 #include <algorithm>
 #include <array>
-#include <cstring>
 #include <string_view>
 
 #include "lm/arpa.h"
+#include "lm/load.h"
 
 namespace flcva::kenlm {
-
-static_assert(std::endian::native == std::endian::little);
-
-// A file's numbers need not be aligned.
-template <class T>
-T load(const uint8_t* at) {
-  T value;
-  std::memcpy(&value, at, sizeof(T));
-  return value;
-}
 
 inline void require_intact(bool condition, const char* evidence) {
   require(condition, "is a damaged or altered KenLM binary: ", evidence);

@@ -2,7 +2,6 @@
 
 namespace flcva {
 
-using kenlm::load;
 using kenlm::require_intact;
 
 kenlm::HashTable::HashTable(Parts& parts, uint64_t count, float buckets_each, size_t value_bytes)

@@ -123,14 +123,12 @@ class ProbingModel {
   // first is stored without its minus sign if the n-gram is the suffix of a longer one. The second
   // is -0 if the n-gram neither has a back-off weight nor starts a longer one.
   static float log_prob(const uint8_t* weights) {
-    return natural_log(-std::abs(kenlm::load<float>(weights)));
+    return natural_log(-std::abs(load<float>(weights)));
   }
-  static float backoff(const uint8_t* weights) {
-    return natural_log(kenlm::load<float>(weights + 4));
-  }
-  static bool is_suffix(const uint8_t* weights) { return kenlm::load<int32_t>(weights) >= 0; }
+  static float backoff(const uint8_t* weights) { return natural_log(load<float>(weights + 4)); }
+  static bool is_suffix(const uint8_t* weights) { return load<int32_t>(weights) >= 0; }
   static bool is_history(const uint8_t* weights) {
-    return kenlm::load<uint32_t>(weights + 4) != std::bit_cast<uint32_t>(-0.0f);
+    return load<uint32_t>(weights + 4) != std::bit_cast<uint32_t>(-0.0f);
   }
 
   const uint8_t* unigram_weights(uint32_t id) const { return unigrams_ + id * weights_bytes_; }
