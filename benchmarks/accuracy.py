@@ -17,10 +17,8 @@ from flcva_torch import Hypothesis, LexiconDecoder, NGram, tune
 from .data import BATCH_SIZE, EmissionSet, Missing, Suite, quiet_lexicon
 from .errors import best_of, greedy_texts, texts_of, word_error, word_error_by_kind, words_right
 from .measure import (
-    cost_of,
     duration,
     in_turns,
-    megabytes,
     per_item,
     percent,
     seconds_of,
@@ -155,7 +153,6 @@ def language_model(suite: Suite) -> None:
     ]
     ours, theirs = in_turns(timers, suite.size(5, 1))
 
-    our_load, their_load = cost_of(NGram.from_arpa, path), cost_of(kenlm_model, path)
     proved = sum(bool(hypothesis and hypothesis.exact) for hypothesis in best) / len(best)
     errors = (word_error(data, texts) for texts in (their_texts, texts_of(best)))
     rows = [
@@ -163,10 +160,6 @@ def language_model(suite: Suite) -> None:
         ["Items proved", "", percent(proved)],
         ["Time an item", duration(theirs), duration(ours)],
         ["Speed-up", "", times(theirs / ours)],
-        ["Loading the model", duration(their_load.seconds), duration(our_load.seconds)],
-        ["Over KenLM's time", "", times(our_load.seconds / their_load.seconds)],
-        ["Peak memory of loading", megabytes(their_load.peak), megabytes(our_load.peak)],
-        ["Memory held", megabytes(their_load.held), megabytes(our_load.held)],
     ]
     header = ["Figure", "pyctcdecode with KenLM", "Ours"]
     table(f"`{data.name}` with `{path.name}`", header, rows)

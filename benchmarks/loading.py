@@ -26,7 +26,9 @@ def best_of(costs: Sequence[Cost]) -> tuple[float, int, int]:
 def compare(path: Path, turns: int) -> list[str]:
     # A word that the model lacks makes it look for variants, as a real lexicon does.
     words = [*NGram.from_file(path).words, "no such word"]
-    rounds = [(cost_of(kenlm_model, path), cost_of(ready_to_decode, path, words)) for _ in range(turns)]
+    rounds = [
+        (cost_of(kenlm_model, path), cost_of(ready_to_decode, path, words)) for _ in range(turns)
+    ]
     theirs, ours = map(best_of, zip(*rounds, strict=True))
     seconds = [duration(theirs[0]), duration(ours[0]), times(ours[0] / theirs[0])]
     return [f"`{path.name}`", *seconds, *map(megabytes, (theirs[1], ours[1], theirs[2], ours[2]))]
@@ -37,7 +39,16 @@ def main() -> None:
     parser.add_argument("files", nargs="+", type=Path, help="ARPA files or KenLM binaries")
     parser.add_argument("--turns", type=int, default=3, help="the fastest of these counts")
     arguments = parser.parse_args()
-    header = ["File", "KenLM's time", "Ours", "Ratio", "KenLM's peak", "Ours", "KenLM holds", "Ours"]
+    header = [
+        "File",
+        "KenLM's time",
+        "Ours",
+        "Ratio",
+        "KenLM's peak",
+        "Ours",
+        "KenLM holds",
+        "Ours",
+    ]
     table("Loading a model", header, (compare(path, arguments.turns) for path in arguments.files))
 
 

@@ -56,6 +56,7 @@ class Cost(NamedTuple):
     seconds: float
     peak: int  # Bytes of resident memory, beyond what the arguments take.
     held: int  # The same afterwards, while the result is alive.
+    mapped: int  # Resident bytes of the files that it has mapped by then, which the others omit.
 
 
 def cost_of(call: Callable[..., Any], *arguments: Any) -> Cost:
@@ -79,7 +80,7 @@ def _cost_here(pickled: bytes) -> Cost:
     del result
     held = max(0, after["RssAnon"] - before["RssAnon"])
     peak = after["VmHWM"] - after["RssFile"] - before["RssAnon"]  # Code pages do not count.
-    return Cost(seconds, max(peak, held), held)
+    return Cost(seconds, max(peak, held), held, max(0, after["RssFile"] - before["RssFile"]))
 
 
 def _trimmed_memory() -> dict[str, int]:

@@ -129,7 +129,7 @@ def test_words_that_are_not_utf8_are_kept_with_a_warning(tmp_path):
         ("-1.25", "0.25", "line 17: the log probability is above zero"),
         *[
             ("-1.25", bad, "line 17: the log probability is not a number")
-            for bad in ("-1,25", "nan", "-", ".", "-1e", "-1.2.5", "--1", "-0x1")
+            for bad in ("-1,25", "nan", "-", ".", "-1e", "-1.2.5", "--1", "-0x1", "-x.25", "-1.2:")
         ],
         pytest.param("café\n", "x" * 2**22, "line 12: the line is too long", id="long line"),
     ],

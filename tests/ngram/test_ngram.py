@@ -128,6 +128,31 @@ def test_no_continuation_differs_by_more_than_the_history_margin(tmp_path, order
             assert model._history_margin == pytest.approx(truth, abs=0.002)
 
 
+def test_words_of_any_length_that_differ_in_one_byte_have_their_own_ids(tmp_path):
+    words = ["a" * size for size in range(1, 27)]
+    words += [
+        word[:at] + byte + word[at + 1 :]
+        for word in words
+        for at in range(len(word))
+        for byte in "\0\1"
+    ]
+    model = unigram_model(tmp_path, dict.fromkeys(words[::2], -1))
+    ids = {word: index for index, word in enumerate(words[::2], 3)}
+    asked = ["a\na", *words, "\ud800", ""]
+    assert model._word_ids(asked).tolist() == [ids.get(word, 0) for word in asked]
+
+
+def test_many_missing_prefixes_each_get_a_state(tmp_path):
+    words = [f"w{index}" for index in range(30)]
+    log_probs = {(word,): -2 for word in ("<s>", "</s>", *words)}
+    pairs = list(itertools.product(words, repeat=2))
+    log_probs |= {(*pair, "w0"): -index / 1000 for index, pair in enumerate(pairs)}
+    reference = Reference(3, log_probs, {})
+    model = read(tmp_path, reference.arpa())
+    for pair in pairs:
+        assert model.score([*pair, "w0"]) == pytest.approx(reference.score([*pair, "w0"]))
+
+
 def test_torch_defaults_do_not_reach_the_model(tmp_path):
     torch.set_default_dtype(torch.float64)
     try:

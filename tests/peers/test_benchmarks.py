@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 import torch
+from references.kenlm_files import FILES
 
 from benchmarks import comparison, errors, measure, peers
 from benchmarks.__main__ import SECTIONS
@@ -60,6 +61,13 @@ def test_a_quick_run_prints_every_section_and_draws_the_plot(folder, tmp_path):
     assert len(tables) >= len(SECTIONS)
     assert all(table.count("\n|") >= 3 for table in tables)
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_generated_model_is_loaded_by_both_readers(tmp_path):
+    path = tmp_path / "made.arpa"
+    assert run("benchmarks.make_model", path, "--length", 2000, "--words", 300).returncode == 0
+    result = run("benchmarks.loading", path, FILES / "probing.bin", "--turns", 1)
+    assert (result.returncode, result.stdout.count("×")) == (0, 2), result.stderr
 
 
 def test_only_the_named_sections_run_and_one_without_its_file_says_so(folder):
