@@ -1,8 +1,11 @@
 """Compares the loading of language models with KenLM's, and prints a Markdown table."""
 
 import argparse
+import mmap
 from collections.abc import Sequence
 from pathlib import Path
+
+import numpy as np
 
 from flcva_torch import NGram
 
@@ -11,9 +14,10 @@ from .peers import kenlm_model
 
 
 def ready_to_decode(path: Path, words: Sequence[str]) -> NGram:
-    """All that a decoder asks of a model before its first search: each word's id."""
+    """Finds each word's id, as a decoder does, and touches every page, as a long use would."""
     lm = NGram.from_file(path)
     lm._word_ids(words)
+    lm._table.numpy().view(np.uint8)[:: mmap.PAGESIZE].max()
     return lm
 
 

@@ -1,4 +1,4 @@
-// What all of KenLM's binary files share. docs/language-models.md describes the format.
+// What all of KenLM's binary files share.
 //
 // A file is a header, an index of the words' hashes, the n-grams, and then the words themselves.
 // The message of every failure here continues a sentence that starts with the file's name.

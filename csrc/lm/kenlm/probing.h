@@ -57,7 +57,7 @@ class ProbingModel {
  public:
   // The end of a history: only as many words as can change a later probability.
   struct State {
-    auto operator<=>(const State&) const = default;
+    std::strong_ordering operator<=>(const State&) const = default;
     uint64_t hash() const {
       uint64_t hash = 0;
       for (int32_t at = 0; at < length; ++at) hash = mix(hash, words[at] + 1);
