@@ -1,7 +1,9 @@
 // Operators that place known words in their frames.
 #include <array>
+#include <atomic>
 
 #include "search/align/confidence.h"
+#include "search/align/forced.h"
 #include "search/model/blob.h"
 #include "torch/emissions.h"
 #include "torch/host.h"
@@ -9,6 +11,13 @@
 
 namespace flcva {
 namespace {
+
+Tensor fields_of_letters(Span<LabelSpan> letters) {
+  Tensor fields = Tensor::empty<int32_t>({std::ssize(letters), 4});
+  for (int32_t* out = fields.flat<int32_t>().data(); const LabelSpan& span : letters)
+    out = std::ranges::copy(std::array{span.label, span.start, span.end, span.word}, out).out;
+  return fields;
+}
 
 // Aligns the words that lie in frames [first, end) of one item. `words` has their fields and then
 // their labels, as `decode_words` gives them. Returns the fields of the letters' spans, the words'
@@ -36,17 +45,84 @@ auto align_words(const Tensor& log_probs, const Tensor& no_lengths, const Tensor
   Rows rows(emissions, static_cast<int32_t>(item), stretch.end - stretch.first, host);
   const std::vector<LabelSpan> letters = align(rules, hypothesis, stretch, rows);
   const std::vector<WordSpan> spans = word_spans(letters);
-  Tensor letter_fields = Tensor::empty<int32_t>({std::ssize(letters), 4});
-  for (int32_t* out = letter_fields.flat<int32_t>().data(); const LabelSpan& span : letters)
-    out = std::ranges::copy(std::array{span.label, span.start, span.end, span.word}, out).out;
   Tensor word_fields = Tensor::empty<int32_t>({2, std::ssize(spans)});
   const auto ends =
       std::ranges::transform(spans, word_fields.flat<int32_t>().data(), &WordSpan::start).out;
   std::ranges::transform(spans, ends, &WordSpan::end);
-  return std::tuple(std::move(letter_fields), std::move(word_fields),
+  return std::tuple(fields_of_letters(letters), std::move(word_fields),
                     Tensor::copy_of(with_confidences ? confidences(rules, spans, stretch, rows)
                                                      : std::vector<float>{}));
 }
+
+// Cuts the values into parts that end at these offsets.
+template <class T>
+std::vector<Span<T>> split(const std::vector<T>& values, const Tensor& ends) {
+  std::vector<Span<T>> result;
+  for (int64_t start = 0; const int64_t end : ends.flat<int64_t>()) {
+    require(start <= end && end <= std::ssize(values), "an offset is out of range");
+    result.push_back(Span<T>(values).subspan(start, end - start));
+    start = end;
+  }
+  return result;
+}
+
+// `arcs` has the fields of some graphs of spellings, which end at `graph_ends`. `words` has each
+// word's graph, or -1 for a wildcard, and the items' texts end at `text_ends`.
+//
+// Returns by item its score, whether that is proved, and its number of letters, or -1 if it has no
+// alignment. Then, for those that have one, the letters' fields and the words' starts, ends and
+// confidences.
+auto align_texts(const Tensor& log_probs, const Tensor& lengths, const Tensor& rules_blob,
+                 const Tensor& arcs, const Tensor& graph_ends, const Tensor& words,
+                 const Tensor& text_ends) {
+  const auto rules = unpack<Rules>(rules_blob.flat<uint8_t>());
+  const Emissions emissions = emissions_of(log_probs, lengths, rules);
+  reject_probabilities(emissions);
+  std::vector<LetterArc> all_arcs;
+  for (Span<int32_t> fields = arcs.flat<int32_t>(); fields.size() >= 3; fields = fields.subspan(3))
+    all_arcs.push_back({fields[0], fields[1], fields[2]});
+  const std::vector<Span<LetterArc>> graphs = split(all_arcs, graph_ends);
+  std::vector<TextWord> all_words;
+  for (const int32_t graph : words.flat<int32_t>()) {
+    require(graph < std::ssize(graphs), "a word has no spellings");
+    all_words.push_back({graph < 0 ? Span<LetterArc>{} : graphs[graph], graph < 0});
+  }
+  const std::vector<Span<TextWord>> texts = split(all_words, text_ends);
+  const int32_t items = emissions.num_items();
+  require(std::ssize(texts) == items, "the number of texts is wrong");
+
+  std::vector<ForcedAlignment> results(items);
+  TorchHost host;
+  std::atomic<int32_t> next = 0;
+  host.run(std::min(host.num_threads(), items), [&] {
+    for (int32_t item; (item = next++) < items;)
+      results[item] = force(rules, texts[item], emissions, item, host);
+  });
+
+  std::vector<float> scores, sure;
+  std::vector<int32_t> exact, counts, starts, ends;
+  std::vector<LabelSpan> letters;
+  const auto append = [](auto& all, const auto& more) {
+    all.insert(all.end(), more.begin(), more.end());
+  };
+  for (const ForcedAlignment& result : results) {
+    scores.push_back(static_cast<float>(result.path.score));
+    exact.push_back(result.path.exact);
+    counts.push_back(result.path.score == -kInfinity ? -1 : std::ssize(result.path.letters));
+    append(letters, result.path.letters);
+    append(starts, result.starts);
+    append(ends, result.ends);
+    append(sure, result.confidences);
+  }
+  return std::tuple(Tensor::copy_of(scores), Tensor::copy_of(exact), Tensor::copy_of(counts),
+                    fields_of_letters(letters), Tensor::copy_of(starts), Tensor::copy_of(ends),
+                    Tensor::copy_of(sure));
+}
+
+const Operator kAlignTexts(
+    "align_texts(Tensor log_probs, Tensor lengths, Tensor rules, Tensor arcs, Tensor graph_ends,"
+    " Tensor words, Tensor text_ends) -> (Tensor, Tensor, Tensor, Tensor, Tensor, Tensor, Tensor)",
+    boxed<align_texts>);
 
 const Operator kAlign(
     "align(Tensor log_probs, Tensor no_lengths, Tensor rules, Tensor words, int num_words,"

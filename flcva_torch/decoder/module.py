@@ -12,6 +12,7 @@ from ..hmm import HMM
 from ..hypothesis import Hypothesis
 from ..lexicon import Lexicon
 from ..ngram import NGram
+from .align import align_texts
 from .inputs import Frames, Lengths, as_tensor, checked_batch, checked_word_ids
 from .options import Options, checked_options
 from .search import Search
@@ -163,6 +164,32 @@ class LexiconDecoder(torch.nn.Module):
         return self._search.hypotheses(
             frames, lengths, extras, borrowed=given is log_probs and given.is_cpu
         )
+
+    @untraced
+    def align(
+        self,
+        log_probs: Frames,
+        texts: Iterable[str | Sequence[str]],
+        lengths: Lengths = None,
+        *,
+        wildcard: str | None = None,
+    ) -> list[Hypothesis | None]:
+        """Finds where the words of each item's known text lie. None if its frames are too few.
+
+        The score is the alignment's alone: weights, penalties and ``lm`` play no part.
+
+        Args:
+            log_probs: As for `forward`.
+            texts: For each item a string, which is split at whitespace, or a list of words. Letter
+                case and punctuation that the alphabet lacks are passed over.
+            lengths: As for `forward`.
+            wildcard: A word that stands for any stretch of frames. If there is one, so does each
+                word that cannot be spelled.
+        """
+        options, tables = self._options, self._tables
+        log_probs = as_tensor("log_probs", log_probs)
+        frames, lengths = checked_batch(options, tables.num_columns, log_probs, lengths)
+        return align_texts(options, tables, frames, lengths, texts, wildcard)
 
     def log_posteriors(
         self,

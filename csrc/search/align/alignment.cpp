@@ -1,7 +1,5 @@
 #include "search/align/alignment.h"
 
-#include "search/align/chain.h"
-
 namespace flcva {
 namespace {
 
@@ -9,11 +7,10 @@ constexpr int64_t kMaxCells = int64_t{1} << 28;
 constexpr int32_t kShortestBlock = 256;
 
 // The best path through one chain. It keeps the scores of one block of frames, and those before
-// each block. The way back computes the other blocks again, and finds each edge from the scores.
+// each block. The way back computes the other blocks again.
 class Viterbi {
  public:
-  Viterbi(const Rules& rules, const Chain& chain, Rows& rows)
-      : rules_(rules), chain_(chain), rows_(rows) {}
+  Viterbi(const Chain& chain, Rows& rows) : chain_(chain), rows_(rows) {}
 
   // Appends the letters of the best path through frames [first, end).
   void align(int32_t word, int32_t first, int32_t end, std::vector<LabelSpan>& spans) {
@@ -30,81 +27,37 @@ class Viterbi {
       const double* last = run(start, start + block);
       checkpoints_.insert(checkpoints_.end(), last, last + size);
     }
-    int32_t state = best_exit(run(start, end)), letter_end = end;
+    const int32_t last_state = best_exit(chain_, run(start, end));
+    require(last_state != Chain::kNowhere, "the hypothesis does not fit the frames");
 
     const size_t first_span = spans.size();
+    Traceback path(chain_, last_state, end, spans);
     for (int32_t frame = end - 1; frame >= first; --frame) {
       if (frame < start) {
         checkpoints_.resize(checkpoints_.size() - size);
         start -= block;
         run(start, frame + 1);
       }
-      const int32_t from = best_move(state, &scores_[(frame - start) * size]);
-      if (from == kStays) continue;
-      if (const Chain::Meaning& meaning = chain_.meanings[state]; meaning.starts_letter) {
-        const Label label = meaning.unit / rules_.states;
-        if (label != rules_.blank) spans.push_back({label, frame, letter_end, meaning.word});
-        letter_end = frame;
-      }
-      state = from;
+      const double* before = &scores_[(frame - start) * size];
+      path.step(frame, [&](int32_t state) { return before[state]; });
     }
     std::reverse(spans.begin() + first_span, spans.end());
   }
 
  private:
-  static constexpr int32_t kStays = -1;
-
   // Goes on from the last checkpoint, and returns the scores after the last frame.
   const double* run(int32_t first, int32_t end) {
     const size_t size = chain_.size();
-    const Chain::State* states = chain_.states.data();
     double* now = scores_.data();
     std::copy(checkpoints_.end() - size, checkpoints_.end(), now);
     for (int32_t frame = first; frame < end; ++frame, now += size) {
-      const float* row = rows_[frame];
       double* next = now + size;
       next[Chain::kStart] = next[Chain::kNowhere] = -kInfinity;
-      for (size_t at = Chain::kFirstState; at < size; ++at) {
-        const Chain::State& state = states[at];
-        double best = now[at] + state.weight[0];
-        raise(best, now[state.from[1]] + state.weight[1]);
-        raise(best, now[state.from[2]] + state.weight[2]);
-        next[at] = best + row[state.column];
-      }
-      for (const Chain::Edge& edge : chain_.far)
-        raise(next[edge.to], now[edge.from] + edge.weight + row[states[edge.to].column]);
+      advance(chain_, Chain::kFirstState, chain_.size(), chain_.far, now, rows_[frame], next);
     }
     return now;
   }
 
-  // Of those that tie, the earliest state.
-  int32_t best_exit(const double* scores) const {
-    int32_t best = Chain::kNowhere;
-    for (const auto [state, label] : chain_.exits) {
-      if (std::pair(scores[state], -state) > std::pair(scores[best], -best)) best = state;
-    }
-    require(scores[best] > -kInfinity, "the hypothesis does not fit the frames");
-    return best;
-  }
-
-  // Where the best path came from. In an HMM of one state a letter can follow itself, which is not
-  // the same as staying in it.
-  int32_t best_move(int32_t to, const double* before) const {
-    const Chain::State& state = chain_.states[to];
-    double best = before[to] + state.weight[0];
-    int32_t best_from = kStays;
-    const auto consider = [&](int32_t from, double weight) {
-      best_from = before[from] + weight > best ? from : best_from;
-      raise(best, before[from] + weight);
-    };
-    for (int slot = 1; slot < Chain::kNear; ++slot) consider(state.from[slot], state.weight[slot]);
-    for (const Chain::Edge& edge : chain_.far) {
-      if (edge.to == to) consider(edge.from, edge.weight);
-    }
-    return best_from;
-  }
-
-  const Rules& rules_;
   const Chain& chain_;
   Rows& rows_;
   Buffer<double> scores_;  // By frame of the block and state: before that frame.
@@ -118,7 +71,7 @@ std::vector<LabelSpan> align(const Rules& rules, const Hypothesis& hypothesis, S
   std::vector<LabelSpan> spans;
   spans.reserve(hypothesis.labels.size() + hypothesis.words.size() + 1);
   Chain chain(rules);
-  Viterbi viterbi(rules, chain, rows);
+  Viterbi viterbi(chain, rows);
   Span<Label> labels = hypothesis.labels;
   auto [start, end, previous] = stretch;
   for (int32_t index = 0; index < std::ssize(hypothesis.words); ++index) {

@@ -5,14 +5,9 @@
 #pragma once
 
 #include "search/align/rows.h"
+#include "search/align/viterbi.h"
 
 namespace flcva {
-
-struct LabelSpan {
-  Label label;
-  int32_t start, end;  // Frames, end exclusive.
-  int32_t word;        // Its index among the words that were aligned, or -1 in a gap.
-};
 
 // The frames from a word's end, or from the item's start, to the item's end.
 struct Stretch {

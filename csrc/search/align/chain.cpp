@@ -33,12 +33,40 @@ void Chain::add_word(Span<Label> labels, int32_t word) {
   }
 }
 
+void Chain::add_word(Span<LetterArc> spellings, int32_t word) {
+  const size_t nodes = spellings.size() + 1;  // At most.
+  if (arrivals_.size() < nodes) arrivals_.resize(nodes);
+  for (size_t node = 0; node < nodes; ++node) arrivals_[node].clear();
+  arrivals_[0].swap(exits);
+  for (const auto [from, to, label] : spellings) {
+    require(0 <= from && from != 1 && 0 < to && static_cast<size_t>(std::max(from, to)) < nodes &&
+                !arrivals_[from].empty() && 0 <= label && label < rules_.num_labels() &&
+                (arrivals_[to].empty() || arrivals_[to].back().label != rules_.blank),
+            "a word's spellings are malformed");
+    exits.swap(arrivals_[from]);
+    if (from != 0 && exits.back().label != rules_.blank) add_blank();  // Once for each node.
+    const Exit letter = add_letter(label, word);
+    enter(exits, letter);
+    exits.swap(arrivals_[from]);
+    arrivals_[to].push_back(letter);
+  }
+  exits.swap(arrivals_[1]);
+}
+
+void Chain::add_wildcard(int32_t column, int32_t word) {
+  const int32_t self = size();
+  states.push_back({column, {self, kNowhere, kNowhere}, {}});
+  meanings.push_back({kWildcard, word, true});
+  for (const Exit& exit : exits) add_edge(self, exit.state, leaving(exit));
+  exits.push_back({self, kWildcard});
+}
+
 inline Chain::Exit Chain::add_letter(Label label, int32_t word) {
   for (int32_t state = 0; state < rules_.states; ++state) {
     const int32_t unit = rules_.first_unit(label) + state, self = size();
     states.emplace_back() = {
         rules_.units[unit].column, {self, kNowhere, kNowhere}, {rules_.units[unit].stay, 0, 0}};
-    meanings.emplace_back() = {unit, word, state == 0};
+    meanings.emplace_back() = {label, word, state == 0};
     if (state >= 1) add_edge(self, self - 1, rules_.units[unit - 1].advance);
     if (state >= 2) add_edge(self, self - 2, rules_.units[unit - 2].skip);
   }
@@ -60,15 +88,21 @@ inline void Chain::add_edge(int32_t to, int32_t from, double weight) {
     state.weight[slot] = weight;
     return;
   }
-  far.push_back({to, from, weight});
+  auto place = far.end();
+  while (place != far.begin() && place[-1].to > to) --place;
+  far.insert(place, {to, from, weight});
 }
 
 inline void Chain::enter(Span<Exit> from, const Exit& letter) {
   for (const Exit& exit : from) {
     if (rules_.ctc() && exit.label == letter.label) continue;
-    add_edge(letter.state + 1 - rules_.states, exit.state,
-             exit.state == kStart ? 0 : rules_.units[meanings[exit.state].unit].advance);
+    add_edge(letter.state + 1 - rules_.states, exit.state, leaving(exit));
   }
+}
+
+inline double Chain::leaving(const Exit& exit) const {
+  if (exit.state == kStart || exit.label == kWildcard) return 0;
+  return rules_.units[rules_.last_unit(exit.label)].advance;
 }
 
 }  // namespace flcva

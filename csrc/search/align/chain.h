@@ -1,11 +1,21 @@
 // The states of known words and the gaps around them, with every transition listed.
 #pragma once
 
+#include <algorithm>
 #include <array>
 
 #include "search/model/task.h"
 
 namespace flcva {
+
+inline constexpr Label kWildcard = -2;
+
+// A word's spellings are the paths from node 0 to node 1 of a small graph. Its nodes are numbered
+// without holes, and the arcs into a node are listed before those out of it.
+struct LetterArc {
+  int32_t from, to;
+  Label label;
+};
 
 class Chain {
  public:
@@ -25,7 +35,7 @@ class Chain {
     double weight;
   };
   struct Meaning {
-    int32_t unit;
+    Label label;
     int32_t word;  // Or -1 in a gap.
     bool starts_letter;
   };
@@ -44,12 +54,25 @@ class Chain {
   // Any run of blanks and gap labels; with `required`, one that has a gap label.
   void add_gap(bool required);
   void add_word(Span<Label> labels, int32_t word);
+  void add_word(Span<LetterArc> spellings, int32_t word);
+  // Any number of frames, even none, which all read `column`.
+  void add_wildcard(int32_t column, int32_t word);
 
   int32_t size() const { return static_cast<int32_t>(states.size()); }
+  Label blank() const { return rules_.blank; }
+  bool is_wildcard(int32_t state) const { return meanings[state].label == kWildcard; }
+  // No path leads from a state to one that lies further back than this.
+  int32_t gap_size() const { return static_cast<int32_t>(rules_.gaps.size()) * rules_.states; }
+
+  // The far edges into states [first, end).
+  Span<Edge> far_into(int32_t first, int32_t end) const {
+    return {std::ranges::lower_bound(far, first, {}, &Edge::to),
+            std::ranges::lower_bound(far, end, {}, &Edge::to)};
+  }
 
   // Of two edges that tie, the earlier wins, and a state's own come before the `far` ones.
   std::vector<State> states;
-  std::vector<Edge> far;
+  std::vector<Edge> far;          // Sorted by `to`.
   std::vector<Meaning> meanings;  // By state.
   std::vector<Exit> exits;        // Where the chain so far can be left.
 
@@ -58,9 +81,11 @@ class Chain {
   void add_blank();
   void add_edge(int32_t to, int32_t from, double weight);
   void enter(Span<Exit> from, const Exit& letter);
+  double leaving(const Exit& exit) const;
 
   const Rules& rules_;
-  std::vector<Exit> letters_, before_;  // Scratch for `add_gap`.
+  std::vector<Exit> letters_, before_;       // Scratch for `add_gap`.
+  std::vector<std::vector<Exit>> arrivals_;  // Scratch for `add_word`, by node.
 };
 
 }  // namespace flcva

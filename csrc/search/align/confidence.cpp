@@ -70,7 +70,8 @@ class Forward {
     };
     for (int32_t at = Chain::kFirstState; at < chain_.size(); ++at) {
       may_loop[at] = !(at + 1 < chain_.size() && meanings[at].word >= 0 &&
-                       meanings[at + 1].word >= 0 && meanings[at].unit == meanings[at + 1].unit);
+                       meanings[at + 1].word >= 0 && meanings[at + 1].starts_letter &&
+                       meanings[at].starts_letter && meanings[at].label == meanings[at + 1].label);
       Chain::State& state = chain_.states[at];
       for (int slot = 0; slot < Chain::kNear; ++slot)
         check(at, state.from[slot], state.weight[slot]);
@@ -93,7 +94,8 @@ std::vector<WordSpan> word_spans(const std::vector<LabelSpan>& alignment) {
   std::vector<WordSpan> words;
   for (auto span = alignment.begin(); span != alignment.end(); ++span) {
     if (span->word < 0) continue;
-    if (span->word == std::ssize(words)) words.push_back({span->start, 0, span, span});
+    if (words.empty() || span->word != words.back().first_letter->word)
+      words.push_back({span->start, 0, span, span});
     words.back().end = span->end;
     words.back().end_letter = span + 1;
   }
@@ -105,8 +107,9 @@ std::vector<float> confidences(const Rules& rules, Span<WordSpan> words, Stretch
   Chain chain(rules);
   Forward forward(rules, chain, rows);
   std::vector<Label> labels;
-  std::vector<float> result(words.size());
+  std::vector<float> result(words.size(), 1);
   for (size_t at = 0; at < words.size(); ++at) {
+    if (words[at].first_letter->label == kWildcard) continue;
     labels.clear();
     for (auto letter = words[at].first_letter; letter != words[at].end_letter; ++letter)
       labels.push_back(letter->label);

@@ -1,0 +1,158 @@
+"""Reads a word as people write it, with capitals and punctuation, into a graph of spellings."""
+
+import itertools
+import unicodedata
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+
+from .._native import ops
+from ..alphabet import Alphabet
+from ..alphabet.spelling import Spelling, Unspellable, case_variant, speller_for
+from ..lexicon import Lexicon
+
+_APOSTROPHES = "'’ʼ‘"
+_READ_ALOUD = "#%&*@§‰"  # Unicode calls these punctuation, but alone they stand for words.
+
+Parts = list[list[Spelling]]  # One after another, each in any of its spellings.
+
+
+class Reader:
+    def __init__(self, alphabet: Alphabet, lexicon: Lexicon | None, network: torch.Tensor) -> None:
+        self._alphabet, self._speller = alphabet, speller_for(alphabet)
+        self._lexicon, self._network = lexicon, network
+        # A lexicon that spells by letters knows no other spellings than the speller does.
+        self._dictionary = None if lexicon is None or lexicon._compiled.by_letters else lexicon
+
+    def read(self, word: str) -> tuple[int | None, list[int]]:
+        """Its id, and the fields of its `LetterArc`s. Mere punctuation may have none."""
+        word_id = self.find(word)
+        if word_id is None and (bare := _without_punctuation(word)[1]) != word:
+            word_id = self.find(bare)
+        try:
+            parts = self._parts(word)
+        except Unspellable:
+            if not _is_silent(word):
+                raise
+            parts = []
+        if not parts and not _is_silent(word):
+            raise Unspellable(next(c for c in word if not _is_silent(c)))
+        return word_id, _arcs(parts)
+
+    def find(self, word: str) -> int | None:
+        if self._lexicon is None:
+            return None
+        if self._dictionary is None:
+            return self._lexicon._find_folded(self._speller.fold(word))
+        plain = unicodedata.normalize("NFC", word).replace("’", "'")
+        forms = word, plain, plain.lower(), plain.upper(), plain.capitalize()
+        return next((i for i in map(self._dictionary._find, forms) if i is not None), None)
+
+    def _parts(self, word: str) -> Parts:
+        if self._dictionary is not None:
+            if listed := self._listed(self._dictionary, word):
+                return [listed]
+            before, bare, after = _without_punctuation(word)
+            if bare != word and (listed := self._listed(self._dictionary, bare)):
+                return [*self._tokens(before), listed, *self._tokens(after)]
+        if word.isalpha():
+            return [self._by_letters(word)]
+        if len(word) > 1 and (special := self._tokens([word])):  # Such as <unk> or [noise].
+            return special
+        pieces = "".join([" " if self._is_break(c) else c for c in word]).split()
+        if pieces == [word]:
+            return [spellings] if (spellings := self._by_letters(word)) else []
+        return self._joined([parts for parts in map(self._parts, pieces) if parts])
+
+    def _joined(self, pieces: list[Parts]) -> Parts:
+        """The network may or may not have read a separator where a hyphen, say, was passed over."""
+        if (separator := self._alphabet.separator) is not None:
+            for parts in pieces[1:]:
+                parts[0] = [*parts[0], *([separator, *spelling] for spelling in parts[0])]
+        return [part for parts in pieces for part in parts]
+
+    def _listed(self, lexicon: Lexicon, word: str) -> list[Spelling]:
+        """The lexicon's spellings, if it has the word."""
+        if (word_id := self.find(word)) is None:
+            return []
+        readings, name = lexicon._readings, lexicon.words[word_id]
+        rows = slice(*readings.word_ids.numpy().searchsorted(np.int32([word_id, word_id + 1])))
+        labels, sizes = (part.tolist() for part in ops.spell(self._network, readings.pphs[rows]))
+        spellings = [labels[a:b] for a, b in itertools.pairwise([0, *itertools.accumulate(sizes)])]
+        forms = [case_variant(name, form) for form in readings.forms[rows].tolist()]
+        if word in forms:
+            return [each for each, form in zip(spellings, forms, strict=True) if form == word]
+        # If the lexicon spells it by its letters, the alphabet may have the case that was written.
+        by_letters = self._alphabet._text(spellings[0]).strip() == name
+        return [*spellings, *(self._by_letters(word) if by_letters else ())]
+
+    def _by_letters(self, word: str) -> list[Spelling]:
+        """The token sequences that write a word. Empty if all of it is passed over."""
+        speller = self._speller
+        word = speller.fold(word)
+        if not speller.characters.issuperset(word):
+            word = speller.fold("".join(map(self._nearest, word)))
+        return speller.spell(word) if word else []
+
+    def _nearest(self, character: str) -> str:
+        """The character, or it in another case or without its accents."""
+        plain = "".join(c for c in unicodedata.normalize("NFKD", character) if not _is_mark(c))
+        for form in character, character.swapcase(), plain, plain.casefold(), plain.upper():
+            if self._speller.can_spell(form):
+                return form
+        if character in _APOSTROPHES:
+            return ""
+        raise Unspellable(character)
+
+    def _tokens(self, tokens: Sequence[str]) -> Parts:
+        """Those that the alphabet has."""
+        separator = self._alphabet.separator
+        found = ([[c] for c in self._alphabet._columns(t) if c != separator] for t in tokens)
+        return [spellings for spellings in found if spellings]
+
+    def _is_break(self, character: str) -> bool:
+        """Whether it is a space, or punctuation or a symbol that the alphabet lacks."""
+        if character.isspace():
+            return self._alphabet.separator is not None or " " not in self._speller.characters
+        return (
+            unicodedata.category(character)[0] in "PS"
+            and character not in _APOSTROPHES
+            and not self._speller.can_spell(character)
+        )
+
+
+def _is_mark(character: str) -> bool:
+    """An accent, or something invisible such as a soft hyphen."""
+    return unicodedata.category(character) in ("Mn", "Cf")
+
+
+def _is_silent(word: str) -> bool:
+    categories = map(unicodedata.category, word)
+    return all(c[0] in "PZ" or c == "Cf" for c in categories) and not set(word) & set(_READ_ALOUD)
+
+
+def _without_punctuation(word: str) -> tuple[str, str, str]:
+    """The punctuation before a word, the word, and the punctuation after it."""
+    if word.isalnum():
+        return "", word, ""
+    marks = "".join([c for c in word if unicodedata.category(c)[0] in "PS"])
+    start = len(word) - len(word.lstrip(marks))
+    bare = word.strip(marks)
+    return word[:start], bare, word[start + len(bare) :]
+
+
+def _arcs(parts: Parts) -> list[int]:
+    """From, to and label of each arc. Node 0 starts the word, and node 1 ends it."""
+    arcs: list[int] = []
+    new_node = itertools.count(2).__next__
+    start = 0
+    for index, spellings in enumerate(parts, 1):
+        end = 1 if index == len(parts) else new_node()
+        for spelling in spellings:
+            node = start
+            for label in spelling[:-1]:
+                arcs += node, (node := new_node()), label
+            arcs += node, end, spelling[-1]
+        start = end
+    return arcs
