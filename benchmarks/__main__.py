@@ -11,7 +11,7 @@ from pathlib import Path
 
 import torch
 
-from . import accuracy, comparison, estimation, scaling, speed
+from . import accuracy, alignment, comparison, estimation, scaling, speed
 from .data import Missing, Suite
 
 SPEED = {
@@ -27,6 +27,7 @@ SPEED = {
     "nbest": scaling.with_nbest,
     "paper": scaling.paper_tables,
     "hour": scaling.an_hour,
+    "align": alignment.forced,
     "estimate": estimation.from_text,
 }
 ACCURACY = {

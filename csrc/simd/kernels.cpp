@@ -132,11 +132,34 @@ double exponentiate(const float* values, size_t count, double* powers) {
   return sums[0] + sums[2] + (sums[1] + sums[3]) + rest;
 }
 
+// Goes `lanes` states at a time, and returns the first that is left.
+template <int lanes>
+int64_t climb_by(const Ladder ladder, int64_t at, int64_t end, const double* now, const float* row,
+                 double* next) {
+  using Doubles = typename VectorOf<double, lanes>::type;
+  for (; at + lanes <= end; at += lanes) {
+    const auto from = [&](int back) {
+      return load<Doubles>(now + at - back) + load<Doubles>(ladder.weights[back] + at);
+    };
+    double values[lanes];
+    for (int lane = 0; lane < lanes; ++lane) values[lane] = row[ladder.columns[at + lane]];
+    store(next + at, highest(highest(from(0), from(1)), from(2)) + load<Doubles>(values));
+  }
+  return at;
+}
+
+void climb(const Ladder& ladder, int32_t first, int32_t end, const double* now, const float* row,
+           double* next) {
+  const int64_t rest = climb_by<(kLanes + 1) / 2>(ladder, first, end, now, row, next);
+  climb_by<1>(ladder, rest, end, now, row, next);
+}
+
 }  // namespace
 
-#define FLCVA_DEFINE(isa)                                                              \
-  const Kernels isa##_kernels{#isa,        kLanes,         normalise,   widen_float16, \
-                              bound_words, bound_children, sweep_frame, exponentiate};
+#define FLCVA_DEFINE(isa)                                                    \
+  const Kernels isa##_kernels{                                               \
+      #isa,           kLanes,      normalise,    widen_float16, bound_words, \
+      bound_children, sweep_frame, exponentiate, climb};
 #define FLCVA_EXPAND(macro, argument) macro(argument)
 FLCVA_EXPAND(FLCVA_DEFINE, FLCVA_ISA)
 

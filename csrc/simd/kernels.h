@@ -77,6 +77,13 @@ struct Children {
   float* prospects;  // By arc: receives the most that a word through it can score.
 };
 
+// The part of a Viterbi recurrence in which a state is entered from itself and the two before it.
+// The arrays are by state.
+struct Ladder {
+  const double* weights[3];  // From itself, the state before, and the one before that.
+  const int32_t* columns;
+};
+
 struct Kernels {
   const char* name;
   int lanes;
@@ -92,6 +99,9 @@ struct Kernels {
   // Writes e to the power of each of at least kBlock values, which are at most 0, and returns the
   // sum. Each is right to seven digits, but none is below e^-170.
   double (*exponentiate)(const float* values, size_t count, double* powers);
+  // Scores states [first, end) after one more frame. `first` is at least 2.
+  void (*climb)(const Ladder& ladder, int32_t first, int32_t end, const double* now,
+                const float* row, double* next);
 };
 
 extern const Kernels scalar_kernels, baseline_kernels, avx2_kernels, avx512_kernels;

@@ -1,6 +1,7 @@
 """The commands' flags. One that is not given is absent, so the library's default applies."""
 
 import argparse
+import contextlib
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -10,10 +11,11 @@ from .._version import __version__
 from ..decoder.module import DEFAULTS
 from ..lexicon.build import GRAPH_KINDS
 from ..lexicon.read import FORMATS
-from . import commands
+from . import commands, timed_text
 from .emissions import SUFFIXES
 
 _TIME_MAJOR = "3-D arrays are (frames, batch, classes)"
+_FREE_TOKENS = "may stand before, after and between words"
 _NUMBERS = {
     "word_score": "added for each word",
     "unknown_word_penalty": "subtracted for each unknown word",
@@ -33,7 +35,7 @@ class _Parser(argparse.ArgumentParser):
 def make_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="flcva", description="Exact lexicon-constrained decoding.")
     parser.add_argument("--version", action="version", version=f"flcva {__version__}")
-    subparsers = parser.add_subparsers(required=True, metavar="{build,lm,info,decode,eval}")
+    subparsers = parser.add_subparsers(required=True, metavar="{build,lm,info,decode,align,eval}")
 
     def command(name: str, run: Callable[..., None], summary: str) -> argparse.ArgumentParser:
         added = subparsers.add_parser(
@@ -64,7 +66,17 @@ def make_parser() -> argparse.ArgumentParser:
     info.add_argument("file", type=Path, help="a compiled lexicon, a language model or emissions")
     info.add_argument("--time-major", action="store_true", help=_TIME_MAJOR)
 
-    _add_decoding_flags(command("decode", commands.decode, "print the best words for each item"))
+    decode = command("decode", commands.decode, "print the best words for each item")
+    _add_decoding_flags(decode)
+    _add_timed_flags(decode)
+
+    align = command("align", commands.align, "print where the words of known texts lie")
+    _add_input_flags(align)
+    add = align.add_argument_group("aligning").add_argument
+    add("--texts", type=Path, metavar="FILE", help="a line for each item (default: a set's own)")
+    add("--wildcard", metavar="WORD", help="stands for any stretch of frames")
+    add("--free-tokens", metavar="CHARACTERS", help=_FREE_TOKENS)
+    _add_timed_flags(align)
 
     evaluate = command("eval", commands.evaluate, "print error rates, with greedy's beside them")
     evaluate.add_argument(
@@ -94,7 +106,7 @@ def _add_lexicon_flags(parser: argparse.ArgumentParser) -> None:
     add("--strict", action="store_true", help="fail on a word that cannot be spelled")
 
 
-def _add_decoding_flags(parser: argparse.ArgumentParser) -> None:
+def _add_input_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("lexicon", type=Path, help="compiled, or any file that build reads")
     add("emissions", type=Path, nargs="+", help=f"{', '.join(SUFFIXES)}, or the folder of a set")
@@ -102,11 +114,21 @@ def _add_decoding_flags(parser: argparse.ArgumentParser) -> None:
     add("--threads", type=_count, metavar="N", help="(default: torch's choice)")
     _add_lexicon_flags(parser)
 
+
+def _add_timed_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("timed words").add_argument
+    add("--output-format", type=str.lower, choices=timed_text.FORMATS, help="write this format")
+    add("--frame-duration", type=_seconds, metavar="SECONDS", help="of one frame of the emissions")
+    add("-o", "--output", type=Path, metavar="FOLDER", help="write a file for each item there")
+
+
+def _add_decoding_flags(parser: argparse.ArgumentParser) -> None:
+    _add_input_flags(parser)
     add = parser.add_argument_group("decoding").add_argument
     add("--nbest", type=_count, metavar="N", help="hypotheses for each item (default: 1)")
     add("--mode", choices=("word", "sequence"), help="(default: sequence if there is a separator)")
     add("--search", choices=("auto", "sweep"), help="(default: auto)")
-    add("--free-tokens", metavar="CHARACTERS", help="may stand before, after and between words")
+    add("--free-tokens", metavar="CHARACTERS", help=_FREE_TOKENS)
     add("--allow-unknown", action="store_true", help="let any string be a word, at a penalty")
     add("--hotwords", type=Path, metavar="FILE", help="words to favour, one on each line")
     add("--lm", type=Path, metavar="FILE", help="an ARPA file, a KenLM binary or a saved NGram")
@@ -119,6 +141,13 @@ def _column(text: str) -> int | str | None:
     if re.fullmatch(r"-?[0-9]+", text):
         return int(text)
     return None if text.lower() == "none" else text
+
+
+def _seconds(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if 1e-6 <= float(text) <= 5:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is not from 1e-6 to 5 seconds. 20 ms is 0.02")
 
 
 def _count(text: str) -> int:

@@ -1,10 +1,11 @@
 """What each command does and prints."""
 
 import json
+import re
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +21,13 @@ from ..evaluation.greedy import greedy_texts
 from ..hypothesis import Hypothesis
 from ..lexicon import Lexicon
 from ..ngram import NGram, kenlm
-from . import inputs
+from . import inputs, timed_output
 from .emissions import SUFFIXES, read_emissions
 from .inputs import Item
 
 _BATCH_ITEMS = 64
 _BATCH_VALUES = 1 << 25  # Padding included, so that one long item does not fill the memory.
+_ITEM = re.compile(r"(?<= of item )\d+")
 _WORD_FIELDS = ("text", "id", "unknown", "start", "end", "confidence")
 
 
@@ -74,17 +76,32 @@ def info(arguments: Namespace) -> None:
 
 
 def decode(arguments: Namespace) -> None:
+    is_timed = timed_output.is_wanted(arguments)
     items, decoder = inputs.load_items(arguments), inputs.load_decoder(arguments)
-    for number, (item, found) in enumerate(_decoded(decoder, items, arguments)):
+    results = _decoded(decoder, items, arguments)
+    if is_timed:
+        return timed_output.write(arguments, items, results)
+    for number, (item, found) in enumerate(results):
         if arguments.json:
-            record = {"file": str(item.file), "item": item.position}
-            lines = [_json(record | {"hypotheses": list(map(_as_record, found))})]
+            lines = [_item_json(item, found)]
         elif "nbest" in arguments:
             lines = [f"{number}\t{n}\t{h.score:.4f}\t{h.text}" for n, h in enumerate(found, 1)]
         else:
             lines = [found[0].text if found else ""]
-        for line in lines:
-            (tqdm.write if sys.stdout.isatty() else print)(line)
+        _print_lines(lines)
+
+
+def align(arguments: Namespace) -> None:
+    is_timed = timed_output.is_wanted(arguments)
+    items = inputs.load_items(arguments)
+    texts = inputs.load_texts(arguments, len(items))
+    results = _aligned(inputs.load_decoder(arguments), items, texts, arguments)
+    if is_timed:
+        return timed_output.write(arguments, items, results)
+    for number, (item, found) in enumerate(results):
+        words = (word for hypothesis in found for word in hypothesis.words)
+        rows = (f"{number}\t{w.start}\t{w.end}\t{w.confidence:.4f}\t{w.text}" for w in words)
+        _print_lines([_item_json(item, found)] if arguments.json else rows)
 
 
 def evaluate(arguments: Namespace) -> None:
@@ -106,23 +123,57 @@ def evaluate(arguments: Namespace) -> None:
 def _decoded(
     decoder: LexiconDecoder, items: list[Item], arguments: Namespace
 ) -> Iterator[tuple[Item, list[Hypothesis]]]:
+    hotwords = inputs.load_hotwords(arguments, decoder)
+
+    def search(_: Item, frames: torch.Tensor, lengths: list[int]) -> list[list[Hypothesis]]:
+        return decoder.decode(frames, lengths, hotwords=hotwords)
+
+    return _in_batches(search, items, arguments, "nothing in the lexicon fits")
+
+
+def _aligned(
+    decoder: LexiconDecoder, items: list[Item], texts: list[str], arguments: Namespace
+) -> Iterator[tuple[Item, list[Hypothesis]]]:
+    wildcard, unread, unproved = getattr(arguments, "wildcard", None), iter(texts), 0
+
+    def search(first: Item, frames: torch.Tensor, lengths: list[int]) -> list[list[Hypothesis]]:
+        own = [next(unread) for _ in lengths]
+        try:
+            found = decoder.align(frames, own, lengths, wildcard=wildcard)
+        except ValueError as error:  # It counts the batch's items, and the user counts the file's.
+            message = _ITEM.sub(lambda n: str(first.position + int(n[0])), str(error), count=1)
+            raise ValueError(message) from None
+        return [[each] if each else [] for each in found]
+
+    for item, found in _in_batches(search, items, arguments, "the text is too long for"):
+        unproved += bool(found) and not found[0].exact
+        yield item, found
+    if unproved:
+        doubt = f"the alignment of {unproved:,} of {len(items):,} items is not proved the best"
+        warnings.warn(f"{doubt}. Do the texts belong to them?", stacklevel=1)
+
+
+def _in_batches(
+    search: Callable[[Item, torch.Tensor, list[int]], list[list[Hypothesis]]],
+    items: list[Item],
+    arguments: Namespace,
+    if_unfit: str,
+) -> Iterator[tuple[Item, list[Hypothesis]]]:
+    """`search` takes a batch's first item, its padded frames and their lengths."""
     if "threads" in arguments:
         torch.set_num_threads(min(arguments.threads, _BATCH_ITEMS))
-    hotwords, unfit = inputs.load_hotwords(arguments, decoder), 0
+    unfit = 0
     with tqdm(total=len(items), unit="item", disable=None, leave=False) as bar:
         for batch in _batches(items):
             frames = [item.frames for item in batch]
             with errors_naming(batch[0].file):
-                results = decoder.decode(
-                    pad_sequence(frames, batch_first=True), [*map(len, frames)], hotwords=hotwords
-                )
+                padded = pad_sequence(frames, batch_first=True)
+                results = search(batch[0], padded, [*map(len, frames)])
             unfit += results.count([])
             yield from zip(batch, results, strict=True)
             bar.update(len(batch))
     if unfit:
-        warnings.warn(
-            f"nothing in the lexicon fits {unfit:,} of {len(items):,} items", stacklevel=1
-        )
+        warnings.warn(f"{if_unfit} {unfit:,} of {len(items):,} items", stacklevel=1)
 
 
 def _batches(items: list[Item]) -> Iterator[list[Item]]:
@@ -156,6 +207,16 @@ def _describe(lexicon: Lexicon) -> dict[str, Any]:
 
 def _describe_lm(lm: NGram) -> dict[str, Any]:
     return {"kind": "ngram", "order": lm.order, "words": len(lm.words)}
+
+
+def _item_json(item: Item, found: list[Hypothesis]) -> str:
+    record = {"file": str(item.file), "item": item.position}
+    return _json(record | {"hypotheses": list(map(_as_record, found))})
+
+
+def _print_lines(lines: Iterable[str]) -> None:
+    for line in lines:
+        (tqdm.write if sys.stdout.isatty() else print)(line)
 
 
 def _as_record(hypothesis: Hypothesis) -> dict[str, Any]:

@@ -64,6 +64,11 @@ def emissions_file(path: Path) -> Path:
     return path / _EMISSIONS if path.is_dir() else path
 
 
+def name_of(file: Path) -> str:
+    """Of a file of emissions. That of a set goes by its folder's."""
+    return (file.name == _EMISSIONS and file.absolute().parent.name) or file.stem
+
+
 def load_lexicon(arguments: Namespace) -> Lexicon:
     paths = [arguments.alphabet] if "alphabet" in arguments else _in_sets(arguments, _ALPHABET)
     roles = _given(arguments, _ALPHABET_FLAGS)
@@ -125,11 +130,17 @@ def load_items(arguments: Namespace) -> list[Item]:
     ]
 
 
-def load_references(arguments: Namespace, count: int) -> list[str]:
-    given = "references" in arguments
-    paths = [arguments.references] if given else _in_sets(arguments, _REFERENCES)
+def load_texts(arguments: Namespace, count: int) -> list[str]:
+    """To align. The text of a single item may have many lines."""
+    if count == 1 and "texts" in arguments:
+        return ["\n".join(_lines(arguments.texts))]
+    return load_references(arguments, count, "texts")
+
+
+def load_references(arguments: Namespace, count: int, flag: str = "references") -> list[str]:
+    paths = [getattr(arguments, flag)] if flag in arguments else _in_sets(arguments, _REFERENCES)
     if not all(paths):
-        raise ValueError("--references is needed: a file with the true text of each item on a line")
+        raise ValueError(f"--{flag} is needed: a file with the true text of each item on a line")
     references = [line for path in paths for line in _lines(path)]
     while len(references) > count and not references[-1].strip():
         references.pop()

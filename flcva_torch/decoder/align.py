@@ -108,7 +108,7 @@ def _spell(
                     raise ValueError(
                         f"the word {word!r:.80} of item {item} cannot be spelled: it is not in the "
                         f"lexicon, and the alphabet has no {error.symbol!r}. Write it out as it is "
-                        "read, or pass wildcard='*' to let it stand for any frames."
+                        "read, or name a wildcard to let it stand for any frames."
                     ) from None
                 entries[word] = _WILDCARD, None, True
             except ValueError as error:

@@ -19,6 +19,8 @@ Parts = list[list[Spelling]]  # One after another, each in any of its spellings.
 
 
 class Reader:
+    """Finds the token sequences that may stand for a word. docs/alignment.md has the rules."""
+
     def __init__(self, alphabet: Alphabet, lexicon: Lexicon | None, network: torch.Tensor) -> None:
         self._alphabet, self._speller = alphabet, speller_for(alphabet)
         self._lexicon, self._network = lexicon, network
@@ -56,10 +58,10 @@ class Reader:
             before, bare, after = _without_punctuation(word)
             if bare != word and (listed := self._listed(self._dictionary, bare)):
                 return [*self._tokens(before), listed, *self._tokens(after)]
-        if word.isalpha():
-            return [self._by_letters(word)]
-        if len(word) > 1 and (special := self._tokens([word])):  # Such as <unk> or [noise].
-            return special
+        if word.isalpha() or self.find(word) is not None:
+            return [spellings] if (spellings := self._by_letters(word)) else []
+        if (columns := self._alphabet._columns(word)) and not self._alphabet._text(columns):
+            return self._tokens([word])  # A token that writes nothing, such as <unk> or [noise].
         pieces = "".join([" " if self._is_break(c) else c for c in word]).split()
         if pieces == [word]:
             return [spellings] if (spellings := self._by_letters(word)) else []
@@ -77,7 +79,8 @@ class Reader:
         if (word_id := self.find(word)) is None:
             return []
         readings, name = lexicon._readings, lexicon.words[word_id]
-        rows = slice(*readings.word_ids.numpy().searchsorted(np.int32([word_id, word_id + 1])))
+        bounds = np.array([word_id, word_id + 1], np.int32)
+        rows = slice(*readings.word_ids.numpy().searchsorted(bounds).tolist())
         labels, sizes = (part.tolist() for part in ops.spell(self._network, readings.pphs[rows]))
         spellings = [labels[a:b] for a, b in itertools.pairwise([0, *itertools.accumulate(sizes)])]
         forms = [case_variant(name, form) for form in readings.forms[rows].tolist()]
@@ -108,8 +111,8 @@ class Reader:
     def _tokens(self, tokens: Sequence[str]) -> Parts:
         """Those that the alphabet has."""
         separator = self._alphabet.separator
-        found = ([[c] for c in self._alphabet._columns(t) if c != separator] for t in tokens)
-        return [spellings for spellings in found if spellings]
+        found = ([c for c in self._alphabet._columns(t) if c != separator] for t in tokens)
+        return [[[column] for column in columns] for columns in found if columns]
 
     def _is_break(self, character: str) -> bool:
         """Whether it is a space, or punctuation or a symbol that the alphabet lacks."""

@@ -90,3 +90,18 @@ def test_training_on_postal_codes_gains_from_the_lexicon(run, tmp_path):
     assert missing <= lexicon < greedy / 4
     assert greedy < 25
     assert len(list(tmp_path.glob("lightning_logs/*/checkpoints/*.ckpt"))) == 1
+
+
+def test_subtitles_keep_the_transcripts_text_and_pass_over_what_it_leaves_out(run, clips, tmp_path):
+    import soundfile
+
+    parts = [soundfile.read(path)[0] for path in clips]
+    soundfile.write(tmp_path / "all.wav", np.concatenate(parts), 16_000)
+    first, _, last = (f"“{' '.join(words).capitalize()}.”" for words in clips.values())
+    (tmp_path / "all.txt").write_text(f"{first} *\n{last}\n", encoding="utf-8")
+    cues = [cue.split("\n") for cue in run("subtitles.py", "all.wav", "all.txt").split("\n\n")[:-1]]
+    assert " ".join(text for _, _, text in cues) == f"{first} {last}"
+    skipped = np.cumsum([len(part) / 16_000 for part in parts])[:2]
+    for _, times, text in cues:
+        start, end = (float(time[6:].replace(",", ".")) for time in times.split(" --> "))
+        assert start < end and (end <= skipped[0] if text in first else start >= skipped[1])

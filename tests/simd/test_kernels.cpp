@@ -184,10 +184,24 @@ Output run_exponentiate(const Kernels& kernels, Random random) {
   return output;
 }
 
+Output run_climb(const Kernels& kernels, Random random) {
+  const int32_t size = 2 + random.below(60);
+  const std::vector<float> row = random.scores(kBlock), scores = random.scores(4 * size);
+  const std::vector<double> wide(scores.begin(), scores.end());
+  std::vector<int32_t> columns(size);
+  for (int32_t& column : columns) column = random.below(kBlock);
+  std::vector<double> next(size);
+  kernels.climb({{&wide[size], &wide[2 * size], &wide[3 * size]}, columns.data()},
+                2 + random.below(size - 1), size, wide.data(), row.data(), next.data());
+  Output output;
+  append(output, std::vector<float>(next.begin(), next.end()));
+  return output;
+}
+
 bool agrees_with_scalar(const Kernels& kernels) {
   // This stops compiling when `Kernels` gains a member. Give the new kernel a `run_` function.
   [[maybe_unused]] const auto& [name, lanes, normalise, widen_float16, bound_words, bound_children,
-                                sweep, exponentiate] = kernels;
+                                sweep, exponentiate, climb] = kernels;
   const auto agrees = [&](const char* kernel, Output (*run)(const Kernels&, Random)) {
     for (int seed = 0; seed < kSeeds; ++seed) {
       if (run(kernels, Random(seed)) == run(scalar_kernels, Random(seed))) continue;
@@ -199,7 +213,8 @@ bool agrees_with_scalar(const Kernels& kernels) {
   };
   return agrees("normalise", run_normalise) && agrees("widen_float16", run_widen_float16) &&
          agrees("bound_words", run_bound_words) && agrees("bound_children", run_bound_children) &&
-         agrees("sweep", run_sweep) && agrees("exponentiate", run_exponentiate);
+         agrees("sweep", run_sweep) && agrees("exponentiate", run_exponentiate) &&
+         agrees("climb", run_climb);
 }
 
 }  // namespace

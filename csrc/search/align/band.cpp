@@ -30,6 +30,8 @@ class Band {
   BestPath search() {
     BestPath best;
     for (double beam = kFirstBeam; !best.exact && !was_crowded_; beam *= kWidening) {
+      // Once the floor drops nearly as much as the beam would, one pass without a beam ends it.
+      if (-best.score <= beam * kWidening) beam = kInfinity;
       if (const auto [score, state] = pass(beam, best.score); score > best.score) {
         best.score = score;
         best.letters = trace(state);
@@ -60,6 +62,8 @@ class Band {
     furthest_.resize(size);
     std::iota(furthest_.begin(), furthest_.end(), 0);
     earliest_ = furthest_;
+    for (std::vector<double>& weights : weights_) weights.assign(size, -kInfinity);
+    columns_.resize(size);
     auto far = chain_.far.rbegin();
     for (int32_t to = size - 1; to >= Chain::kFirstState; --to) {
       if (to + 1 < size) earliest_[to] = std::min(to, earliest_[to + 1]);
@@ -69,12 +73,22 @@ class Band {
         frames_needed_[from] = std::min(frames_needed_[from], frames_needed_[to] + 1);
         earliest_[to] = std::min(earliest_[to], from);
         raise(furthest_[from], to);
+        if (0 <= to - from && to - from < std::ssize(weights_)) {
+          raise(weights_[to - from][to], weight);
+        } else {
+          others_.push_back({to, from, weight});
+        }
       };
       const Chain::State& state = chain_.states[to];
-      for (int slot = 1; slot < Chain::kNear; ++slot) measure(state.from[slot], state.weight[slot]);
+      columns_[to] = state.column;
+      for (int slot = 0; slot < Chain::kNear; ++slot) measure(state.from[slot], state.weight[slot]);
       for (; far != chain_.far.rend() && far->to == to; ++far) measure(far->from, far->weight);
     }
     for (int32_t at = 1; at < size; ++at) raise(furthest_[at], furthest_[at - 1]);
+    std::ranges::reverse(others_);
+    first_other_.assign(size + 1, 0);
+    for (const Chain::Edge& edge : others_) ++first_other_[edge.to + 1];
+    std::partial_sum(first_other_.begin(), first_other_.end(), first_other_.begin());
   }
 
   // Returns the best score that it finds, and the state in which that path ends.
@@ -151,11 +165,16 @@ class Band {
 
   void step(int32_t frame) {
     const float* row = rows_[frame];
+    const Ladder ladder{{weights_[0].data(), weights_[1].data(), weights_[2].data()},
+                        columns_.data()};
     for (Run& run : runs_) {
       run.end = std::min(furthest_[run.end - 1] + 1, run.limit);
       const int32_t first = std::max(run.first, Chain::kFirstState);
-      advance(chain_, first, run.end, chain_.far_into(first, run.end), now_.data(), row,
-              next_.data());
+      kernels_.climb(ladder, first, run.end, now_.data(), row, next_.data());
+      for (int32_t at = first_other_[first], end = first_other_[run.end]; at < end; ++at) {
+        const auto [to, from, weight] = others_[at];
+        raise(next_[to], now_[from] + weight + row[columns_[to]]);
+      }
     }
     now_[Chain::kStart] = -kInfinity;
     now_.swap(next_);
@@ -209,7 +228,15 @@ class Band {
   Rows& rows_;
   Host& host_;
 
+  const Kernels& kernels_ = widest_kernels();
+
+  // The chain's edges again: most as a `Ladder`, and the others in the order of their targets.
+  std::array<std::vector<double>, 3> weights_;
+  std::vector<int32_t> columns_;
+  std::vector<Chain::Edge> others_;
+
   // By state.
+  std::vector<int32_t> first_other_;
   std::vector<int32_t> frames_needed_;  // The fewest further frames in which a path can end.
   std::vector<int32_t> furthest_;       // The last state that it or an earlier one has an edge to.
   std::vector<int32_t> earliest_;       // The first state with an edge to it or to a later one.

@@ -6,7 +6,7 @@
 #pragma once
 
 #include "search/align/rows.h"
-#include "search/align/viterbi.h"
+#include "search/align/traceback.h"
 
 namespace flcva {
 

@@ -17,6 +17,9 @@ void Chain::add_gap(bool required) {
   exits = letters_;
   if (!required) exits.insert(exits.end(), before_.begin(), before_.end());
   add_blank();
+  // A wildcard loses ties, so it stays the last exit.
+  if (exits.size() > 1 && exits.end()[-2].label == kWildcard)
+    std::swap(exits.end()[-2], exits.back());
   for (const Exit& letter : letters_) {
     if (required) enter(before_, letter);
     enter(exits, letter);

@@ -64,11 +64,7 @@ class Chain {
   // No path leads from a state to one that lies further back than this.
   int32_t gap_size() const { return static_cast<int32_t>(rules_.gaps.size()) * rules_.states; }
 
-  // The far edges into states [first, end).
-  Span<Edge> far_into(int32_t first, int32_t end) const {
-    return {std::ranges::lower_bound(far, first, {}, &Edge::to),
-            std::ranges::lower_bound(far, end, {}, &Edge::to)};
-  }
+  auto far_into(int32_t state) const { return std::ranges::equal_range(far, state, {}, &Edge::to); }
 
   // Of two edges that tie, the earlier wins, and a state's own come before the `far` ones.
   std::vector<State> states;

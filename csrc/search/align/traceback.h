@@ -1,5 +1,5 @@
-// One frame of the Viterbi recurrence over a chain, and one frame of the way back. No back-pointers
-// are kept: the way back finds each edge from the scores.
+// The way back along a chain's best path. No back-pointers are kept: it finds each edge from the
+// scores.
 #pragma once
 
 #include "search/align/chain.h"
@@ -11,21 +11,6 @@ struct LabelSpan {
   int32_t start, end;  // Frames, end exclusive.
   int32_t word;        // Its index among the words that were aligned, or -1 in a gap.
 };
-
-// Scores states [first, end) after one more frame. `far` has the chain's far edges into them.
-inline void advance(const Chain& chain, int32_t first, int32_t end, Span<Chain::Edge> far,
-                    const double* now, const float* row, double* next) {
-  const Chain::State* states = chain.states.data();
-  for (ptrdiff_t at = first; at < end; ++at) {
-    const Chain::State& state = states[at];
-    double best = now[at] + state.weight[0];
-    raise(best, now[state.from[1]] + state.weight[1]);
-    raise(best, now[state.from[2]] + state.weight[2]);
-    next[at] = best + row[state.column];
-  }
-  for (const Chain::Edge& edge : far)
-    raise(next[edge.to], now[edge.from] + edge.weight + row[states[edge.to].column]);
-}
 
 // The state in which the best path ends, or kNowhere. Of those that tie it is the earliest, but a
 // wildcard comes last.
@@ -59,8 +44,7 @@ class Traceback {
     };
     for (int slot = 1; slot < Chain::kNear; ++slot) consider(state.from[slot], state.weight[slot]);
     if (state.from.back() != Chain::kNowhere) {
-      for (const Chain::Edge& edge : chain_.far_into(state_, state_ + 1))
-        consider(edge.from, edge.weight);
+      for (const Chain::Edge& edge : chain_.far_into(state_)) consider(edge.from, edge.weight);
     }
     // On a tie the path stays, but a wildcard leaves to its neighbours what they read as well.
     if (staying > moving || (staying == moving && !chain_.is_wildcard(state_))) return;

@@ -1,0 +1,133 @@
+"""Writes timed words as CTM, SRT or a Praat TextGrid."""
+
+import re
+import textwrap
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+_LINE_WIDTH = 42
+_LONGEST_CUE, _LONGEST_PAUSE = 7.0, 1.0  # Seconds.
+_SENTENCE_END = re.compile(r"[.?!…。？！][\"'”’»)]*$")
+# Where a player would read a tag, a style code, a line break or the arrow between two times.
+_MARKUP = re.compile(r"(?<=[<{\\])(?=\S)|(?<=--)(?=>)|(?<=&)(?=#?\w+;)")
+_WORD_JOINER = "\u2060"
+
+
+class TimedWord(NamedTuple):
+    text: str
+    start: float  # Seconds.
+    end: float
+    confidence: float
+
+
+class Recording(NamedTuple):
+    name: str
+    seconds: float
+    words: list[TimedWord]
+
+
+def _ctm(recording: Recording) -> Iterator[str]:
+    # Fields are parted by whitespace, and a line that starts with ;; is a comment.
+    name = re.sub(r"\s|^;", "_", recording.name)
+    for text, start, end, confidence in recording.words:
+        times = f"{_decimal(start)} {_decimal(end - start)}"
+        yield f"{name} 1 {times} {text.replace(' ', '_')} {confidence:.4f}"
+
+
+def _srt(recording: Recording) -> Iterator[str]:
+    for number, cue in enumerate(_cues(_lasting(recording.words)), 1):
+        start = round(1000 * cue[0].start)
+        yield str(number)
+        yield f"{_clock(start)} --> {_clock(max(round(1000 * cue[-1].end), start + 1))}"
+        # SRT has no escapes, so an invisible character keeps text from being read as markup.
+        yield from (_MARKUP.sub(_WORD_JOINER, line) for line in _wrapped(cue))
+        yield ""
+
+
+def _textgrid(recording: Recording) -> Iterator[str]:
+    intervals, time = [], 0.0  # A tier's intervals leave no holes.
+    for word in _lasting(recording.words):
+        intervals += [("", time, word.start), (word.text, word.start, word.end)]
+        time = word.end
+    intervals.append(("", time, recording.seconds))
+    intervals = [(text, start, end) for text, start, end in intervals if start < end]
+    yield f"""\
+File type = "ooTextFile"
+Object class = "TextGrid"
+
+xmin = 0
+xmax = {_decimal(recording.seconds)}
+tiers? <exists>
+size = 1
+item []:
+    item [1]:
+        class = "IntervalTier"
+        name = "words"
+        xmin = 0
+        xmax = {_decimal(recording.seconds)}
+        intervals: size = {len(intervals)}"""
+    for number, (text, start, end) in enumerate(intervals, 1):
+        escaped = text.replace('"', '""')
+        yield f"        intervals [{number}]:"
+        yield f"            xmin = {_decimal(start)}"
+        yield f"            xmax = {_decimal(end)}"
+        yield f'            text = "{escaped}"'
+
+
+class Format(NamedTuple):
+    suffix: str
+    lines: Callable[[Recording], Iterable[str]]
+    holds_many: bool  # Whether one file can have several recordings.
+
+
+FORMATS = {
+    "ctm": Format(".ctm", _ctm, True),
+    "srt": Format(".srt", _srt, False),
+    "textgrid": Format(".TextGrid", _textgrid, False),
+}
+
+
+def _lasting(words: list[TimedWord]) -> list[TimedWord]:
+    """A word that takes no time, such as a dash, joins the one before it, or else the next."""
+    result: list[TimedWord] = []
+    waiting = ""
+    for word in words:
+        if word.start < word.end:
+            result.append(word._replace(text=waiting + word.text))
+            waiting = ""
+        elif result:
+            result[-1] = result[-1]._replace(text=f"{result[-1].text} {word.text}")
+        else:
+            waiting += word.text + " "
+    return result
+
+
+def _cues(words: list[TimedWord]) -> Iterator[list[TimedWord]]:
+    cue: list[TimedWord] = []
+    for word in words:
+        if cue and (
+            _SENTENCE_END.search(cue[-1].text)
+            or word.start - cue[-1].end > _LONGEST_PAUSE
+            or word.end - cue[0].start > _LONGEST_CUE
+            or len(_wrapped([*cue, word])) > 2
+        ):
+            yield cue
+            cue = []
+        cue.append(word)
+    if cue:
+        yield cue
+
+
+def _wrapped(cue: list[TimedWord]) -> list[str]:
+    text = " ".join(word.text for word in cue)
+    return textwrap.wrap(text, _LINE_WIDTH, break_long_words=False, break_on_hyphens=False)
+
+
+def _decimal(seconds: float) -> str:
+    whole, fraction = f"{seconds:.9f}".split(".")
+    return f"{whole}.{fraction.rstrip('0'):0<2}"
+
+
+def _clock(milliseconds: int) -> str:
+    seconds, rest = divmod(milliseconds, 1000)
+    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02},{rest:03}"
