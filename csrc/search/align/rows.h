@@ -43,7 +43,7 @@ class Rows {
   }
 
  private:
-  static constexpr size_t kMostValues = 1 << 21;
+  static constexpr size_t kMostValues = 1 << 23;  // An hour of speech, with 32 classes.
 
   size_t slot_of(int32_t frame) const { return frame & (held_.size() - 1); }
 
