@@ -81,7 +81,6 @@ def _nothing(dtype: torch.dtype) -> torch.Tensor:
 # The operators take an empty tensor for an argument that is left out.
 NO_BYTES = _nothing(torch.uint8)
 NO_IDS = _nothing(torch.int32)
-NO_FLOATS = _nothing(torch.float32)
 NO_LONGS = _nothing(torch.int64)
 
 

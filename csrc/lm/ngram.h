@@ -119,14 +119,7 @@ class NGram {
   Table table_;
 };
 
-// Fails unless the table has every property that `NGram` and the bounds below rely on.
+// Fails unless the table has every property that `NGram` and `build_optimism` rely on.
 void check_ngram(Span<int32_t> table);
-
-// For each word, the most that `step` gives it in any state, rounded up.
-std::vector<float> best_log_probs(const NGram& model);
-
-// A bound on how much the log probability of one continuation (any words but the sentence marks,
-// then the end mark) can differ between two states. Tight for orders 1 and 2.
-double history_margin(const NGram& model);
 
 }  // namespace flcva

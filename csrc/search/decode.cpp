@@ -3,8 +3,8 @@
 #include <atomic>
 #include <utility>
 
-#include "search/bounded/bounded.h"
-#include "search/sweep/sweep.h"
+#include "search/sweep/guided.h"
+#include "search/word/word_search.h"
 
 namespace flcva {
 namespace {
@@ -12,47 +12,68 @@ namespace {
 // Below this many input values, waking a second thread costs more than it saves.
 constexpr int64_t kValuesPerThread = 4096;
 
-// With a model or a beam, short items get this much more, so that they are nearly always proved.
-constexpr double kLeastBudget = 4096;
-
-// What one slot of a sweep costs in tokens of the bounded search, for up to kFreeLanes items.
-constexpr double kTokensPerSlot = 0.06;
+// A sweep costs about the same for any number of items up to this.
 constexpr int kFreeLanes = 8;
+
+// The most memory that the guided sweeps of one call may take.
+constexpr int64_t kMaxGuideBytes = int64_t{1} << 30;
+
+// One thread's bounded searches.
+class Worker {
+ public:
+  Worker(const Emissions& emissions, Host& host)
+      : host_(host), frames_(emissions), search_(frames_, language_, host) {}
+
+  void prepare(const Task& task) {
+    frames_.reader().prepare(task);
+    language_.prepare(task);
+  }
+
+  Answer run(const Task& task, int32_t item, Effort effort) {
+    frames_.open(item, host_);
+    Answer answer;
+    if (effort.has_fallback && WordSearch::suits(task, frames_)) {
+      answer = word_search_.run(task, frames_, language_.ceilings(), effort.fixed, host_);
+    } else {
+      // A stand-in that needs no gap is held back only by words' lengths, which takes hindsight.
+      effort.waits_for_end |= effort.has_fallback && !frames_.reader().words_need_gaps();
+      search_.begin(task, effort);
+      if (search_.advance()) answer = search_.finish().value_or(Answer{});
+    }
+    for (Hypothesis& hypothesis : answer.hypotheses) hypothesis.score += frames_.offset();
+    return answer;
+  }
+
+ private:
+  Host& host_;
+  Frames frames_;
+  Language language_;
+  BoundedSearch search_;
+  WordSearch word_search_;
+};
 
 class Scheduler {
  public:
-  Scheduler(const Batch& batch, Host& host)
-      : batch_(batch),
-        lengths_(batch.emissions.lengths),
+  Scheduler(const Request& request, const Emissions& emissions, Host& host)
+      : request_(request),
+        emissions_(emissions),
+        lengths_(emissions.lengths),
         host_(host),
         answers_(lengths_.size()),
-        budgets_(lengths_.size()),
-        can_sweep_(!batch.task.scoring.lm && batch.beam == kInfinity),
-        scoring_(batch.task.scoring) {
-    scoring_.word_score -= word_toll();
-  }
+        budgets_(lengths_.size()) {}
 
   std::vector<Answer> run() && {
-    if (!batch_.sweep || !can_sweep_) search_bounded(unproved());
-    if (!batch_.sweep && can_sweep_) search_bounded(worth_another_try());
-    if (can_sweep_) sweep(unproved());
-    restore_scores();
+    if (!request_.must_sweep()) search_bounded(unproved());
+    if (!request_.must_sweep() && request_.can_sweep()) search_bounded(worth_another_try());
+    if (!request_.must_sweep() && request_.can_sweep()) sweep_guided(unproved());
+    if (request_.can_sweep()) sweep(unproved());
+    for (size_t item = 0; item < answers_.size(); ++item) {
+      request_.restore_scores(answers_[item], lengths_[item]);
+    }
     return std::move(answers_);
   }
 
  private:
-  // Settles ties for the fewest words, so that "don't" beats "don" and "t" round a free apostrophe.
-  double word_toll() const { return batch_.task.rules.sequence ? kGrid : 0; }
-
-  Task task_of(int32_t item) const {
-    const Task& given = batch_.task;
-    Task task{given.rules, scoring_, given.main, given.extra, given.nbest, given.spell};
-    if (batch_.extras.empty()) return task;
-    const Network& extra = batch_.extras[batch_.extras.size() == 1 ? 0 : item];
-    if (!extra.junctions.empty()) task.extra = &extra;
-    return task;
-  }
-
   // Longest first, so that threads end together and the lanes of a sweep do too.
   void sort_by_length(std::vector<int32_t>& items) const {
     std::ranges::sort(items, {}, [&](int32_t item) { return std::pair(-lengths_[item], item); });
@@ -72,7 +93,7 @@ class Scheduler {
     std::vector<int32_t> items = unproved();
     unproved_ = 0;  // So that `effort_for` gives what an item would get with no other to sweep.
     unproved_ = std::erase_if(items, [&](int32_t item) {
-      return effort_for(task_of(item), lengths_[item]).budget < 2 * budgets_[item];
+      return effort_for(request_.task(item), lengths_[item]).fixed < 2 * budgets_[item];
     });
     return items;
   }
@@ -80,22 +101,21 @@ class Scheduler {
   void search_bounded(std::vector<int32_t> items) {
     if (items.empty()) return;
     int64_t values = 0;
-    for (const int32_t item : items)
-      values += int64_t{lengths_[item]} * batch_.emissions.num_columns;
+    for (const int32_t item : items) values += int64_t{lengths_[item]} * emissions_.num_columns;
     const auto threads =
         std::min<int64_t>({host_.num_threads(), std::ssize(items), 1 + values / kValuesPerThread});
     if (threads > 1) sort_by_length(items);
     std::atomic<size_t> next = 0;
     host_.run(threads, [&] {
-      BoundedSearch search(batch_.emissions, host_);
+      Worker worker(emissions_, host_);
       bool prepared = false;
       for (size_t at; (at = next++) < items.size();) {
         const int32_t item = items[at];
-        const Task task = task_of(item);
-        if (!std::exchange(prepared, true) || batch_.extras.size() > 1) search.prepare(task);
+        const Task task = request_.task(item);
+        if (!std::exchange(prepared, true) || request_.num_extras() > 1) worker.prepare(task);
         const Effort effort = effort_for(task, lengths_[item]);
-        budgets_[item] = effort.budget;
-        answers_[item] = search.run(task, item, effort);
+        budgets_[item] = effort.fixed;
+        answers_[item] = worker.run(task, item, effort);
         ++(answers_[item].exact ? proved_ : unproved_);
         if (at % 16 == 15) host_.poll();
       }
@@ -105,79 +125,99 @@ class Scheduler {
   // The bounded search may spend what the item would cost the sweep, times the chance of a proof.
   // Both depend on the batch's other items, but the result is the same either way.
   Effort effort_for(const Task& task, int32_t length) const {
-    const double frames = length + 1;
-    if (!can_sweep_) {
-      return {batch_.sweep ? kInfinity : batch_.budget * frames + kLeastBudget, batch_.beam, true};
-    }
+    if (!request_.can_sweep()) return request_.user_effort();
     const double chance = (proved_ + 0.2) / (proved_ + unproved_ + 1);
-    const double sharers = std::min({unproved_ + 1, max_lanes(), kFreeLanes});
-    const double width = task.width();
-    const double slots = kTokensPerSlot * batch_.program.num_slots() * std::sqrt(width) / sharers;
-    const double tokens =
-        task.rules.unknown_starts.size() + (task.extra ? task.extra->arcs.size() : 0);
-    return {frames * width * (chance * slots + tokens + 16), kInfinity, false};
+    const int sharers = std::min({unproved_ + 1, max_lanes(task), kFreeLanes});
+    return {
+        .fixed = (length + 1) * request_.sweep_work(task, sharers, chance, can_guide(task, length)),
+        .has_fallback = true,
+        .waits_for_end = !task.rules.sequence};
   }
 
-  int max_lanes() const {
-    const int64_t bytes = sweep_bytes(batch_.program, batch_.task);
+  int max_lanes(const Task& task) const {
+    const int64_t bytes = sweep_bytes(request_.program(), task);
     int lanes = widest_kernels().lanes;
     while (lanes > 1 && bytes * lanes * host_.num_threads() > kMaxSweepBytes) lanes /= 2;
     return lanes == 2 ? 1 : lanes;
   }
 
-  void sweep(std::vector<int32_t> unproved) {
-    if (unproved.empty()) return;
-    sort_by_length(unproved);
-    std::vector<SweepItem> items;
-    for (const int32_t item : unproved) items.push_back({item, task_of(item), &answers_[item]});
+  bool can_guide(const Task& task, int32_t length) const {
+    return GuidedSweep::suits(task) &&
+           GuidedSweep::bytes(task, length) * widest_kernels().lanes * host_.num_threads() <=
+               kMaxGuideBytes;
+  }
 
-    const int64_t bytes = sweep_bytes(batch_.program, batch_.task);
-    require(bytes <= kMaxSweepBytes, "sweeping this lexicon for nbest=", batch_.task.nbest,
-            " needs ", bytes >> 20, " MB, and the limit is ", kMaxSweepBytes >> 20,
-            " MB. Use a smaller nbest.");
+  std::vector<SweepItem> longest_first(std::vector<int32_t> items) const {
+    sort_by_length(items);
+    std::vector<SweepItem> sorted;
+    for (const int32_t item : items) sorted.push_back({item, request_.task(item)});
+    return sorted;
+  }
+
+  // Each thread makes one sweeper, and calls it with groups of at most `lanes` items.
+  void in_groups(Span<SweepItem> items, int64_t lanes, int64_t threads, auto make_sweeper) {
     const int64_t count = std::ssize(items);
-    const int64_t threads =
-        std::min({int64_t{host_.num_threads()}, count, kMaxSweepBytes / (bytes + 1) + 1});
-    const int64_t group = std::min<int64_t>(max_lanes(), (count + threads - 1) / threads);
+    threads = std::min({threads, int64_t{host_.num_threads()}, count});
+    const int64_t size = std::min(lanes, (count + threads - 1) / threads);
     // Vectors need no branches, which makes them faster even for one item.
-    const int64_t fewest_lanes = std::min(max_lanes(), 2);
+    const int64_t fewest_lanes = std::min<int64_t>(lanes, 2);
     std::atomic<int64_t> next = 0;
     host_.run(threads, [&] {
-      Sweep sweep(batch_.program, batch_.emissions, host_);
-      for (int64_t first; (first = next.fetch_add(group)) < count;) {
-        const int64_t size = std::min(group, count - first);
-        sweep.run(Span<SweepItem>(items).subspan(first, size),
-                  kernels_for(std::max(size, fewest_lanes)));
+      auto sweeper = make_sweeper();
+      for (int64_t first; (first = next.fetch_add(size)) < count;) {
+        const Span<SweepItem> group = items.subspan(first, std::min(size, count - first));
+        sweep_group(*sweeper, group, kernels_for(std::max(std::ssize(group), fewest_lanes)));
       }
     });
   }
 
-  void restore_scores() {
-    for (size_t item = 0; item < answers_.size(); ++item) {
-      const double bias = batch_.task.rules.transition_bias * std::max(lengths_[item] - 1, 0);
-      double previous = kInfinity;
-      for (Hypothesis& hypothesis : answers_[item].hypotheses) {
-        const double score = hypothesis.score + word_toll() * hypothesis.words.size() + bias;
-        previous = hypothesis.score = std::min(score, previous);
-      }
+  void sweep_group(GuidedSweep& sweep, Span<SweepItem> group, const Kernels& kernels) {
+    sweep.sweep_back(group, kernels);
+    for (int lane = 0; lane < std::ssize(group); ++lane)
+      answers_[group[lane].item] = sweep.search(lane);
+  }
+
+  void sweep_group(Sweep& sweep, Span<SweepItem> group, const Kernels& kernels) {
+    sweep.begin(group, kernels);
+    for (int lane = std::ssize(group) - 1; lane >= 0; --lane) {
+      sweep.advance(lengths_[group[lane].item]);
+      answers_[group[lane].item] = sweep.finish(lane);
     }
   }
 
-  const Batch& batch_;
+  void sweep_guided(std::vector<int32_t> unproved) {
+    std::erase_if(unproved,
+                  [&](int32_t item) { return !can_guide(request_.task(item), lengths_[item]); });
+    if (unproved.empty()) return;
+    const std::vector<SweepItem> items = longest_first(std::move(unproved));
+    in_groups(items, widest_kernels().lanes, host_.num_threads(),
+              [&] { return std::make_unique<GuidedSweep>(items[0].task, emissions_, host_); });
+  }
+
+  void sweep(std::vector<int32_t> unproved) {
+    if (unproved.empty()) return;
+    const std::vector<SweepItem> items = longest_first(std::move(unproved));
+    const int64_t bytes = checked_sweep_bytes(request_.program(), items[0].task);
+    in_groups(items, max_lanes(items[0].task), kMaxSweepBytes / (bytes + 1) + 1,
+              [&] { return std::make_unique<Sweep>(request_.program(), emissions_, host_); });
+  }
+
+  const Request& request_;
+  const Emissions& emissions_;
   const std::vector<int32_t>& lengths_;
   Host& host_;
   std::vector<Answer> answers_;
   std::vector<double> budgets_;  // By item, of its last bounded search.
-  const bool can_sweep_;
-  Scoring scoring_;
   std::atomic<int> proved_ = 0, unproved_ = 0;
 };
 
 }  // namespace
 
-std::vector<Answer> decode(const Batch& batch, Host& host) {
-  reject_probabilities(batch.emissions);
-  return Scheduler(batch, host).run();
+std::vector<Answer> decode(const Request& request, const Emissions& emissions, Host& host) {
+  require(request.num_extras() <= 1 || request.num_extras() == emissions.lengths.size(),
+          "the number of word lists is wrong");
+  reject_probabilities(emissions);
+  return Scheduler(request, emissions, host).run();
 }
 
 }  // namespace flcva

@@ -1,6 +1,7 @@
 // Compiled once for each instruction set, with FLCVA_ISA and FLCVA_LANES set by the build.
 #include "simd/kernels.h"
 
+#include "simd/back_frame.h"
 #include "simd/lanes.h"
 #include "simd/sweep_frame.h"
 
@@ -67,19 +68,36 @@ struct Allowed {
 };
 constexpr Allowed kAllowed;
 
-void bound_words(const WordBounds& next, const Peaks& peaks, float ended, WordBounds& now) {
-  const float inner = peaks.of[kInner], blank = peaks.blank,
+void bound_words(const float* next, const Peaks& peaks, float* now) {
+  const float inner = peaks.of[kInner], blank = peaks.blank, ended = now[kWordEnd],
               stay = highest(peaks.of[kFirst], inner);
   for (int lane = 0; lane < Reach::kLanes; lane += kLanes) {
     const Floats advance =
-        inner + load<Floats>(kAllowed.to_advance + lane) + load<Floats>(next.letters + lane);
-    const Floats onward = highest(advance, blank + load<Floats>(next.blanks + lane));
+        inner + load<Floats>(kAllowed.to_advance + lane) + load<Floats>(next + kLetters + lane - 1);
+    const Floats onward = highest(advance, blank + load<Floats>(next + kBlanks + lane));
     const Floats end = ended + load<Floats>(kAllowed.to_end + lane);
-    store(now.blanks + lane, onward);
-    store(now.letters + 1 + lane,
-          highest(highest(stay + load<Floats>(next.letters + 1 + lane), end), onward));
+    store(now + kBlanks + lane, onward);
+    store(now + kLetters + lane,
+          highest(highest(stay + load<Floats>(next + kLetters + lane), end), onward));
   }
-  now.letters[0] = now.letters[1];
+  now[kLetters - 1] = now[kLetters];
+}
+
+// Plain enough for the compiler to vectorise.
+void advance_words(const Peaks& peaks, double* scores) {
+  const double inner = peaks.of[kInner], blank = peaks.blank,
+               stay = highest(peaks.of[kFirst], peaks.of[kInner]);
+  double *letters = scores + kLetters, *blanks = scores + kBlanks, leaving[Reach::kLanes + 1];
+  for (int lane = 0; lane < Reach::kLanes; ++lane) {
+    leaving[lane] = highest(letters[lane], blanks[lane]);
+    blanks[lane] = leaving[lane] + blank;
+  }
+  // A letter takes a path down by one lane, but not out of lane 0, nor beyond "at most zero".
+  leaving[1] = highest(leaving[0], leaving[1]);
+  leaving[Reach::kAtMostZero] = leaving[Reach::kLanes] = kNothing;
+  for (int lane = 0; lane < Reach::kLanes; ++lane) {
+    letters[lane] = highest(letters[lane] + stay, leaving[lane + 1] + inner);
+  }
 }
 
 void bound_children(const Children& children) {
@@ -156,10 +174,10 @@ void climb(const Ladder& ladder, int32_t first, int32_t end, const double* now, 
 
 }  // namespace
 
-#define FLCVA_DEFINE(isa)                                                    \
-  const Kernels isa##_kernels{                                               \
-      #isa,           kLanes,      normalise,    widen_float16, bound_words, \
-      bound_children, sweep_frame, exponentiate, climb};
+#define FLCVA_DEFINE(isa)                                                                \
+  const Kernels isa##_kernels{#isa,        kLanes,        normalise,      widen_float16, \
+                              bound_words, advance_words, bound_children, sweep_frame,   \
+                              sweep_back,  exponentiate,  climb};
 #define FLCVA_EXPAND(macro, argument) macro(argument)
 FLCVA_EXPAND(FLCVA_DEFINE, FLCVA_ISA)
 

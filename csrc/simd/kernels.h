@@ -58,10 +58,15 @@ struct SweepFrame {
   float* leaders;  // [lane], receives the best score of all slots.
 };
 
-// What a token in a listed word can still gain, by each lane of a `Reach`.
-struct WordBounds {
-  float blanks[Reach::kLanes];
-  float letters[1 + Reach::kLanes];  // The first repeats lane 0, so that it can be shifted in.
+// The states of the relaxed lexicon, in which a word is any run of letters of a possible length.
+// Lane 0 repeats `kLetters`, so that a vector load can shift the letters' lanes by one.
+enum Lane : uint8_t {
+  kLetters = 1,                               // Plus a lane of a `Reach`: on a letter of a word.
+  kBlanks = kLetters + Reach::kLanes + 1,     // The same: on a blank within a word.
+  kBeforeWord = kBlanks + Reach::kLanes + 1,  // In the gap where a word may start.
+  kAfterWord,  // In the gap after a word, with no gap label read yet.
+  kWordEnd,    // At the very end of a word.
+  kNumLanes
 };
 
 // The arcs that leave one prefix of a word search. A series has `stride` values, by frame.
@@ -84,6 +89,25 @@ struct Ladder {
   const int32_t* columns;
 };
 
+// One frame of the backward sweep. Each value is a vector with a lane for each item, and is the
+// most that a path can still gain. Those of the next frame are replaced with those of this one.
+struct BackFrame {
+  const Junction* junctions;  // The root's is last.
+  int32_t num_junctions;
+  const Arc* arcs;
+  const int32_t* doubles;  // The arcs whose target has an arc with the same label.
+  int32_t num_doubles;
+  const float* values;  // By label: the frame's.
+  int32_t blank;
+  const float* ended;  // For ending a word before the frame.
+
+  float* letters;  // By arc: on its letter.
+  float* blanks;   // By junction: on its blank.
+  float* leaving;  // By junction: receives the value for leaving a letter that leads there.
+  float* scratch;  // By double.
+  float* highest;  // Receives the highest of `letters`.
+};
+
 struct Kernels {
   const char* name;
   int lanes;
@@ -92,10 +116,13 @@ struct Kernels {
   // value: +inf if the frame holds NaN or +inf, and 0 if it holds nothing but -inf.
   float (*normalise)(const float* frame, const FrameLayout& layout, float* row, Peaks& peaks);
   void (*widen_float16)(const uint16_t* bits, size_t count, float* values);
-  // One frame of the backward pass. `ended` is the bound for ending a word before the frame.
-  void (*bound_words)(const WordBounds& next, const Peaks& peaks, float ended, WordBounds& now);
+  // One frame of the backward pass, for the lanes of listed words. It reads `now[kWordEnd]`.
+  void (*bound_words)(const float* next, const Peaks& peaks, float* now);
+  // The same frame forwards, for the stand-in's lanes of listed words.
+  void (*advance_words)(const Peaks& peaks, double* scores);
   void (*bound_children)(const Children& children);
   void (*sweep)(const SweepFrame& frame);
+  void (*sweep_back)(const BackFrame& frame);
   // Writes e to the power of each of at least kBlock values, which are at most 0, and returns the
   // sum. Each is right to seven digits, but none is below e^-170.
   double (*exponentiate)(const float* values, size_t count, double* powers);

@@ -26,7 +26,7 @@ auto align_words(const Tensor& log_probs, const Tensor& no_lengths, const Tensor
                  const Tensor& words, int64_t num_words, int64_t item, int64_t first, int64_t end,
                  int64_t previous, bool with_confidences) {
   const auto rules = unpack<Rules>(rules_blob.flat<uint8_t>());
-  const Emissions emissions = emissions_of(log_probs, no_lengths, rules);
+  const Emissions emissions = emissions_of(log_probs, no_lengths.flat<int64_t>(), rules);
   const Span<int32_t> numbers = words.flat<int32_t>();
   require(0 <= item && item < emissions.num_items() && 0 <= first && first <= end &&
               end <= emissions.lengths[item] && 0 <= num_words &&
@@ -76,7 +76,7 @@ auto align_texts(const Tensor& log_probs, const Tensor& lengths, const Tensor& r
                  const Tensor& arcs, const Tensor& graph_ends, const Tensor& words,
                  const Tensor& text_ends) {
   const auto rules = unpack<Rules>(rules_blob.flat<uint8_t>());
-  const Emissions emissions = emissions_of(log_probs, lengths, rules);
+  const Emissions emissions = emissions_of(log_probs, lengths.flat<int64_t>(), rules);
   reject_probabilities(emissions);
   std::vector<LetterArc> all_arcs;
   for (Span<int32_t> fields = arcs.flat<int32_t>(); fields.size() >= 3; fields = fields.subspan(3))

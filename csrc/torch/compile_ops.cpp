@@ -2,13 +2,18 @@
 #include "graph/pph.h"
 #include "search/model/blob.h"
 #include "search/model/network.h"
+#include "search/scorers/successors.h"
 #include "search/sweep/program.h"
 #include "torch/library.h"
 
 namespace flcva {
 namespace {
 
-Tensor pack(const auto& value) { return Tensor::copy_of(BlobWriter::pack(value)); }
+Tensor pack(const auto& value) {
+  Tensor blob = Tensor::empty<uint8_t>({BlobWriter::pack(value, nullptr)});
+  BlobWriter::pack(value, blob.flat<uint8_t>().data());
+  return blob;
+}
 
 // `transitions` is (labels, states, 3): stay, advance and skip. `columns` is (labels, states).
 Tensor compile_rules(const Tensor& columns, const Tensor& transitions, int64_t num_columns,
@@ -51,8 +56,7 @@ Tensor compile_rules(const Tensor& columns, const Tensor& transitions, int64_t n
 Tensor compile_network(const Tensor& rules_blob, const Tensor& labels, const Tensor& arc_offsets,
                        const Tensor& arc_targets, const Tensor& arc_increments,
                        const Tensor& arc_weights, const Tensor& pphs, const Tensor& words,
-                       const Tensor& forms, const Tensor& weights, const Tensor& lm_words,
-                       const Tensor& lm_ceilings) {
+                       const Tensor& forms, const Tensor& weights, const Tensor& lm_words) {
   const auto rules = unpack<Rules>(rules_blob.flat<uint8_t>());
   const GraphView graph{labels.flat<Label>(), arc_offsets.flat<int32_t>(),
                         arc_targets.flat<int32_t>(), arc_increments.flat<int32_t>(),
@@ -60,9 +64,9 @@ Tensor compile_network(const Tensor& rules_blob, const Tensor& labels, const Ten
   check_graph(graph, rules.num_labels());
   require(!rules.ctc() || std::ranges::count(graph.labels, rules.blank) == 0,
           "a word is spelled with the blank");
-  return pack(build_network(
-      graph, {pphs.flat<int32_t>(), words.flat<int32_t>(), forms.flat<int32_t>(),
-              weights.flat<float>(), lm_words.flat<int32_t>(), lm_ceilings.flat<float>()}));
+  return pack(
+      build_network(graph, {pphs.flat<int32_t>(), words.flat<int32_t>(), forms.flat<int32_t>(),
+                            weights.flat<float>(), lm_words.flat<int32_t>()}));
 }
 
 Tensor empty_network(const Tensor&) { return pack(BasicNetwork<Vector>{}); }
@@ -70,6 +74,11 @@ Tensor empty_network(const Tensor&) { return pack(BasicNetwork<Vector>{}); }
 Tensor compile_program(const Tensor& rules, const Tensor& network) {
   return pack(build_program(unpack<Network>(network.flat<uint8_t>()).graph,
                             unpack<Rules>(rules.flat<uint8_t>())));
+}
+
+Tensor compile_model_tables(const Tensor& lm, const Tensor& network) {
+  return pack(
+      build_model_tables(NGram(lm.flat<int32_t>()), unpack<Network>(network.flat<uint8_t>())));
 }
 
 // The labels of these paths, end to end, and the length of each.
@@ -94,13 +103,16 @@ const Operator kRules(
 const Operator kNetwork(
     "compile_network(Tensor rules, Tensor labels, Tensor arc_offsets, Tensor arc_targets,"
     " Tensor arc_increments, Tensor arc_weights, Tensor pphs, Tensor word_ids, Tensor forms,"
-    " Tensor weights, Tensor lm_words, Tensor lm_ceilings) -> Tensor",
+    " Tensor weights, Tensor lm_words) -> Tensor",
     boxed<compile_network>);
 
 const Operator kEmptyNetwork("empty_network(Tensor rules) -> Tensor", boxed<empty_network>);
 
 const Operator kProgram("compile_program(Tensor rules, Tensor network) -> Tensor",
                         boxed<compile_program>);
+
+const Operator kModelTables("compile_model_tables(Tensor lm, Tensor network) -> Tensor",
+                            boxed<compile_model_tables>);
 
 const Operator kSpell("spell(Tensor network, Tensor pphs) -> (Tensor, Tensor)", boxed<spell>);
 

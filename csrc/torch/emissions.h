@@ -17,9 +17,8 @@ inline Dtype dtype_of_emissions(int32_t dtype) {
 }
 
 // With no lengths, every item has all the frames.
-inline Emissions emissions_of(const Tensor& log_probs, const Tensor& lengths, const Rules& rules) {
-  const Span<int64_t> sizes = log_probs.sizes, strides = log_probs.strides,
-                      given = lengths.flat<int64_t>();
+inline Emissions emissions_of(const Tensor& log_probs, Span<int64_t> given, const Rules& rules) {
+  const Span<int64_t> sizes = log_probs.sizes, strides = log_probs.strides;
   require(sizes.size() == 3 && rules.num_columns <= sizes[2] && sizes[2] < INT32_MAX &&
               (given.empty() || std::ssize(given) == sizes[0]),
           "log_probs or lengths has the wrong shape");

@@ -120,14 +120,6 @@ Tensor unigrams(const Tensor& table) {
   });
 }
 
-Tensor best(const Tensor& table) {
-  return Tensor::copy_of(best_log_probs(NGram(table.flat<int32_t>())));
-}
-
-Tensor margin(const Tensor& table) {
-  return Tensor::copy_of(std::vector{history_margin(NGram(table.flat<int32_t>()))});
-}
-
 const Operator kIndex("index_words(Tensor lines, Tensor ids) -> Tensor", boxed<index_words>);
 const Operator kFind("find_words(Tensor lines, Tensor cells, Tensor asked, int count) -> Tensor",
                      boxed<find_words>);
@@ -146,8 +138,6 @@ const Operator kUnigrams("ngram_unigrams(Tensor table) -> Tensor", boxed<unigram
 const Operator kStep("ngram_step(Tensor table, Tensor states, Tensor words) -> (Tensor, Tensor)",
                      boxed<step>);
 const Operator kScore("ngram_score(Tensor table, Tensor words) -> Tensor", boxed<score>);
-const Operator kBest("ngram_best_log_probs(Tensor table) -> Tensor", boxed<best>);
-const Operator kMargin("ngram_history_margin(Tensor table) -> Tensor", boxed<margin>);
 
 }  // namespace
 }  // namespace flcva

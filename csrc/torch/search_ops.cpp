@@ -9,6 +9,7 @@
 #include "torch/emissions.h"
 #include "torch/host.h"
 #include "torch/library.h"
+#include "torch/tables.h"
 
 namespace flcva {
 namespace {
@@ -40,37 +41,13 @@ void check_result_size(const Tensor& log_probs, const Rules& rules, int64_t nbes
           " for sequences. Use a smaller batch or nbest.");
 }
 
-// `network` is empty when the items have their own candidates, and `lm` when there is no model.
-std::vector<Answer> search(const Tensor& log_probs, const Tensor& lengths, const Tensor& rules_blob,
-                           const Tensor& network, const Tensor& program, const Tensor& extras_blob,
-                           const Tensor& lm_table, const Settings& settings, int64_t nbest,
-                           bool spell) {
-  const auto rules = unpack<Rules>(rules_blob.flat<uint8_t>());
-  const Emissions emissions = emissions_of(log_probs, lengths, rules);
-  check_result_size(log_probs, rules, nbest);
-  std::optional<Network> main;
-  if (!network.flat<uint8_t>().empty()) main = unpack<Network>(network.flat<uint8_t>());
-  std::vector<Network> extras;
-  for (BlobReader reader(extras_blob.flat<uint8_t>()); !reader.done();)
-    extras.push_back(reader.next<Network>());
-  require(extras.size() <= 1 || extras.size() == emissions.lengths.size(),
-          "the number of word lists is wrong");
-  const std::optional<NGram> lm = model_of(lm_table);
-
-  const Scoring scoring{on_grid(settings.word_score),
-                        on_grid(settings.lightest_weight - settings.unknown_word_penalty),
-                        on_grid(-settings.unknown_token_penalty),
-                        lm ? &*lm : nullptr,
-                        settings.lm_weight,
-                        settings.lm_ceiling,
-                        settings.lm_unknown_ceiling,
-                        settings.lm_margin};
-  const Task task{rules, scoring, main ? &*main : nullptr, nullptr, static_cast<int32_t>(nbest),
-                  spell};
+std::vector<Answer> search(const Tensor& log_probs, const Tensor& lengths, const Tables& tables,
+                           const Settings& settings, int64_t nbest, bool spell) {
+  const Request request(tables, settings, nbest, spell);
+  const Emissions emissions = emissions_of(log_probs, lengths.flat<int64_t>(), request.rules());
+  check_result_size(log_probs, request.rules(), nbest);
   TorchHost host;
-  return decode({task, extras, main && !lm ? unpack<Program>(program.flat<uint8_t>()) : Program{},
-                 emissions, settings.sweep != 0, settings.beam, settings.budget},
-                host);
+  return decode(request, emissions, host);
 }
 
 std::pair<Tensor, Tensor> scores_and_exact(Span<Answer> answers, int64_t nbest) {
@@ -87,12 +64,12 @@ std::pair<Tensor, Tensor> scores_and_exact(Span<Answer> answers, int64_t nbest) 
 }
 
 auto decode_ids(const Tensor& log_probs, const Tensor& lengths, const Tensor& rules,
-                const Tensor& network, const Tensor& program, const Tensor& extras,
+                const Tensor& network, const Tensor& derived, const Tensor& extras,
                 const Tensor& lm, const Tensor& settings_tensor, int64_t nbest,
                 bool /* sequence, which only shapes need */) {
   const Settings settings = settings_of(settings_tensor);
-  const std::vector<Answer> answers =
-      search(log_probs, lengths, rules, network, program, extras, lm, settings, nbest, false);
+  const std::vector<Answer> answers = search(
+      log_probs, lengths, tables_of(rules, network, derived, extras, lm), settings, nbest, false);
   int64_t longest = 1;
   for (const Answer& answer : answers) {
     for (const Hypothesis& hypothesis : answer.hypotheses)
@@ -116,10 +93,11 @@ auto decode_ids(const Tensor& log_probs, const Tensor& lengths, const Tensor& ru
 // Besides scores and proofs: for each item its number of hypotheses, then for each of those its
 // number of words; all the words' fields; and all their labels.
 auto decode_words(const Tensor& log_probs, const Tensor& lengths, const Tensor& rules,
-                  const Tensor& network, const Tensor& program, const Tensor& extras,
+                  const Tensor& network, const Tensor& derived, const Tensor& extras,
                   const Tensor& lm, const Tensor& settings, int64_t nbest) {
-  const std::vector<Answer> answers = search(log_probs, lengths, rules, network, program, extras,
-                                             lm, settings_of(settings), nbest, true);
+  const std::vector<Answer> answers =
+      search(log_probs, lengths, tables_of(rules, network, derived, extras, lm),
+             settings_of(settings), nbest, true);
   std::vector<int32_t> counts, words, labels;
   for (const Answer& answer : answers) {
     counts.push_back(static_cast<int32_t>(answer.hypotheses.size()));
@@ -141,11 +119,10 @@ Tensor posteriors(const Tensor& log_probs, const Tensor& lengths, const Tensor& 
                   double lm_weight, int64_t num_words) {
   const auto rules = unpack<Rules>(rules_blob.flat<uint8_t>());
   const auto network = unpack<Network>(network_blob.flat<uint8_t>());
-  const Emissions emissions = emissions_of(log_probs, lengths, rules);
+  const Emissions emissions = emissions_of(log_probs, lengths.flat<int64_t>(), rules);
   reject_probabilities(emissions);
   const std::optional<NGram> lm = model_of(lm_table);
-  const std::vector<float> priors =
-      word_priors(network, {.lm = lm ? &*lm : nullptr, .lm_weight = lm_weight});
+  const std::vector<float> priors = word_priors(network, lm ? &*lm : nullptr, lm_weight);
   const Span<int64_t> ids = word_ids.flat<int64_t>();
   const bool all = word_ids.sizes.size() != 2;
   const int64_t items = emissions.num_items(),
@@ -182,13 +159,13 @@ Tensor posteriors(const Tensor& log_probs, const Tensor& lengths, const Tensor& 
 const Operator kSettingNames("setting_names(Tensor any) -> (int, Tensor)", boxed<setting_names>);
 
 const Operator kDecodeIds(
-    "decode_ids(Tensor log_probs, Tensor lengths, Tensor rules, Tensor network, Tensor program,"
+    "decode_ids(Tensor log_probs, Tensor lengths, Tensor rules, Tensor network, Tensor derived,"
     " Tensor extras, Tensor lm, Tensor settings, int nbest, bool sequence) -> (Tensor, Tensor, "
     "Tensor)",
     boxed<decode_ids>);
 
 const Operator kDecodeWords(
-    "decode_words(Tensor log_probs, Tensor lengths, Tensor rules, Tensor network, Tensor program,"
+    "decode_words(Tensor log_probs, Tensor lengths, Tensor rules, Tensor network, Tensor derived,"
     " Tensor extras, Tensor lm, Tensor settings, int nbest) -> (Tensor, Tensor, Tensor, Tensor, "
     "Tensor)",
     boxed<decode_words>);

@@ -58,8 +58,8 @@ def checked_chunk(options: Options, classes: int, frames: Frames, first_frame: i
         )
     frames = checked_frames(options, classes, frames)
     chunk = (frames.float() if frames.dtype == torch.bfloat16 else frames).numpy(force=True)
-    if not (valid := chunk < np.inf).all():
-        frame, column = np.argwhere(~valid)[0]
+    if chunk.size and not np.maximum.reduce(chunk, None) < np.inf:
+        frame, column = np.argwhere(~(chunk < np.inf))[0]
         value = "NaN" if np.isnan(chunk[frame, column]) else "+inf"
         raise ValueError(f"frames has {value} at frame {first_frame + frame}, class {column}")
     return chunk

@@ -222,6 +222,7 @@ class LexiconDecoder(torch.nn.Module):
         )
         return (result if shape is None else result.view(shape)).to(log_probs.device)
 
+    @untraced
     def stream(self, *, hotwords: WordList | None = None) -> Stream:
         """Starts one item whose frames arrive in chunks."""
         return Stream(self._search, self._search.extras(1, hotwords, None))

@@ -27,15 +27,7 @@ class Search:
             "sweep": options.search == "sweep",
             "num_words": len(options.lexicon),
             "lightest_weight": self.tables.lightest_weight,
-            "lm_ceiling": 0.0,
-            "lm_unknown_ceiling": 0.0,
-            "lm_margin": 0.0,
         }
-        if (lm := options.lm) is not None:
-            ceilings = lm._best_log_probs.numpy()
-            derived["lm_ceiling"] = ceilings.max()
-            derived["lm_unknown_ceiling"] = ceilings[lm._unknown_id]
-            derived["lm_margin"] = lm._history_margin
         self._settings = pack_settings(vars(options) | derived)
 
     def extras(
@@ -45,16 +37,13 @@ class Search:
             return NO_EXTRAS
         return compile_extras(self.options, self.tables, items, hotwords, candidates)
 
-    def arguments(
-        self, frames: torch.Tensor, lengths: torch.Tensor, extras: Extras
-    ) -> tuple[Any, ...]:
+    def arguments(self, extras: Extras) -> tuple[Any, ...]:
+        """What every search operator takes."""
         tables = self.tables
         return (
-            frames,
-            lengths,
             tables.rules,
             tables.network if extras.with_lexicon else NO_BYTES,
-            tables.program,
+            tables.derived,
             extras.networks,
             tables.lm_table,
             self._settings,
@@ -63,7 +52,7 @@ class Search:
 
     def ids(self, frames: torch.Tensor, lengths: torch.Tensor, extras: Extras) -> Any:
         """The fields of a `Decoding`."""
-        arguments = self.arguments(frames, lengths, extras)
+        arguments = frames, lengths, *self.arguments(extras)
         return interruptible(_decode_ids, *arguments, self.options.mode == "sequence")
 
     def hypotheses(
@@ -71,16 +60,15 @@ class Search:
         frames: torch.Tensor,
         lengths: torch.Tensor,
         extras: Extras,
-        first_frame: int = 0,
         borrowed: bool = False,
     ) -> list[list[Hypothesis]]:
-        arguments = self.arguments(frames, lengths, extras)
+        arguments = frames, lengths, *self.arguments(extras)
         outputs = interruptible(ops.decode_words.default, *arguments)
         if borrowed:  # Timings are computed when read, and the caller may reuse its tensor first.
             frames = copied(frames)
         rules, alphabet = self.tables.rules, self.options.lexicon.alphabet
         items = [
-            Item(frames, position, length, first_frame, rules, alphabet)
+            Item(frames, position, length, rules, alphabet)
             for position, length in enumerate(lengths.tolist() or [frames.shape[1]] * len(frames))
         ]
         return transcribe(self.options, extras.new_words, items, outputs)

@@ -1,21 +1,28 @@
 """Decoding of frames that arrive in chunks."""
 
+import warnings
+import weakref
+from array import array
 from typing import Any
 
 import numpy as np
 import torch
 
-from .._native import NO_LONGS, untraced
+from .._native import NO_IDS, interruptible, ops, untraced
 from .._pickles import public
 from ..hypothesis import Hypothesis
+from ..hypothesis.timings import Item
 from .inputs import Frames, checked_chunk
+from .old_streams import upgraded
 from .options import Options
 from .search import Search
-from .word_lists import Extras
+from .transcribe import continued
+from .word_lists import Extras, restored_extras
 
-# Once more frames than this are open, partial results settle all but about the last _LOOK_BACK.
-_MOST_OPEN = 2048
-_LOOK_BACK = 512
+_advance = ops.advance_stream.default
+
+# `push` leaves up to this many frames for a later call to search, as each call has a fixed cost.
+_MOST_WAITING = 64
 
 
 @public("flcva_torch.stream")
@@ -28,93 +35,138 @@ class Stream:
     def __init__(self, search: Search, extras: Extras) -> None:
         self._search = search
         self._extras = extras
-        # Rows are written once, so hypotheses can keep views of them.
-        self._frames: np.ndarray = np.empty((0, search.tables.num_columns), np.float32)
         self._length = 0
         self._finished = False
-        self._settled = Hypothesis("", 0.0, False, [], ())  # Of the frames before the open ones.
-        self._first_open = 0
+        self._best: Hypothesis | None = None  # Of the last result.
+        self._stable = 0  # How many of its words were called stable.
+        self._id = self._searched = 0  # The library's search, if there is one, and its frames.
+        self._close = weakref.finalize(self, int)
+        self._hold(np.empty((_MOST_WAITING, search.tables.num_columns), np.float32))
 
     @untraced
     def push(self, frames: Frames) -> None:
         """Adds ``(frames, classes)`` log-probabilities."""
         if self._finished:
             raise ValueError("the stream is finished. Start another with decoder.stream().")
-        search, start = self._search, self._length
+        search, start, held = self._search, self._length, self._frames
         chunk = checked_chunk(search.options, search.tables.num_columns, frames, start)
-        if not len(chunk):
+        end, classes = start + len(chunk), chunk.shape[1]
+        if end == start:
             return
-        if start and chunk.shape[1] != self._frames.shape[1]:
+        if start and classes != held.shape[1]:
             raise ValueError(
-                f"this chunk has {chunk.shape[1]} classes but the earlier ones had "
-                f"{self._frames.shape[1]}"
+                f"this chunk has {classes} classes but the earlier ones had {held.shape[1]}"
             )
-        end, dtype = start + len(chunk), np.promote_types(self._frames.dtype, chunk.dtype)
-        if end > len(self._frames) or dtype != self._frames.dtype:
-            grown = np.empty((2 * end, chunk.shape[1]), dtype)
+        is_other = chunk.itemsize > held.itemsize or classes != held.shape[1]
+        if is_other or end > len(held):
+            if is_other:
+                self._drop_search()
+            grown = np.empty((2 * end + 256, classes), np.promote_types(held.dtype, chunk.dtype))
             if start:
-                grown[:start] = self._frames[:start]
-            self._frames = grown
+                grown[:start] = held[:start]
+            self._hold(grown)
         self._frames[start:end] = chunk
         self._length = end
+        if end - self._searched > _MOST_WAITING:
+            self._advance(wants_result=False)
 
     @untraced
     def partial(self) -> list[Hypothesis]:
-        """The best whole words so far, best first. They may change as more frames arrive.
-
-        For the first 2,048 frames this is what `finish` would return. After that, to keep each
-        call cheap, older words are no longer revised here, and `exact` is false.
-        """
-        hypotheses = self._decode(self._first_open, self._length)
-        joined = [self._join(hypothesis) for hypothesis in hypotheses]
-        is_long = self._length - self._first_open > _MOST_OPEN
-        if hypotheses and is_long and self._search.options.mode == "sequence":
-            cut = self._cut(hypotheses[0])
-            if cut > self._first_open and (head := self._decode(self._first_open, cut)):
-                self._settled = self._join(head[0])
-                self._first_open = cut
-        return joined
+        """What `finish` would return now. `Hypothesis.stable` says which words will stay."""
+        cells = array("i", self._advance(wants_result=True).numpy().tobytes())
+        options, earlier, scores = (
+            self._search.options,
+            self._best,
+            memoryview(cells).cast("B").cast("f"),
+        )
+        item = Item(
+            self._tensor, 0, self._length, self._search.tables.rules, options.lexicon.alphabet
+        )
+        new_words, exact = self._extras.new_words[0], bool(cells[0])
+        hypotheses, at = [], 2
+        while at < len(cells):
+            kept, labels = cells[at + 1], at + 4 + 4 * cells[at + 2]
+            end = labels + cells[at + 3]
+            hypothesis = continued(
+                options,
+                new_words,
+                item,
+                earlier,
+                kept,
+                cells[at + 4 : labels],
+                cells[labels:end],
+                scores[at],
+                exact,
+            )
+            if not self._finished:
+                hypothesis.stable = kept
+            hypotheses.append(hypothesis)
+            at = end
+        if hypotheses:
+            self._note_best(hypotheses[0], kept=cells[3], settled=cells[1])
+        return hypotheses
 
     @untraced
     def finish(self) -> list[Hypothesis]:
         """Ends the stream, and returns what `decode` gives for all its frames."""
-        hypotheses = self._decode(0, self._length)
-        self._finished = True
-        return hypotheses
+        was_finished, self._finished = self._finished, True
+        try:
+            return self.partial()
+        except BaseException:
+            self._finished = was_finished
+            raise
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_search": vars(self._search.options)}
+        """What was given. The search starts again from it."""
+        return {
+            "options": dict(vars(self._search.options)),
+            "hotwords": self._extras.stored(),
+            "frames": self._tensor[0, : self._length].clone(),
+            "finished": self._finished,
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        decoder = state.pop("_decoder", None)  # The first release stored it.
-        search = Search(Options(**state["_search"])) if decoder is None else decoder._search
-        vars(self).update(state, _search=search)
+        state = upgraded(state)
+        search = Search(Options(**state["options"]))
+        Stream.__init__(self, search, restored_extras(search.tables, state["hotwords"]))
+        self._length, self._finished = len(state["frames"]), state["finished"]
+        if self._length:
+            self._hold(state["frames"].numpy().copy())
 
-    def _decode(self, first: int, end: int) -> list[Hypothesis]:
-        frames = torch.from_numpy(self._frames[None, first:end])
-        return self._search.hypotheses(frames, NO_LONGS, self._extras, first)[0]
+    def _hold(self, frames: np.ndarray) -> None:
+        """Rows are written once, so hypotheses can keep views of them."""
+        self._frames, self._tensor = frames, torch.from_numpy(frames[None])
 
-    def _cut(self, best: Hypothesis) -> int:
-        """A late frame between words. A separator is best: punctuation stays with its word."""
-        latest = self._length - _LOOK_BACK
-        separator = self._search.options.lexicon.alphabet.separator
-        separators = [token.start for token in best.tokens if token.id == separator]
-        starts = [word.start for word in best.words]
-        for frame in (*reversed(separators), *reversed(starts), latest):
-            if self._first_open < frame <= latest and not any(
-                word.start < frame < word.end for word in best.words
-            ):
-                return frame
-        return self._first_open
+    def _advance(self, wants_result: bool) -> torch.Tensor:
+        if not self._id:
+            self._id = ops.open_stream(*self._search.arguments(self._extras))
+            self._close = weakref.finalize(self, ops.close_stream, NO_IDS, self._id)
+        try:
+            result = interruptible(_advance, self._tensor, self._id, self._length, wants_result)
+        except BaseException:
+            self._drop_search()  # It stopped within a frame.
+            raise
+        self._searched = self._length
+        return result
 
-    def _join(self, tail: Hypothesis) -> Hypothesis:
-        if self._first_open == 0:
-            return tail
-        head = self._settled
-        return Hypothesis(
-            " ".join(filter(None, (head.text, tail.text))),
-            head.score + tail.score,
-            False,
-            head.words + tail.words,
-            (*head._parts, *tail._parts),
-        )
+    def _drop_search(self) -> None:
+        self._close()
+        self._id = self._searched = 0
+
+    def _note_best(self, best: Hypothesis, kept: int, settled: int) -> None:
+        """`kept` words are the last result's own, and the search has `settled` that many."""
+        if self._best is not None and kept < self._stable:
+            before, now = (
+                [(word.id, word.id is None and word.text) for word in each.words[: self._stable]]
+                for each in (self._best, best)
+            )
+            if before != now:
+                warnings.warn(
+                    "later frames have changed words that this stream had called stable: "
+                    "the best reading now goes another way from further back",
+                    stacklevel=4,
+                )
+                self._stable = 0
+        self._best, self._stable = best, max(self._stable, settled)
+        if not self._finished:
+            best.stable = self._stable

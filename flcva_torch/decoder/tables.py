@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import torch
 
-from .._native import NO_BYTES, NO_FLOATS, NO_IDS, ops, tensor
+from .._native import NO_IDS, ops, tensor
 from ..hmm import HMM
 from ..lexicon.build import Graph, Readings
 from .options import Options
@@ -43,36 +43,38 @@ class Tables:
         )
         self.lightest_weight = float(lexicon._readings.weights.numpy().min())
         self.lm_table = NO_IDS if options.lm is None else options.lm._table
-        self.lm_words = self.lm_ids(lexicon.words) if options.lm is not None else NO_IDS.numpy()
+        self._lm_words = (
+            NO_IDS.numpy() if options.lm is None else options.lm._word_ids(lexicon.words)
+        )
         self._report_overlap()
-        word_ids = lexicon._readings.word_ids.numpy()
-        lm_words = self.lm_words[word_ids] if options.lm is not None else self.lm_words
-        self.network = self.compile_network(lexicon._graph, lexicon._readings, lm_words)
-        # The sweep cannot carry a model's states.
-        has_sweep = options.lm is None
-        self.program = ops.compile_program(self.rules, self.network) if has_sweep else NO_BYTES
-
-    def lm_ids(self, words: Sequence[str]) -> np.ndarray:
-        return NO_IDS.numpy() if self._lm is None else self._lm._word_ids(words)
+        self.network = self.compile_network(lexicon._graph, lexicon._readings)
+        if options.lm is None:
+            self.derived = ops.compile_program(self.rules, self.network)
+        else:  # The sweep cannot carry a model's states.
+            self.derived = ops.compile_model_tables(self.lm_table, self.network)
 
     def compile_network(
-        self, graph: Graph, readings: Readings, lm_words: np.ndarray
+        self, graph: Graph, readings: Readings, new_words: Sequence[str] = ()
     ) -> torch.Tensor:
-        ceilings = NO_FLOATS
+        """The ids of `new_words` follow the lexicon's."""
+        lm_words = self._lm_words
         if self._lm is not None:
-            ceilings = torch.from_numpy(self._lm._best_log_probs.numpy()[lm_words])
+            word_ids = readings.word_ids.numpy()
+            listed, new = np.split(word_ids, [word_ids.searchsorted(len(lm_words))])
+            lm_words = np.concatenate(
+                [lm_words[listed], self._lm._word_ids(new_words)[new - len(lm_words)]]
+            )
         return ops.compile_network(
             rules=self.rules,
             **graph._asdict(),
             **readings._asdict(),
             lm_words=torch.from_numpy(lm_words),
-            lm_ceilings=ceilings,
         )
 
     def _report_overlap(self) -> None:
         if self._lm is None:
             return
-        missing = np.flatnonzero(self.lm_words == self._lm._unknown_id)
+        missing = np.flatnonzero(self._lm_words == self._lm._unknown_id)
         known = len(self._lexicon) - len(missing)
         if 2 * known < min(len(self._lexicon), len(self._lm.words)):
             warnings.warn(

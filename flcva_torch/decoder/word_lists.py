@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from .._native import NO_BYTES, NO_FLOATS, NO_IDS, ops, tensor, untraced
-from .._pickles import formerly
+from .._native import NO_BYTES, NO_IDS, ops, tensor, untraced
 from ..lexicon import Lexicon
 from ..lexicon.build import GRAPH_KINDS, MAX_WEIGHT, Graph, Readings
 from .options import Options, number
@@ -18,14 +17,31 @@ WordList = Iterable[str] | Mapping[str, float] | Lexicon
 WordLists = WordList | Sequence[WordList | None]
 
 
-@formerly("flcva_torch._extras", "Extras")
 class Extras(NamedTuple):
     networks: torch.Tensor  # None, one for all items, or one for each.
     new_words: Sequence[Sequence[str]]  # For all items, or for each. Ids follow the lexicon's.
     with_lexicon: bool
+    source: tuple[Graph, Readings] | None = None  # Of the last network, if it has words.
+
+    def stored(self) -> dict[str, Any] | None:
+        """One list of hotwords, in a form that does not change with the search's tables."""
+        if self.source is None:
+            return None
+        graph, readings = self.source
+        return graph._asdict() | readings._asdict() | {"new_words": list(self.new_words[0])}
 
 
 NO_EXTRAS = Extras(NO_BYTES, [()], True)
+
+
+def restored_extras(tables: Tables, stored: dict[str, Any] | None) -> Extras:
+    """The reverse of `Extras.stored`."""
+    if stored is None:
+        return NO_EXTRAS
+    graph = Graph(*(stored[name] for name in Graph._fields))
+    readings = Readings(*(stored[name] for name in Readings._fields))
+    network = tables.compile_network(graph, readings, stored["new_words"])
+    return Extras(network, [stored["new_words"]], True, (graph, readings))
 
 
 @untraced
@@ -39,12 +55,18 @@ def compile_extras(
     if hotwords is not None and candidates is not None:
         raise ValueError("give hotwords or candidates, not both. Candidates may map to bonuses.")
     name, lists = ("candidates", candidates) if hotwords is None else ("hotwords", hotwords)
-    networks, new_words = [NO_BYTES.numpy()], []
+    networks, new_words, source = [NO_BYTES.numpy()], [], None
     for words in _per_item(name, lists, items):
         compiler = _Compiler(options, tables, name)
-        networks.append(compiler.network(words).numpy())
+        source = compiler.compile(words)
+        network = (
+            tables.compile_network(*source, compiler.new_words)
+            if source
+            else ops.empty_network(tables.rules)
+        )
+        networks.append(network.numpy())
         new_words.append(compiler.new_words)
-    return Extras(torch.from_numpy(np.concatenate(networks)), new_words, candidates is None)
+    return Extras(torch.from_numpy(np.concatenate(networks)), new_words, candidates is None, source)
 
 
 def _per_item(name: str, lists: Any, items: int) -> list[Any]:
@@ -88,10 +110,10 @@ class _Compiler:
         self._lowest_bonus = 0.0 if name == "hotwords" else -MAX_WEIGHT
         self.new_words: list[str] = []
 
-    def network(self, words: WordList) -> torch.Tensor:
+    def compile(self, words: WordList) -> tuple[Graph, Readings] | None:
         parts = [self._from_lexicon(words)] if isinstance(words, Lexicon) else self._spell(words)
         if not parts:
-            return ops.empty_network(self._tables.rules)
+            return None
         labels, lengths, word_ids, forms, weights = map(np.concatenate, zip(*parts, strict=True))
         *graph, pphs = ops.build_graph(
             tensor(labels, np.int32),
@@ -102,9 +124,7 @@ class _Compiler:
         rows = word_ids.argsort(kind="stable")
         readings = [tensor(column[rows], np.int32) for column in (pphs.numpy(), word_ids, forms)]
         readings.append(tensor(weights[rows], np.float32))
-        return self._tables.compile_network(
-            Graph(*graph), Readings(*readings), self._lm_ids(word_ids[rows])
-        )
+        return Graph(*graph), Readings(*readings)
 
     def _spell(self, given: Iterable[str] | Mapping[str, float]) -> list[_Spellings]:
         words = list(given)
@@ -150,9 +170,7 @@ class _Compiler:
         lexicon = self._lexicon
         if small.alphabet != lexicon.alphabet:
             raise ValueError(f"the Lexicon of {self._name} has another alphabet than the decoder's")
-        network = ops.compile_network(
-            self._tables.rules, *small._graph, *small._readings, NO_IDS, NO_FLOATS
-        )
+        network = ops.compile_network(self._tables.rules, *small._graph, *small._readings, NO_IDS)
         own = _spellings(small, network, slice(None))
         for row in (own.weights.argmin(), own.weights.argmax()):
             self._bonus(small.words[own.word_ids[row]], own.weights[row])
@@ -173,14 +191,6 @@ class _Compiler:
             forms=np.maximum(own.forms, forms[own.word_ids]),
             weights=weights + own.weights,
         )
-
-    def _lm_ids(self, word_ids: np.ndarray) -> np.ndarray:
-        lm_words = self._tables.lm_words
-        if not len(lm_words):
-            return lm_words
-        listed, new = np.split(word_ids, [word_ids.searchsorted(len(lm_words))])
-        new_lm_words = self._tables.lm_ids(self.new_words)
-        return np.concatenate([lm_words[listed], new_lm_words[new - len(lm_words)]])
 
 
 def _spellings(lexicon: Lexicon, network: torch.Tensor, rows: np.ndarray | slice) -> _Spellings:

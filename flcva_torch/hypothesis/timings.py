@@ -22,7 +22,6 @@ class Item(NamedTuple):
     log_probs: torch.Tensor
     position: int
     length: int
-    first_frame: int  # What its first frame is called in results.
     rules: torch.Tensor
     alphabet: Alphabet
 
@@ -54,7 +53,7 @@ class Alignment(Timings):
         self.labels = labels
         self.first = first
         self.previous = previous  # The last label of the word that ends at `first`, or -1.
-        self.alphabet, self.first_frame = item.alphabet, item.first_frame + first
+        self.alphabet, self.first_frame = item.alphabet, first
 
     def __getattr__(self, name: str) -> Any:
         """Aligns the words when a result is first missed."""
@@ -80,9 +79,6 @@ class Alignment(Timings):
             self.previous,
             with_confidences,
         )
-        if item.first_frame:
-            letters.numpy()[:, 1:3] += item.first_frame
-            spans.numpy()[:] += item.first_frame
         self.letters = letters
         self.starts, self.ends = spans.tolist()
         if with_confidences:

@@ -249,16 +249,6 @@ class NGram:
         ranks[by_rank] = np.arange(len(by_rank))
         return WordIndex(folded.encode(), ranks), by_rank + len(SPECIAL_WORDS)
 
-    @cached_property
-    def _best_log_probs(self) -> torch.Tensor:
-        """By word id, a bound on its log probability after any history."""
-        return ops.ngram_best_log_probs(self._table)
-
-    @cached_property
-    def _history_margin(self) -> float:
-        """A bound on how much the history can change the log probability of a sentence's rest."""
-        return ops.ngram_history_margin(self._table).item()
-
 
 def _as_tensor(array: np.ndarray) -> torch.Tensor:
     return torch.from_numpy(np.require(array, requirements=["ALIGNED", "WRITEABLE"]))

@@ -118,7 +118,7 @@ def test_python_threads_may_share_a_decoder(threads):
 
 def test_other_python_threads_run_during_a_search():
     decoder = large_decoder(words=2000, search="sweep")
-    arguments = decoder._search.arguments(noise(1, 50, 28), torch.tensor([50]), NO_EXTRAS)
+    arguments = (noise(1, 50, 28), torch.tensor([50]), *decoder._search.arguments(NO_EXTRAS))
     start, ran = threading.Event(), []
     other = threading.Thread(target=lambda: ran.append(start.wait()))
     interval = sys.getswitchinterval()

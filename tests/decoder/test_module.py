@@ -196,7 +196,7 @@ def test_text_lists_and_streams_stay_out_of_compiled_graphs():
 @modes
 def test_the_operators_pass_opcheck(mode):
     decoder = small_decoder(mode=mode, nbest=3)
-    arguments = decoder._search.arguments(*batch(3, 9), NO_EXTRAS)
+    arguments = (*batch(3, 9), *decoder._search.arguments(NO_EXTRAS))
     torch.library.opcheck(ops.decode_ids.default, (*arguments, mode == "sequence"))
     tables = small_decoder(mode="word")._tables
     for ids in (torch.zeros(0, dtype=torch.long), torch.zeros(3, 2, dtype=torch.long)):

@@ -8,7 +8,7 @@ import pytest
 import torch
 from references.cases import GRAPHS, Case, random_emissions, random_letter_models
 from references.ngram_models import random_model, read
-from references.searches import IMPOSSIBLE, best_line, ctc_viterbi
+from references.searches import IMPOSSIBLE, assert_are_the_best, best_line, ctc_viterbi
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder
 
@@ -18,14 +18,6 @@ LISTS = (*FEATURES, "hotwords", "candidates")
 pytestmark = pytest.mark.filterwarnings("ignore:the language model knows only")
 topologies = pytest.mark.parametrize("hmm", [False, True], ids=["ctc", "hmm"])
 modes = pytest.mark.parametrize("mode", ["word", "sequence"])
-
-
-def assert_are_the_best(found, scores, nbest):
-    """`found` holds (words, score). Of tied hypotheses, any will do."""
-    best = sorted(scores.values(), reverse=True)[:nbest]
-    assert [score for _, score in found] == pytest.approx(best, abs=1e-3)
-    assert [scores.get(words) for words, _ in found] == pytest.approx(best, abs=1e-3)
-    assert len({words for words, _ in found}) == len(found)
 
 
 def outline(results):

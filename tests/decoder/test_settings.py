@@ -13,10 +13,10 @@ def test_a_setting_that_only_the_library_has_is_named():
         pack_settings({})
 
 
-@pytest.mark.parametrize("name", ["rules", "network", "program", "settings"])
+@pytest.mark.parametrize("name", ["rules", "network", "derived", "settings"])
 def test_a_table_with_another_layout_is_refused(name):
     names = [argument.name for argument in ops.decode_words.default._schema.arguments]
-    values = small_decoder()._search.arguments(noise(1, 4, 5), NO_LONGS, NO_EXTRAS)
+    values = (noise(1, 4, 5), NO_LONGS, *small_decoder()._search.arguments(NO_EXTRAS))
     arguments = dict(zip(names, values, strict=True))
     ops.decode_words(**arguments)
     arguments[name] = arguments[name].clone()

@@ -2,14 +2,16 @@
 
 import itertools
 import math
+import pickle
 import random
+import warnings
 
 import pytest
 import torch
 from references.cases import Case
 from references.utterances import LETTERS, WORDS, noise, said, small_decoder
 
-from flcva_torch import HMM, Alphabet, Lexicon, LexiconDecoder
+from flcva_torch import HMM, Alphabet, Lexicon, LexiconDecoder, Stream
 
 FEATURES = ("weights", "homophones", "word_score", "free", "unknown", "hotwords")
 
@@ -94,29 +96,75 @@ def test_a_finished_stream_keeps_its_result_and_takes_no_more():
         stream.push(noise(1, 5))
 
 
-@pytest.mark.parametrize("separator", ["|", None])
-def test_partial_results_of_a_long_stream_decode_only_recent_frames(separator, monkeypatch):
-    rng = random.Random(0)
-    alphabet = Alphabet("_|abc,(", separator=separator)
-    words = WORDS if separator else ["ab", "cab"]
-    decoder = LexiconDecoder(Lexicon(words, alphabet), mode="sequence", free_tokens=",(")
-    shapes = ["{}|", "{},|", "({}|"] if separator else ["{}", "{},"]
-    parts = ["___".join(rng.choice(shapes).format(rng.choice(words))) + "_" for _ in range(1500)]
-    parts[700] += "_" * 6000
-    log_probs = said(alphabet, "".join(parts))
-    [[expected]] = decoder.decode(log_probs)
+@pytest.mark.filterwarnings("ignore:the language model knows only")
+@pytest.mark.parametrize("hmm", [False, True], ids=["ctc", "hmm"])
+@pytest.mark.parametrize("search", ["auto", "sweep", "model"])
+def test_a_long_stream_gives_the_offline_results_and_keeps_its_stable_words(
+    hmm, search, tmp_path, runs
+):
+    stable = 0
+    for seed in range(runs(8)):
+        folder = tmp_path if search == "model" else None
+        case = Case(seed, hmm=hmm, mode="sequence", features=FEATURES, folder=folder)
+        options = {"budget": case.rng.choice([0.1, 32])} if folder else {"search": search}
+        decoder = case.decoder(nbest=case.rng.choice([1, 1, 3]), **options)
+        log_probs = case.speech(150)
+        stream, promised = decoder.stream(**case.call), []
+        for first, end in itertools.pairwise([0, *sorted(case.rng.sample(range(150), 12)), 150]):
+            stream.push(log_probs[0, first:end])
+            with warnings.catch_warnings(record=True) as revisions:
+                warnings.simplefilter("always")
+                found = stream.partial()
+            assert found == decoder.decode(log_probs[:, :end], **case.call)[0]
+            if found:
+                words = case.words_of(found[0])
+                assert bool(revisions) == (list(words[: len(promised)]) != promised)
+                assert not (revisions and search != "auto")
+                promised = list(words[: found[0].stable])
+        stable += len(promised)
+        assert all(h.stable == len(h.words) for h in stream.finish())
+    assert stable > 0
 
-    decoded, transcribe = [], decoder._search.hypotheses
+
+def test_a_stream_warns_if_exactness_takes_back_a_stable_word():
+    alphabet = Alphabet("_|abz", separator="|")
+    long_word = "ab" * 12 + "z" * 30
+    stream = LexiconDecoder(Lexicon(["ab", long_word], alphabet)).stream()
+    stream.push(said(alphabet, "ab|___" * 12)[0])
+    assert stream.partial()[0].stable > 0
+    stream.push(said(alphabet, "z_" * 30)[0])
+    with pytest.warns(UserWarning, match="changed words that this stream had called stable"):
+        assert stream.finish()[0].text == long_word
+
+
+def test_a_long_stream_is_told_only_its_last_words(monkeypatch):
+    rng = random.Random(0)
+    alphabet = Alphabet("_|abc,(", separator="|")
+    decoder = LexiconDecoder(Lexicon(WORDS, alphabet), free_tokens=",(")
+    parts = [
+        "___".join(rng.choice(["{}|", "{},|", "({}|"]).format(rng.choice(WORDS)))
+        for _ in range(1500)
+    ]
+    parts[700] += "_" * 6000
+    log_probs = said(alphabet, "_".join(parts))
+    stream, sizes, advance = decoder.stream(), [], Stream._advance
     monkeypatch.setattr(
-        decoder._search,
-        "hypotheses",
-        lambda x, *rest: decoded.append(x.shape[1]) or transcribe(x, *rest),
+        Stream, "_advance", lambda *a, **k: sizes.append(len(cells := advance(*a, **k))) or cells
     )
-    stream = decoder.stream()
-    for chunk in log_probs[0].split(300):
+    for chunk in log_probs[0].split(50):
         stream.push(chunk)
         [partial] = stream.partial()
-    assert max(decoded) <= 2048 + 2 * 300 < log_probs.shape[1] / 7
-    assert (partial.text, partial.score, partial.exact) == (expected.text, 0, False)
-    assert (partial.words, partial.tokens) == (expected.words, expected.tokens)
-    assert stream.finish() == [expected]
+    assert max(sizes) < 200 and len(partial.words) - 12 < partial.stable < len(partial.words)
+    [[expected]] = decoder.decode(log_probs)
+    assert (partial, partial.tokens) == (expected, expected.tokens)
+
+
+def test_a_copy_goes_on_by_itself_with_its_hotwords():
+    stream = small_decoder().stream(hotwords=["ccc", "ab"])
+    stream.push(said(LETTERS, "ab|c_c_c|" * 20)[0])
+    stream.partial()
+    copied = pickle.loads(pickle.dumps(stream))
+    for each, last in ((stream, "ab"), (copied, "ba")):
+        each.push(said(LETTERS, last)[0])
+    assert stream.finish()[0].text == "ab ccc " * 20 + "ab"
+    assert copied.finish()[0].text == "ab ccc " * 20 + "ba"

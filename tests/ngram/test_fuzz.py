@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 import torch
 from references.kenlm_files import EXACT, FILES, SENTENCES
-from references.ngram_models import random_model, read, step_table, true_margin
+from references.ngram_models import random_model, read, step_table
 
-from flcva_torch import NGram
+from flcva_torch import Alphabet, Lexicon, LexiconDecoder, NGram
 from flcva_torch._files import envelope
 from flcva_torch._native import ops
 
@@ -52,9 +52,12 @@ def damage_table(table, rng):
 
 def assert_sound(model):
     log_probs, next_states = step_table(model)
-    assert np.all(np.isfinite(log_probs)) and np.all(log_probs <= model._best_log_probs.numpy())
+    assert np.all(np.isfinite(log_probs))
     assert next_states.min() >= 0 and next_states.max() < len(next_states)
-    assert true_margin(model) <= model._history_margin < math.inf
+    if model.words:
+        lexicon = Lexicon({word: [["a"]] for word in model.words}, Alphabet("_|a", separator="|"))
+        [[best]] = LexiconDecoder(lexicon, lm=model).decode(torch.eye(3)[[2, 1, 2]][None] * 9)
+        assert math.isfinite(best.score)
     sentence = [*model.words, "other"]
     assert pickle.loads(pickle.dumps(model)).score(sentence) == model.score(sentence)
 

@@ -12,7 +12,6 @@ from references.ngram_models import (
     random_model,
     read,
     step_table,
-    true_margin,
 )
 
 from flcva_torch import NGram
@@ -109,25 +108,6 @@ def test_word_ids_prefer_the_exact_spelling_then_the_likeliest_variant(tmp_path)
     assert model._word_ids([]).shape == (0,)
 
 
-@pytest.mark.parametrize("order", ORDERS)
-def test_best_log_probs_are_the_maxima_over_all_states(tmp_path, order):
-    for seed in range(60):
-        model = read(tmp_path, random_model(seed, order).arpa())
-        maxima = step_table(model)[0].max(0)
-        assert np.all(maxima <= model._best_log_probs.numpy())
-        assert model._best_log_probs.numpy() == pytest.approx(maxima, rel=1e-6, abs=1e-6)
-
-
-@pytest.mark.parametrize("order", ORDERS)
-def test_no_continuation_differs_by_more_than_the_history_margin(tmp_path, order):
-    for seed in range(60):
-        model = read(tmp_path, random_model(seed, order).arpa())
-        truth = true_margin(model)
-        assert truth <= model._history_margin
-        if order <= 2:
-            assert model._history_margin == pytest.approx(truth, abs=0.002)
-
-
 def test_words_of_any_length_that_differ_in_one_byte_have_their_own_ids(tmp_path):
     words = ["a" * size for size in range(1, 27)]
     words += [
@@ -161,11 +141,10 @@ def test_torch_defaults_do_not_reach_the_model(tmp_path):
             model.save(tmp_path / "saved")
             assert_is_the_trigram(NGram.load(tmp_path / "saved"))
             assert model._word_ids(["CAT"]).tolist() == [4]
-            tensors = model._table, model._best_log_probs
+            table = model._table
     finally:
         torch.set_default_dtype(torch.float32)
-    kinds = [(tensor.device.type, tensor.dtype) for tensor in tensors]
-    assert kinds == [("cpu", torch.int32), ("cpu", torch.float32)]
+    assert (table.device.type, table.dtype) == ("cpu", torch.int32)
 
 
 def test_operators_refuse_ids_outside_the_model(tmp_path):

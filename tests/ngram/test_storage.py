@@ -58,7 +58,7 @@ def test_pickles_and_copies_keep_the_model(tmp_path, model):
 
 def test_caches_stay_out_of_the_pickle(model):
     fresh = pickle.dumps(model)
-    assert model._word_ids(["CAT"])[0] and model._history_margin and len(model._best_log_probs)
+    assert model._word_ids(["CAT"])[0]
     assert pickle.dumps(model) == fresh
 
 

@@ -1,5 +1,6 @@
 """Random decoding problems that are small enough to enumerate."""
 
+import functools
 import math
 import random
 
@@ -66,6 +67,7 @@ class Case:
             self.options["word_score"] = self.language.word_score = rng.choice([-2, -0.5, 1, 3])
         self._add_unknown()
         self._add_word_lists()
+        self.memory, self.prefix_score = 0, lambda words: 0.0
         if folder:
             self._add_model(seed, folder)
 
@@ -136,13 +138,19 @@ class Case:
             language.weights[word] = self.weights.get(word, min(self.weights.values())) + bonus
 
     def _add_model(self, seed, folder):
-        model = random_model(seed, self.rng.randint(1, 4))
+        model = random_model(seed, self.rng.choice([1, 2, 2, 3, 3, 3, 4, 5, 6]))
         model.log_probs.setdefault(("<unk>",), -2.0)
         weight = self.rng.choice([0, 0.5, 1.5])
         self.options |= {"lm": read(folder, model.arpa()), "lm_weight": weight, "budget": 1e6}
-        self.language.sentence_score = lambda words: (
-            weight * model.score([w.lower() if w in tuple("ABCD") else "?" for w in words])
+
+        def known(words):
+            return [word.lower() if word in tuple("ABCD") else "?" for word in words]
+
+        self.language.sentence_score = lambda words: weight * model.score(known(words))
+        self.prefix_score = functools.cache(
+            lambda words: weight * model.score(known(words), end=())
         )
+        self.memory = model.order - 1
 
     def decoder(self, graph="dawg", **changes):
         lexicon = Lexicon(self.spellings, self.alphabet, graph=graph, weights=self.weights)
@@ -150,6 +158,28 @@ class Case:
 
     def emissions(self, *shape):
         return random_emissions(self.rng, *shape, self.classes)
+
+    def speech(self, frames):
+        """One item that says words, some of them wrongly, between clear and unclear frames."""
+        rng, columns = self.rng, []
+        spellings = [s for ways in self.language.spellings.values() for s in ways]
+        gap = (self.tokens.index("|"),) if "|" in self.tokens else ()
+        while len(columns) < frames:
+            for label in (self._spelling() if rng.random() < 0.3 else rng.choice(spellings)) + gap:
+                columns += (
+                    self.models.columns[label] if self.models else [label] * rng.choice([1, 1, 2])
+                )
+                columns += [] if self.models else [self.blank] * rng.choice([0, 1, 1, 3])
+        sharpness = rng.choice([4, 10, 25])
+        values = [
+            [
+                0.0 if c == said else -round(rng.uniform(0.2, 1) * scale, 2)
+                for c in range(self.classes)
+            ]
+            for said in columns[:frames]
+            for scale in [sharpness * rng.choice([0.2, 1, 1, 1])]
+        ]
+        return torch.tensor([values])
 
     def align(self, frames, labels):
         if self.models:

@@ -69,19 +69,6 @@ def step_table(model):
     return [result.numpy().reshape(num_states, num_words) for result in results]
 
 
-def true_margin(model):
-    """Tries every continuation, up to a length at which all histories are forgotten."""
-    log_probs, next_states = step_table(model)
-    words = [word for word in range(log_probs.shape[1]) if word not in (BEGIN, END)]
-    states, totals, margin = np.arange(len(log_probs))[:, None], np.zeros((len(log_probs), 1)), 0
-    for _ in range(model.order):
-        margin = max(margin, np.ptp(totals + log_probs[states, END], axis=0).max())
-        totals = np.hstack([totals + log_probs[states, word] for word in words])
-        states = np.hstack([next_states[states, word] for word in words])
-    assert np.all(states == states[0])
-    return margin
-
-
 @dataclass
 class Reference:
     order: int
@@ -96,8 +83,8 @@ class Reference:
             return -100
         return self.backoffs.get(history, 0) + self.log_prob(history[1:], word)
 
-    def score(self, words):
-        known = ("<s>", *(w if (w,) in self.log_probs else "<unk>" for w in words), "</s>")
+    def score(self, words, end=("</s>",)):
+        known = ("<s>", *(w if (w,) in self.log_probs else "<unk>" for w in words), *end)
         return LN10 * sum(self.log_prob(known[:at], known[at]) for at in range(1, len(known)))
 
     def arpa(self):

@@ -4,6 +4,7 @@ import itertools
 import math
 from dataclasses import dataclass, field
 
+import pytest
 import torch
 
 IMPOSSIBLE = -math.inf
@@ -162,3 +163,11 @@ def word_errors(said, heard):
         for j, b in enumerate(heard, 1):
             diagonal, row[j] = row[j], min(row[j] + 1, row[j - 1] + 1, diagonal + (a != b))
     return row[-1]
+
+
+def assert_are_the_best(found, scores, nbest):
+    """`found` holds (words, score). Of tied hypotheses, any will do."""
+    best = sorted(scores.values(), reverse=True)[:nbest]
+    assert [score for _, score in found] == pytest.approx(best, abs=1e-3)
+    assert [scores.get(words) for words, _ in found] == pytest.approx(best, abs=1e-3)
+    assert len({words for words, _ in found}) == len(found)

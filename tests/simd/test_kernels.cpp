@@ -76,17 +76,76 @@ Output run_widen_float16(const Kernels& kernels, Random random) {
   return output;
 }
 
-Output run_bound_words(const Kernels& kernels, Random random) {
-  WordBounds next, now;
+Peaks random_peaks(Random& random) {
   Peaks peaks;
-  for (float& bound : next.blanks) bound = random.score_or_impossible();
-  for (float& bound : next.letters) bound = random.score_or_impossible();
   for (float& peak : peaks.of) peak = random.score_or_impossible();
   peaks.blank = random.score_or_impossible();
-  kernels.bound_words(next, peaks, random.score_or_impossible(), now);
+  return peaks;
+}
+
+Output run_bound_words(const Kernels& kernels, Random random) {
+  const std::vector<float> next = random.scores(kNumLanes);
+  std::vector<float> now = random.scores(kNumLanes);
+  kernels.bound_words(next.data(), random_peaks(random), now.data());
   Output output;
-  append(output, now.blanks);
-  append(output, now.letters);
+  append(output, now);
+  return output;
+}
+
+Output run_advance_words(const Kernels& kernels, Random random) {
+  const std::vector<float> given = random.scores(kNumLanes);
+  std::vector<double> scores(given.begin(), given.end());
+  kernels.advance_words(random_peaks(random), scores.data());
+  Output output;
+  append(output, std::vector<float>(scores.begin(), scores.end()));
+  return output;
+}
+
+// A random network, swept backwards for the same `kItems` items, as many at a time as there are
+// lanes.
+Output run_sweep_back(const Kernels& kernels, Random random) {
+  constexpr int32_t kJunctions = 12, kLabels = 4, kFrames = 6;
+  std::vector<Junction> junctions(kJunctions);
+  std::vector<Arc> arcs;
+  std::vector<int32_t> doubles;
+  for (int32_t index = 0; index < kJunctions; ++index) {
+    junctions[index].first_arc = arcs.size();
+    for (int32_t count = index ? random.below(4) : 0; count > 0; --count) {
+      if (random.below(2)) doubles.push_back(arcs.size());
+      arcs.push_back({1 + random.below(kLabels - 1), random.below(index), 0, random.score(), {}});
+    }
+    junctions[index].end_arc = arcs.size();
+    junctions[index].final_weight = random.score_or_impossible();
+  }
+  const std::vector<float> inputs = random.scores(kItems * kFrames * (kLabels + 1));
+  const int32_t lanes = kernels.lanes;
+  enum { kValues, kLetter, kBlank, kLeaving, kScratch, kNumBuffers };
+  std::vector<Output> by_item(kItems);
+  for (int32_t first = 0; first < kItems; first += lanes) {
+    Buffer<float> buffers[kNumBuffers];
+    for (Buffer<float>& buffer : buffers) {
+      buffer.reserve(4 * kJunctions * lanes);
+      std::fill_n(buffer.data(), 4 * kJunctions * lanes, kImpossible);
+    }
+    std::vector<float> highest(lanes);
+    for (int32_t frame = 0; frame < kFrames; ++frame) {
+      for (int32_t at = 0; at < (kLabels + 1) * lanes; ++at) {
+        buffers[kValues][at] =
+            inputs[((first + at % lanes) * kFrames + frame) * (kLabels + 1) + at / lanes];
+      }
+      kernels.sweep_back({junctions.data(), kJunctions, arcs.data(), doubles.data(),
+                          int32_t(doubles.size()), buffers[kValues].data(), 0,
+                          &buffers[kValues][kLabels * lanes], buffers[kLetter].data(),
+                          buffers[kBlank].data(), buffers[kLeaving].data(),
+                          buffers[kScratch].data(), highest.data()});
+      for (int32_t at = 0; at < kJunctions * lanes; ++at)
+        append(by_item[first + at % lanes], {&buffers[kLeaving][at], 1});
+      for (int32_t lane = 0; lane < lanes; ++lane)
+        append(by_item[first + lane], {&highest[lane], 1});
+    }
+  }
+  Output output;
+  for (const Output& item : by_item) output.insert(output.end(), item.begin(), item.end());
   return output;
 }
 
@@ -200,8 +259,8 @@ Output run_climb(const Kernels& kernels, Random random) {
 
 bool agrees_with_scalar(const Kernels& kernels) {
   // This stops compiling when `Kernels` gains a member. Give the new kernel a `run_` function.
-  [[maybe_unused]] const auto& [name, lanes, normalise, widen_float16, bound_words, bound_children,
-                                sweep, exponentiate, climb] = kernels;
+  [[maybe_unused]] const auto& [name, lanes, normalise, widen_float16, bound_words, advance_words,
+                                bound_children, sweep, sweep_back, exponentiate, climb] = kernels;
   const auto agrees = [&](const char* kernel, Output (*run)(const Kernels&, Random)) {
     for (int seed = 0; seed < kSeeds; ++seed) {
       if (run(kernels, Random(seed)) == run(scalar_kernels, Random(seed))) continue;
@@ -213,6 +272,7 @@ bool agrees_with_scalar(const Kernels& kernels) {
   };
   return agrees("normalise", run_normalise) && agrees("widen_float16", run_widen_float16) &&
          agrees("bound_words", run_bound_words) && agrees("bound_children", run_bound_children) &&
+         agrees("advance_words", run_advance_words) && agrees("sweep_back", run_sweep_back) &&
          agrees("sweep", run_sweep) && agrees("exponentiate", run_exponentiate) &&
          agrees("climb", run_climb);
 }

@@ -3,183 +3,350 @@
 namespace flcva {
 namespace {
 
-// The passes change only the speed. Their costs should grow severalfold from one to the next.
-constexpr double kFirstBeam = 6, kFirstGap = 3, kGapStep = 4;
-constexpr size_t kFirstMaxTokens = 16;
+// These change only the speed and, where nothing takes over, how often a proof succeeds.
+constexpr double kFirstBeam = 4, kFirstBeamWithModel = 6;
+constexpr double kFirstTokens = 12, kMostFirstTokens = 4000;
+
+// A pass that ends within the item keeps what is this far behind there, for the frames to come.
+constexpr double kOpenEnd = 2;
+
+// A doubt waits for the end of the stretch where the leader falls, but no longer than this.
+constexpr int32_t kLongestWait = 96;
+
+// The last words of the leader, whose frames may be done again.
+constexpr int kOpenWords = 4;
+
+// Shares of a budget. Proofs may take the first. None is tried where one pass takes the second.
+constexpr double kProofShare = 0.1, kHopelessShare = 0.15;
+
+// The runners-up are proved this often. Later ones are mostly closer, and so cheaper to find.
+constexpr int32_t kNBestFrames = 1024;
 
 constexpr double kPollWork = 1 << 16;
 
-bool same_words(const Hypothesis& a, const Hypothesis& b) {
-  const auto unknown = [](const Hypothesis& h) {
-    std::vector<Label> key;
-    auto label = h.labels.begin();
-    for (const Word& word : h.words) {
-      key.push_back(word.id);
-      if (word.id == kUnknownWord) key.insert(key.end(), label, label + word.num_labels);
-      key.push_back(kNoLabel);
-      label += word.num_labels;
-    }
-    return key;
-  };
-  return unknown(a) == unknown(b);
-}
-
 }  // namespace
 
-Answer BoundedSearch::run(const Task& task, int32_t item, const Effort& effort) {
-  frames_.open(item, host_);
+void BoundedSearch::begin(const Task& task, const Effort& effort) {
+  task_ = &task;
   effort_ = effort;
-  work_ = polled_at_ = 0;
-  cap_ = kInfinity;
-  starts_.reset(task.rules.sequence ? frames_.size() : 0);
-  outlook_.compute(task, frames_.peaks(), nullptr);
-
-  const bool one_word = !effort.final && WordSearch::suits(task, frames_);
-  Answer answer =
-      one_word ? word_search_.run(task, frames_, outlook_, effort.budget, host_) : run_passes(task);
-  for (Hypothesis& hypothesis : answer.hypotheses) hypothesis.score += frames_.offset();
-  return answer;
+  optimism_ = language_.scorer().optimism();
+  frontier_.begin(task, language_, frames_.reader());
+  progress_ = {};
+  polled_at_ = 0;
+  is_finishing_ = false;
+  backups_.clear();
 }
 
-Answer BoundedSearch::run_passes(const Task& task) {
-  Task single = task;
-  single.nbest = 1;
-  Answer answer = find_best(single);
-  if (task.nbest == 1 || answer.hypotheses.empty()) return answer;
-  if (answer.exact) answer = find_nbest(task, std::move(answer));
-  return !answer.exact && effort_.final ? complete_unproved(task, std::move(answer)) : answer;
+// Under a model, a token may fall further behind and still win, so the first pass is wider.
+Pruning BoundedSearch::first_pruning() const {
+  const bool has_model = language_.has_model();
+  const double beam = (has_model ? kFirstBeamWithModel : kFirstBeam) + 1.1 * optimism_;
+  double tokens = kFirstTokens * (task_->nbest + 1) / 2;
+  if (has_model) raise(tokens, std::min(work_left() / 8, kMostFirstTokens));
+  return {.beam = std::min(beam + progress_.nbest_gap, effort_.beam),
+          .max_tokens = std::min(static_cast<size_t>(tokens), Frontier::kCapacity),
+          .far_ahead = optimism_,
+          .next_word_cost = static_cast<float>(optimism_ / 2)};
 }
 
-Answer BoundedSearch::find_best(const Task& task) {
-  Answer best;
-  Pruning pruning{&outlook_, -kInfinity, std::min(kFirstBeam, effort_.beam), kFirstMaxTokens};
-  // Where nothing takes over, neither budget nor beam may stand in the way of some answer.
-  for (;;) {
-    if (!pass(task, pruning, !effort_.final || !best.hypotheses.empty())) {
-      return effort_.final ? improve_unproved(task, pruning, std::move(best)) : best;
+double BoundedSearch::work_left() const {
+  return effort_.fixed + effort_.per_frame * (frontier_.frame() + 1) - progress_.work;
+}
+
+void BoundedSearch::save_block() {
+  frontier_.save(blocks_[frontier_.frame() / kBlockFrames].snapshot);
+  blocks_[frontier_.frame() / kBlockFrames].work = 0;
+}
+
+inline void BoundedSearch::step(const Pruning& pruning) {
+  const int32_t frame = frontier_.frame();
+  const Peaks& peaks = frames_.peaks()[frame];
+  if (pruning.hindsight || !frontier_.skip_blank(peaks, pruning.beam))
+    frontier_.step(frames_.row(frame), peaks, pruning);
+  raise(blocks_[frame / kBlockFrames].starts[frame % kBlockFrames], frontier_.best_start());
+  progress_.work += frontier_.tokens().size() + 1;
+  blocks_[frame / kBlockFrames].work += frontier_.tokens().size() + 1;
+  if (progress_.work > polled_at_ + kPollWork) {
+    polled_at_ = progress_.work;
+    host_.poll();
+  }
+}
+
+bool BoundedSearch::advance() {
+  while (frontier_.frame() < frames_.size()) {
+    if (frontier_.frame() % kBlockFrames == 0) {
+      if (frontier_.frame() > 0 && !effort_.waits_for_end && !progress_.nothing_fits && !review())
+        return false;
+      const size_t block = frontier_.frame() / kBlockFrames;
+      if (block == blocks_.size()) blocks_.emplace_back();
+      blocks_[block].starts.fill(-kInfinity);
+      save_block();
+      pruning_ = first_pruning();
     }
-    widest_ = pruning;
-    const double known = best.hypotheses.empty() ? -kInfinity : best.hypotheses[0].score;
-    const double score = found_.empty() ? -kInfinity : found_[0].score;
-    if (score >= known) best = {found_, proves(task)};
-    if (best.exact) break;
-
-    const bool has_answer = !best.hypotheses.empty();
-    const bool may_improve = score > known || (largest_frame_ == pruning.max_tokens &&
-                                               largest_frame_ < Frontier::kCapacity);
-    // When a pass finds nothing better, all that is left is likely the proof, which needs no beam.
-    double beam = 1.3 * pruning.beam + 4;
-    if (beam > kWidestExact || (has_answer && score == known)) beam = kInfinity;
-    if (!effort_.final) beam = std::min(beam, kWidestExact);
-    if (has_answer) beam = std::min(beam, std::max(effort_.beam, pruning.beam));
-    if (beam == pruning.beam && !may_improve) break;
-    pruning.beam = beam;
-    pruning.max_tokens = std::min(8 * pruning.max_tokens, Frontier::kCapacity);
-    if (!has_answer) continue;
-    tighten(task, best.hypotheses[0].score);
-    pruning.floor = best.hypotheses[0].score - 2 * kMargin;
+    step(pruning_);
   }
-  return best;
-}
-
-Answer BoundedSearch::find_nbest(const Task& task, Answer best) {
-  const double top = best.hypotheses[0].score;
-  tighten(task, top);
-  best.exact = false;
-  for (double gap = kFirstGap; gap <= kWidestExact || effort_.final;) {
-    if (!pass(task, {&outlook_, top - gap - 2 * kMargin, effort_.beam}, true)) break;
-    if (found_.empty() || found_[0].score < top) break;
-    best = {found_, proves(task)};
-    if (best.exact || gap == kInfinity) break;
-    const double needed = std::ssize(found_) == task.nbest ? top - found_.back().score : kInfinity;
-    if (needed <= gap) break;  // It was the beam that stood in the way.
-    gap = std::max(gap + kGapStep, top - frontier_.highest_cut());
-    if (gap > kWidestExact) gap = kInfinity;
-    if (needed < gap + kGapStep / 2) gap = needed;
-  }
-  return best;
-}
-
-// With the proof given up, what is left is an ordinary beam search. A heavier model needs a wider
-// one, since a word's true cost shows only at its end.
-Answer BoundedSearch::improve_unproved(const Task& task, Pruning pruning, Answer known) {
-  const double weight = task.scoring.lm ? task.scoring.lm_weight : 0;
-  const double tokens = std::min(1 + 2 * weight, 8.0) * effort_.budget / (frames_.size() + 1);
-  if (tokens <= kFirstMaxTokens) return known;
-  pruning.beam = std::min(24 + 16 * weight, effort_.beam);
-  pruning.max_tokens = std::min<double>(tokens, Frontier::kCapacity);
-  pass(task, pruning, false);
-  if (found_.empty() || found_[0].score < known.hypotheses[0].score) return known;
-  widest_ = pruning;
-  return {found_, proves(task)};
-}
-
-// Fills the list from passes of bounded cost.
-Answer BoundedSearch::complete_unproved(const Task& task, Answer known) {
-  const double top = known.hypotheses[0].score;
-  const size_t max_tokens = std::min<size_t>(widest_.max_tokens, 256) + 32 * task.nbest;
-  for (const double gap : {8.0, 24.0, kInfinity}) {
-    pass(task, {&outlook_, top - gap, std::min(widest_.beam + gap, effort_.beam), max_tokens},
-         false);
-    for (Hypothesis& hypothesis : found_) {
-      const auto twin = std::ranges::find_if(
-          known.hypotheses, [&](const Hypothesis& other) { return same_words(hypothesis, other); });
-      if (twin == known.hypotheses.end()) {
-        known.hypotheses.push_back(std::move(hypothesis));
-      } else if (hypothesis.score > twin->score) {
-        *twin = std::move(hypothesis);
-      }
-    }
-    if (std::ssize(known.hypotheses) >= task.nbest) break;
-  }
-  std::ranges::stable_sort(known.hypotheses, std::greater{}, &Hypothesis::score);
-  known.hypotheses.resize(std::min<size_t>(known.hypotheses.size(), task.nbest));
-  return known;
-}
-
-bool BoundedSearch::pass(const Task& task, const Pruning& pruning, bool budgeted) {
-  frontier_.begin(task, pruning);
-  starts_.begin_pass();
-  largest_frame_ = 0;
-  for (int32_t frame = 0; frame < frames_.size(); ++frame) {
-    frontier_.step(frames_.row(frame), frames_.peaks()[frame]);
-    if (task.rules.sequence) record_starts(task, frame);
-    raise(largest_frame_, frontier_.size());
-    work_ += frontier_.size() + 1;
-    if (budgeted && work_ > effort_.budget) return false;
-    if (work_ > polled_at_ + kPollWork) {
-      polled_at_ = work_;
-      host_.poll();
-    }
-  }
-  found_ = frontier_.finish();
   return true;
 }
 
-// Whether the last pass followed every path that could belong in the n-best.
-bool BoundedSearch::proves(const Task& task) const {
-  if (frontier_.highest_cut() == -kInfinity) return true;
-  if (std::ssize(found_) < task.nbest) return false;
-  const double top = found_.front().score, behind = top - found_.back().score;
-  return frontier_.highest_cut() < std::min(top, cap_) - behind - kMargin;
+// At the end of a block: resolves a doubt that has waited long enough, and settles old frames.
+bool BoundedSearch::review() {
+  const int32_t frame = frontier_.frame();
+  const int32_t wanted = frame % kNBestFrames == 0 ? task_->nbest : 1;
+  Standing standing = standing_within(wanted);
+  if (standing.is_in_doubt()) {
+    if (progress_.doubted_at < 0) progress_.doubted_at = frame;
+    const Block& last = blocks_[frame / kBlockFrames - 1];
+    const bool is_hopeless = last.work > kHopelessShare * kBlockFrames * effort_.per_frame;
+    if (is_hopeless && !effort_.has_fallback && standing.has_answer()) frontier_.set_marks(false);
+    const Span<Token> earlier = last.snapshot.tokens;
+    const bool is_falling = standing.has_answer() && !earlier.empty() &&
+                            earlier[0].score - standing.best > kFirstBeam / 2 + optimism_;
+    if (wanted == 1 && is_falling && frame - progress_.doubted_at < kLongestWait) return true;
+    if (!resolve(wanted, false)) return false;
+    standing = standing_within(wanted);
+    progress_.nothing_fits = !standing.has_answer();
+  }
+  progress_.doubted_at = -1;
+  // A budget never goes back past a settled block, so there the runners-up must be known first.
+  if (wanted < task_->nbest && !effort_.has_fallback) return true;
+  if (wanted > 1 && standing.last > -kInfinity) progress_.nbest_gap = standing.best - standing.last;
+  int32_t link = standing.link;
+  for (int words = 0; words < kOpenWords; ++words) link = history()[link].parent;
+  raise(progress_.settled_block, history()[link].end / kBlockFrames);
+  return true;
 }
 
-void BoundedSearch::record_starts(const Task& task, int32_t frame) {
-  const FrameReader& reader = frames_.reader();
-  // A token counts only if no label is barred to it that another could go on to.
-  const double gain = starts_.record(frontier_, frame, [&](const Token& token) {
-    return !task.rules.ctc() || token.unit == task.rules.blank ||
-           !(reader.has_role(token.unit, kFirst) ||
-             (Frontier::is_word_end(token) && reader.has_role(token.unit, kGap)));
-  });
-  if (gain > 0 && outlook_.is_capped()) frontier_.discount(gain);
+// The runners-up are the tokens in the leader's own state. A marked token elsewhere may still lose
+// what it has gained, so it is a rival only if it is far ahead.
+Standing BoundedSearch::standing_within(int32_t wanted) {
+  Standing standing;
+  const Token* leader = nullptr;
+  for (const Token& token : frontier_.tokens()) {
+    if (!token.is_marked() && (!leader || token.score > leader->score)) leader = &token;
+  }
+  if (leader) standing = {.best = leader->score, .last = leader->score, .link = leader->link};
+  std::vector<double> peers;
+  for (const Token& token : frontier_.tokens()) {
+    if (!token.is_marked() && wanted == 1) continue;
+    const bool is_peer = leader && state_of(token) == state_of(*leader);
+    if (!token.is_marked()) {
+      if (is_peer) peers.push_back(token.score);
+    } else if (token.score > standing.rival &&
+               (is_peer || token.score > standing.best + optimism_)) {
+      standing.rival = token.score;
+      standing.rival_frame = token.marked_at();
+    }
+  }
+  if (wanted > 1) {
+    std::ranges::sort(peers, std::greater{});
+    standing.last = std::ssize(peers) < wanted ? -kInfinity : peers[wanted - 1];
+  }
+  add_stand_in(standing, standing.last > -kInfinity ? -kInfinity : frontier_.stand_in().highest(),
+               false);
+  if (frontier_.stand_in().has_lengths()) {
+    frontier_.stand_in().forget_lengths_if_below(standing.best - first_pruning().beam);
+  }
+  return standing;
 }
 
-void BoundedSearch::tighten(const Task& task, double best_score) {
-  if (!task.rules.sequence) return;
-  const Evidence evidence{best_score, starts_.scores()};
-  outlook_.compute(task, frames_.peaks(), &evidence);
-  cap_ = best_score;
+Standing BoundedSearch::standing_at_end() {
+  Standing standing;
+  finals_ = frontier_.finish();
+  int32_t real = 0;
+  for (const Token& token : finals_) {
+    if (token.is_marked()) {
+      if (token.score <= standing.rival) continue;
+      standing.rival = token.score;
+      standing.rival_frame = token.marked_at();
+      continue;
+    }
+    if (++real == task_->nbest) standing.last = token.score;
+    if (real > 1) continue;
+    standing.best = token.score;
+    standing.link = token.link;
+  }
+  add_stand_in(standing, frontier_.stand_in().finish(task_->rules, language_.ceilings()), true);
+  return standing;
+}
+
+void BoundedSearch::add_stand_in(Standing& standing, double score, bool at_end) {
+  if (score > standing.rival) {
+    standing.rival = score;
+    standing.rival_frame = frontier_.frame() - 1;
+  }
+  if (at_end && frontier_.has_marks() && !standing.is_in_doubt()) return;  // This is the proof.
+  if (frontier_.overtaken_at() >= 0) {
+    raise(standing.rival, std::max(standing.best, frontier_.stand_in().highest()));
+    standing.rival_frame = frontier_.overtaken_at();
+  } else if (!frontier_.has_marks() && standing.last == -kInfinity) {
+    raise(standing.rival, std::numeric_limits<double>::lowest());
+  }
+}
+
+// Goes back and widens until no doubt is left, or the proof is given up.
+bool BoundedSearch::resolve(int32_t wanted, bool at_end) {
+  const auto judge = [&] { return at_end ? standing_at_end() : standing_within(wanted); };
+  Standing standing = judge();
+  if (!standing.is_in_doubt()) return true;
+  Widening widening(first_pruning(), effort_.has_fallback ? kWidestExact : kInfinity, effort_.beam,
+                    optimism_);
+  start(ranking_, at_end, 0);
+  for (Outcome outcome; standing.is_in_doubt() && widening.widen(standing, outcome.was_crowded);) {
+    const bool is_settled = has_budget() && standing.has_answer();
+    const int32_t earliest = is_settled ? progress_.settled_block : 0;
+    if (standing.is_complete() && standing.rival_frame < earliest * kBlockFrames) break;
+
+    Pruning pruning = widening.pruning();
+    const bool has_floor = pruning.floor > -kInfinity, has_beam = pruning.beam < kWidestExact;
+    int32_t block = earliest;
+    if (has_floor) {
+      block = look_back(standing, at_end, std::max(pruning.floor, standing.rival - pruning.beam),
+                        earliest);
+    } else if (has_beam && !standing.has_answer()) {
+      block = std::max(standing.rival_frame / kBlockFrames - widening.blocks_back(), 0);
+    }
+    const double allowance = allowance_for(standing, block, at_end, widening.is_for_proof());
+    if (allowance <= 0) break;
+    // With no beam, ranks only choose among too many tokens, and scores will do for that.
+    pruning.ranking = has_beam || !has_floor ? &ranking_ : nullptr;
+    pruning.hindsight = has_floor ? &hindsight_ : &ranking_;
+    while (pruning.ranking && ranking_.first() > block * kBlockFrames) {
+      ranking_.extend(frames_.peaks()[ranking_.first() - 1]);
+    }
+
+    const double known = standing.best;
+    outcome = redo(block, standing.link, pruning, allowance);
+    if (outcome.is_complete) standing = judge();
+    if (!outcome.is_complete || standing.best < known) {
+      undo();
+      standing = judge();
+    }
+    if (!is_finishing_) backups_.clear();
+    if (!outcome.is_complete) break;
+  }
+  if (!standing.is_in_doubt()) return true;
+  if (effort_.has_fallback) return false;
+  frontier_.set_marks(false);
+  frontier_.forget_dropped();
+  return true;
+}
+
+// The work that a pass from this block on may take. 0 if it is not worth starting.
+double BoundedSearch::allowance_for(const Standing& standing, int32_t block, bool at_end,
+                                    bool is_for_proof) const {
+  if (!has_budget()) return work_left();
+  if (!standing.has_answer()) return kInfinity;  // No budget may stand in the way of some answer.
+  double allowance = work_left();
+  if (is_for_proof) {
+    allowance =
+        std::min(allowance, kProofShare * (work_left() + progress_.work) - progress_.redone);
+  }
+  if (!at_end) allowance *= 0.7;  // Some is kept for the frames that come next.
+  const double frames = frontier_.frame() - block * kBlockFrames;
+  if (!standing.is_complete())
+    return std::max(allowance, 4 * kFirstTokens * task_->nbest * (frames + 64));
+  double last_time = 0;
+  for (; block * kBlockFrames < frontier_.frame(); ++block) last_time += blocks_[block].work;
+  const bool is_hopeless =
+      !frontier_.has_marks() && last_time > 2 * kHopelessShare * effort_.per_frame * frames;
+  return is_hopeless || allowance < 3 * last_time ? 0 : allowance;
+}
+
+void BoundedSearch::start(Heuristic& heuristic, bool at_end, double open_bound) const {
+  const Ceilings& ceilings = language_.ceilings();
+  at_end ? heuristic.start_at_end(task_->rules, ceilings, frontier_.frame())
+         : heuristic.start_within(task_->rules, ceilings, frontier_.frame(), open_bound);
+}
+
+// Computes the bounds that hindsight gives, back to a block where nothing that had been dropped
+// could reach the floor. Returns that block.
+//
+// The relaxed lexicon gains a little on every word, so over many words its bounds grow loose. But a
+// path that starts a word `d` behind another ends at least `d` behind the best, since the other
+// could go on in the same way.
+int32_t BoundedSearch::look_back(const Standing& standing, bool at_end, double floor,
+                                 int32_t earliest) {
+  const Rules& rules = task_->rules;
+  const double optimism = frontier_.has_marks() ? optimism_ : optimism_ / 2;
+  start(hindsight_, at_end, kOpenEnd + optimism);
+  for (int32_t frame = frontier_.frame() - 1;; --frame) {
+    const Block& block = blocks_[frame / kBlockFrames];
+    const double start = block.starts[frame % kBlockFrames];
+    hindsight_.extend(frames_.peaks()[frame],
+                      rules.sequence ? standing.best - start + optimism : kInfinity);
+    if (frame % kBlockFrames != 0) continue;
+    if (frame <= earliest * kBlockFrames ||
+        (frame <= standing.rival_frame &&
+         block.snapshot.stand_in.prospect(hindsight_[frame]) < floor)) {
+      return frame / kBlockFrames;
+    }
+  }
+}
+
+// Does the frames again from a block on, unless that takes more than `allowance`.
+BoundedSearch::Outcome BoundedSearch::redo(int32_t block, int32_t best_link, Pruning pruning,
+                                           double allowance) {
+  const int32_t end = frontier_.frame();
+  Backup& backup = backups_.emplace_back();
+  frontier_.save(backup.frontier);
+  backup.first_block = block;
+  backup.blocks.assign(blocks_.begin() + block, blocks_.begin() + (end - 1) / kBlockFrames + 1);
+
+  frontier_.restore(blocks_[block].snapshot);
+  frontier_.forget_crowding();
+  path_.clear();
+  for (int32_t link = best_link; link != 0 && history()[link].end >= frontier_.frame();
+       link = history()[link].parent) {
+    path_.push_back(link);
+  }
+  const double floor = pruning.floor, work = progress_.work;
+  Outcome outcome;
+  for (int32_t frame = frontier_.frame(); frame < end && progress_.work - work <= allowance;
+       ++frame) {
+    if (frame % kBlockFrames == 0) save_block();
+    step(pruning);
+    outcome.was_crowded |= frontier_.was_crowded();
+    // A better way to one of the best path's word ends improves the whole path by as much.
+    if (path_.empty() || history()[path_.back()].end != frame) continue;
+    raise(pruning.floor, floor + frontier_.best_end() - history()[path_.back()].score);
+    path_.pop_back();
+  }
+  outcome.is_complete = frontier_.frame() == end;
+  progress_.redone += progress_.work - work;
+  return outcome;
+}
+
+void BoundedSearch::undo() {
+  Backup& backup = backups_.back();
+  std::ranges::move(backup.blocks, blocks_.begin() + backup.first_block);
+  frontier_.restore(backup.frontier);
+  backups_.pop_back();
+}
+
+std::optional<Answer> BoundedSearch::finish(bool goes_on, History::Head known) {
+  // An exact result is the same whenever doubts are resolved, so a stream need not do one twice.
+  if (effort_.has_fallback && goes_on && !effort_.waits_for_end && !resolve(1, false))
+    return std::nullopt;
+  const Progress progress = progress_;
+  const bool had_marks = frontier_.has_marks();
+  const int32_t links = history().size();
+  frontier_.save(before_finish_);
+  is_finishing_ = true;
+  if (!resolve(task_->nbest, true)) return std::nullopt;
+  Answer answer = frontier_.answer(finals_, known, links);
+
+  is_finishing_ = false;
+  while (!backups_.empty()) undo();
+  frontier_.set_marks(had_marks);
+  frontier_.restore(before_finish_);
+  progress_ = progress;
+  polled_at_ = progress.work;
+  return answer;
+}
+
+int32_t BoundedSearch::settled_link() {
+  if (frontier_.frame() == 0) return 0;
+  return history().shared_link(blocks_[progress_.settled_block].snapshot.tokens);
 }
 
 }  // namespace flcva

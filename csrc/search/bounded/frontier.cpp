@@ -1,53 +1,128 @@
+// The half of `Frontier` that moves tokens on by a frame.
 #include "search/bounded/frontier.h"
 
 namespace flcva {
 namespace {
 
-constexpr Prospect kNoBounds{};
-
 // More tokens than this are a sign of frames in which the leader falls.
-constexpr size_t kMostToGuess = 4;
+constexpr size_t kMostToGuess = 8;
 
-// After a frame with too many tokens, the beam reaches this far past the last one that was kept.
-constexpr double kCrowdedSlack = 1;
+// Most leaders lose less than this in a frame.
+constexpr double kGuessedFall = 2;
+
+constexpr size_t kFewestToSortLabels = 24;
+constexpr int kPrefetchAhead = 8;
+
+constexpr int kAnyRole = (1 << kNumRoles) - 1;
 
 }  // namespace
 
-void Frontier::begin(const Task& task, const Pruning& pruning) {
+void Frontier::begin(const Task& task, const Language& language, const FrameReader& reader) {
   task_ = &task;
   rules_ = task.rules;
-  pruning_ = pruning;
-  sieve_.begin(pruning);
+  language_ = &language;
+  reader_ = &reader;
+  kinds_ = language.kinds();
+  first_kind_ = 0;
+  ceilings_ = language.ceilings();
+  start_ceiling_ = std::max({ceilings_.listed, ceilings_.unknown, 0.0});
   width_ = task.width();
-  has_lm_ = task.scoring.lm != nullptr;
-  history_.begin(task, task.nbest > 1);
-  // Under a model, two prefixes that meet in a node have different futures.
-  next_.begin(task.nbest > 1 || has_lm_);
-  parts_[kMain] = {task.main, 0, 0};
-  parts_[kExtra] = {task.extra, task.main ? static_cast<int32_t>(task.main->junctions.size()) : 0,
-                    history_.extra_base()};
-  live_ = {};
-  for (auto* tokens : {&word_ends_, &after_, &unknown_, &starts_, &swept_}) tokens->clear();
-  before_.assign(1, {.path = {}, .junction = kBefore, .unit = std::max(rules_.blank, 0)});
+  has_model_ = language.has_model();
+  unknown_may_win_ = has_model_ || !task.main;
+  has_marks_ = true;
+  has_overflowed_ = labels_are_sorted_ = false;
+  labels_within_.fill(~0u);
+  for (const auto [words, _] : kinds_) words->trim();
+  history_.begin(task);
+  next_.begin(task.nbest > 1);
+  for (auto* tokens : {&before_, &after_, &spelling_, &starts_, &swept_}) tokens->clear();
+  endings_.clear();
+  // This one token has read no frame, so under an HMM it is in no state of a gap.
+  next_.add({.junction = Token::kEnded, .unit = free_unit(), .context = language.scorer().start()});
+  live_ = next_.take();
+  pruner_.stand_in = {};
   frame_ = 0;
-  ahead_ = pruning.outlook ? &(*pruning.outlook)[0] : &kNoBounds;
+  overtaken_at_ = -1;
+  crowded_width_ = kInfinity;
+}
+
+void Frontier::save(Snapshot& snapshot) const {
+  snapshot.tokens.assign(live_.begin(), live_.end());
+  snapshot.stand_in = pruner_.stand_in;
+  snapshot.frame = frame_;
+  snapshot.overtaken_at = overtaken_at_;
+  snapshot.crowded_width = crowded_width_;
+}
+
+void Frontier::restore(const Snapshot& snapshot) {
+  live_ = next_.adopt(snapshot.tokens);
+  pruner_.stand_in = snapshot.stand_in;
+  frame_ = snapshot.frame;
+  overtaken_at_ = snapshot.overtaken_at;
+  crowded_width_ = snapshot.crowded_width;
+  set_marks(has_marks_);
+}
+
+void Frontier::set_marks(bool has_marks) {
+  has_marks_ = has_marks;
+  if (!has_marks) keep_if([](const Token& token) { return !token.is_marked(); });
+}
+
+void Frontier::forget_dropped() {
+  pruner_.stand_in = {};
+  overtaken_at_ = -1;
 }
 
 // Moves a token into a unit, and reads the frame there.
 [[gnu::always_inline]] inline void Frontier::push(const Token& from, int32_t unit, double score,
-                                                  float bound) {
+                                                  int lane) {
   score += value(unit);
-  if (!sieve_.admits(score, bound)) return;
-  if (next_.size() == kCapacity) [[unlikely]]
-    return sieve_.drop(score, bound);
-  next_.add({{score, from.path, from.link, from.junction, unit, from.lookahead}, bound});
+  if (pruner_.passes(score, lane)) admit(from, unit, score, lane);
 }
 
-inline float Frontier::hub_bound(int32_t hub) const {
-  return hub == kBefore ? ahead_->before : hub == kAfter ? ahead_->after : ahead_->unknown_letter;
+[[gnu::always_inline]] inline void Frontier::admit(const Token& from, int32_t unit, double score,
+                                                   int lane) {
+  if (next_.size() == kCapacity) [[unlikely]] {
+    has_overflowed_ = true;
+    return pruner_.drop(score, lane);
+  }
+  if (!from.is_marked()) pruner_.admit(score, lane);
+  next_.add({score, from.junction, unit, from.context, from.path, from.link, from.kind,
+             static_cast<uint8_t>(lane), from.may_be_listed});
 }
 
-void Frontier::step(const float* row, const Peaks& peaks) {
+bool Frontier::skip_blank(const Peaks& peaks, double beam) {
+  StandIn& stand_in = pruner_.stand_in;
+  const double first = peaks.of[kFirst] + start_ceiling_;
+  const double other =
+      std::max<double>({first, peaks.of[kInner], peaks.of[kLoose], peaks.of[kGap]});
+  if (!(other < peaks.blank - beam) || live_.empty() || frame_ == 0) return false;
+  const double leader = live_[0].score;
+  double start = -kInfinity;
+  for (const Token& token : live_) {
+    if (token.unit != rules_.blank || token.score > leader) return false;
+    if (token.kind == Token::kGap && token.junction == Token::kBefore && !token.is_marked())
+      raise(start, token.score);
+  }
+  if (stand_in[kBeforeWord] > leader || (!rules_.needs_gap && stand_in.ended() > leader))
+    return false;
+
+  // Whatever leaves a blank here is dropped, and scores no more than if the leader had left.
+  stand_in.step(rules_, ceilings_, peaks);
+  raise(stand_in[kLetters],
+        leader + std::max<double>(peaks.of[kFirst] + ceilings_.listed, peaks.of[kInner]));
+  raise(stand_in[kLetters + Reach::kUnknown],
+        leader + std::max<double>(peaks.of[kFirst] + ceilings_.unknown, peaks.of[kLoose]));
+  raise(stand_in[kBeforeWord], leader + peaks.of[kGap]);
+  if (!rules_.sequence) raise(stand_in[kAfterWord], leader + peaks.of[kGap]);
+  for (Token& token : live_) token.score += peaks.blank;
+  best_start_ = start;
+  crowded_width_ = kInfinity;
+  ++frame_;
+  return true;
+}
+
+void Frontier::step(const float* row, const Peaks& peaks, const Pruning& pruning) {
   row_ = entry_values_ = row;
   if (!rules_.ctc()) {
     gathered_.resize(rules_.num_labels());
@@ -56,326 +131,309 @@ void Frontier::step(const float* row, const Peaks& peaks) {
     entry_values_ = gathered_.data();
   }
   peaks_ = peaks;
-  now_ = ahead_;
-  if (pruning_.outlook) ++ahead_;
-  sieve_.start_frame(ahead_->base);
-  const bool guesses = live_.size() <= kMostToGuess && sieve_.guess_cutoff();
+  sort_labels();
+  far_ahead_ = pruning.far_ahead;
+
+  // Until the frame's leader has come, every token would get in. So the cutoff is guessed first,
+  // and the frame is done again if the guess was too high.
+  const bool is_narrow = live_.size() <= kMostToGuess && !pruning.hindsight;
+  const double behind = is_narrow ? pruning.beam + kGuessedFall : kInfinity;
+  pruner_.start_frame(pruning, frame_, -kInfinity);
+  const double guess =
+      live_.empty() ? -kInfinity : pruner_.rank(live_[0].score, live_[0].lane) - behind;
+  StandIn& stand_in = pruner_.stand_in;
+  stand_in_start_ = stand_in.step(rules_, ceilings_, peaks);
+  std::array<double, StandIn::kFewLanes.size()> saved;
+  for (size_t at = 0; at < saved.size(); ++at) saved[at] = stand_in[StandIn::kFewLanes[at]];
+  pruner_.start_frame(pruning, frame_, guess);
+  pruner_.narrow(crowded_width_);
+  ending_gain_ = std::max(pruner_.rank(peaks.blank, kAfterWord),
+                          pruner_.rank(peaks.of[kGap], rules_.sequence ? kBeforeWord : kAfterWord));
+  if (rules_.sequence && !rules_.needs_gap) {
+    raise(ending_gain_, pruner_.rank(peaks.blank, kBeforeWord));
+    for (const auto [words, _] : kinds_) {
+      raise(ending_gain_,
+            pruner_.rank(peaks.of[kFirst] + words->ceiling, pruner_.lane(kLetters, words->reach)));
+    }
+  }
   advance();
-  if (guesses && sieve_.retracts_guess()) {
+  if (pruner_.cutoff() <= guess) {
+    for (size_t at = 0; at < saved.size(); ++at) stand_in[StandIn::kFewLanes[at]] = saved[at];
     next_.clear();
+    pruner_.start_frame(pruning, frame_, -kInfinity);
     advance();
   }
   live_ = next_.take();
-  if (live_.size() > 1) pruning_.outlook ? keep_leaders() : keep_best_of_each_state();
+  keep_leaders(pruning);
   ++frame_;
+}
+
+// With many tokens, it pays to know which junctions have no arc worth a look.
+inline void Frontier::sort_labels() {
+  const bool was_sorted = std::exchange(labels_are_sorted_, live_.size() > kFewestToSortLabels);
+  if (!labels_are_sorted_) {
+    if (was_sorted) labels_within_.fill(~0u);
+    return;
+  }
+  labels_within_.fill(0);
+  for (const auto [words, _] : kinds_) {
+    if (!words->network) {
+      labels_within_[0] |= kAnyLabel;
+      continue;
+    }
+    for (const Label label : words->network->inner_labels) {
+      labels_within_[static_cast<int>(std::min<float>(-entry_values_[label], kNats - 1))] |=
+          label_bit(label);
+    }
+  }
+  for (int nats = 1; nats < kNats; ++nats) labels_within_[nats] |= labels_within_[nats - 1];
+}
+
+// Asks for one token's junction, and for the arcs of an earlier one whose junction has come.
+[[gnu::always_inline]] inline void Frontier::prefetch(const Token* token) const {
+  if (token->kind != Token::kGap)
+    __builtin_prefetch(&kinds_[token->kind].words->junctions[token->junction]);
+  token -= kPrefetchAhead / 2;
+  if (token->kind == Token::kGap) return;
+  const Words& words = *kinds_[token->kind].words;
+  __builtin_prefetch(words.arcs + std::max(words.junctions[token->junction].first_arc, 0));
 }
 
 // Fills `next_` from `live_`, which it leaves as it is.
 void Frontier::advance() {
-  for (const Token& token : live_)
-    token.junction >= 0 ? advance_in_word(token) : advance_outside_words(token);
-  for (Token& token : swept_) {
-    token.score += rules_.units[token.unit].advance;
-    word_ends_.push_back(token);
+  dropped_end_ = best_start_ = best_end_ = -kInfinity;
+  for (const Token& token : live_) {
+    if (&token + kPrefetchAhead < live_.data() + live_.size()) prefetch(&token + kPrefetchAhead);
+    token.kind == Token::kGap ? advance_in_gap(token) : advance_in_word(token);
   }
-  swept_.clear();
-  route_word_ends();
+  if (!swept_.empty()) end_swept_words(true);
+  if (!endings_.empty()) link_endings(rules_.sequence && !rules_.needs_gap ? before_ : after_);
 
-  shortlist(after_);
-  for (const Token& token : after_) continue_gap(token, kAfter, rules_.sequence ? kBefore : kAfter);
-  shortlist(before_);
+  if (!after_.empty()) {
+    if (after_.size() > 1) keep_best(after_, 1 << kGap);
+    const int32_t next = rules_.sequence ? Token::kBefore : Token::kAfter;
+    for (const Token& token : after_) continue_gap(token, Token::kAfter, next);
+    after_.clear();
+  }
+  start_stand_in(
+      std::max(stand_in_start_, pruner_.stand_in.leave_word(rules_, peaks_, dropped_end_)));
+  if (before_.size() > 1)
+    keep_best(before_, rules_.needs_gap ? 1 << kFirst : 1 << kFirst | 1 << kGap);
   for (const Token& token : before_) {
-    continue_gap(token, kBefore, kBefore);
+    if (!token.is_marked()) raise(best_start_, token.score);
+    // The stand-in stays in the gap by itself.
+    if (token.link != Token::mark(frame_)) continue_gap(token, Token::kBefore, Token::kBefore);
     start_words(token);
   }
-  shortlist(unknown_);
-  for (const Token& token : unknown_) {
-    if (rules_.ctc()) push(token, rules_.blank, token.score, ahead_->unknown_blank);
-    spell_unknown(token, rules_.unknown_continuations, peaks_.of[kLoose], false);
-  }
-
   starts_.swap(before_);
-  for (auto* tokens : {&before_, &after_, &unknown_}) tokens->clear();
+  before_.clear();
+  if (!spelling_.empty()) {
+    keep_best(spelling_, kAnyRole);
+    for (const Token& token : spelling_)
+      leave_junction(token, token.score, kinds_[token.kind].words->junctions[token.junction]);
+    spelling_.clear();
+  }
+}
+
+// Where the stand-in could start a word within the beam, it does so as a marked token.
+inline void Frontier::start_stand_in(double score) {
+  if (score == -kInfinity) return;
+  score += kMargin;
+  if (!has_marks_) {
+    const bool leads = live_.empty() || score >= live_[0].score;
+    if (leads && overtaken_at_ < 0) overtaken_at_ = frame_;
+    return;
+  }
+  const int lane = pruner_.lane(kLetters, ceilings_.reach),
+            unknown_lane = kLetters + Reach::kUnknown;
+  const double listed = score + peaks_.of[kFirst] + ceilings_.listed;
+  const double unknown = score + peaks_.of[kFirst] + ceilings_.unknown;
+  const bool is_far_ahead = live_.empty() || score > live_[0].score + far_ahead_;
+  if (is_far_ahead && overtaken_at_ < 0) overtaken_at_ = frame_;
+  if (is_far_ahead ||
+      (listed < pruner_.lowest_score(lane) && unknown < pruner_.lowest_score(unknown_lane))) {
+    pruner_.drop(listed, lane);
+    pruner_.drop(unknown, unknown_lane);
+    return;
+  }
+  const Scorer& scorer = language_->scorer();
+  before_.push_back({.score = score,
+                     .unit = free_unit(),
+                     .context = rules_.sequence ? scorer.any_history() : scorer.start(),
+                     .link = Token::mark(frame_)});
 }
 
 // Moves a token within an HMM's letter. True if it may also leave the letter.
-bool Frontier::advance_in_letter(const Token& token, float bound) {
+bool Frontier::advance_in_letter(const Token& token, int lane) {
   const Unit& unit = rules_.units[token.unit];
   const float moves[] = {unit.stay, unit.advance, unit.skip};
   const int32_t to_go = rules_.states - 1 - token.unit % rules_.states;
   for (int32_t by = 0; by <= std::min(to_go, 2); ++by)
-    push(token, token.unit + by, token.score + moves[by], bound);
+    push(token, token.unit + by, token.score + moves[by], lane);
   return to_go == 0;
 }
 
-inline void Frontier::advance_outside_words(const Token& token) {
-  if (!rules_.ctc()) {
-    if (!advance_in_letter(token, hub_bound(token.junction))) return;
-  } else if (token.unit != rules_.blank) {
-    push(token, token.unit, token.score, hub_bound(token.junction));
+inline void Frontier::advance_in_gap(const Token& token) {
+  const bool is_after = token.junction == Token::kAfter;
+  const int lane = is_after ? kAfterWord : kBeforeWord;
+  double score = token.score;
+  if (rules_.ctc()) {
+    if (token.unit != rules_.blank) push(token, token.unit, score, lane);
+  } else if (token.junction != Token::kEnded) {
+    if (!advance_in_letter(token, lane)) return;
+    score += rules_.units[token.unit].advance;
   }
-  leave(token, token.score + rules_.units[token.unit].advance);
-}
-
-inline void Frontier::leave(const Token& token, double score) {
-  std::vector<Token>& bound_for = token.junction == kBefore  ? before_
-                                  : token.junction == kAfter ? after_
-                                                             : unknown_;
-  bound_for.emplace_back(token).score = score;
-  // The listed word's own path stands for an unknown string that spells it.
-  if (token.junction == kUnknown && token.unit != rules_.blank && may_end(score) &&
-      !history_.is_listed(token.path)) {
-    word_ends_.push_back(unknown_.back());
-  }
+  (is_after ? after_ : before_).emplace_back(token).score = score;
 }
 
 [[gnu::always_inline]] inline void Frontier::advance_in_word(const Token& token) {
-  const Part& part = part_of(token);
-  const Junction& junction = part.network->junctions[token.junction - part.first_junction];
+  const Words& words = *kinds_[token.kind].words;
+  const Junction& junction = words.junctions[token.junction];
   double score = token.score;
+  // A word ends on its last letter: the blanks that follow belong to the gap.
   if (!rules_.ctc()) {
-    if (!advance_in_letter(token, ahead_->letter(junction.reach))) return;
+    if (!advance_in_letter(token, pruner_.lane(kLetters, junction.reach))) return;
     score += rules_.units[token.unit].advance;
-    end_word(token, score, junction);
+    end_word(token, score, junction.final_weight);
+  } else if (token.unit != rules_.blank) {
+    push(token, token.unit, score, pruner_.lane(kLetters, junction.reach));
+    end_word(token, score, junction.final_weight);
+  }
+  if (!junction.has_arcs()) return;
+  // Spelled words have many tokens in one junction, which has many arcs. Only the best go on.
+  if (!words.network && !token.may_be_listed) {
+    spelling_.emplace_back(token).score = score;
   } else {
-    if (token.unit != rules_.blank) {
-      push(token, token.unit, score, ahead_->letter(junction.reach));
-      end_word(token, score, junction);
-    }
-    if (junction.has_arcs()) push(token, rules_.blank, score, ahead_->blank(junction.blank_reach));
-  }
-  if (junction.has_arcs() &&
-      sieve_.passes(score + peaks_.of[kInner], ahead_->letter(junction.onward_reach))) {
-    follow_arcs(token, score, part, junction);
+    leave_junction(token, score, junction);
   }
 }
 
-// A word ends on its last letter: the blanks that follow belong to the gap.
-inline void Frontier::end_word(const Token& token, double score, const Junction& junction) {
-  if (!may_end(score + junction.final_weight)) return;
-  Token& end = word_ends_.emplace_back(token);
-  end.score = score + junction.final_weight;
-  end.path.pph += junction.suffix_count - 1;
+[[gnu::always_inline]] inline void Frontier::leave_junction(const Token& token, double score,
+                                                            const Junction& junction) {
+  if (rules_.ctc()) push(token, rules_.blank, score, pruner_.lane(kBlanks, junction.blank_reach));
+  const int lane = pruner_.lane(kLetters, junction.onward_reach);
+  const double room = score - pruner_.lowest_score(lane);
+  const float peak = peaks_.of[kinds_[token.kind].words->later_labels];
+  if (!(room + peak >= 0)) return pruner_.drop(score + peak, lane);
+  const int nats = static_cast<int>(std::min<double>(room, kNats - 1));
+  if ((junction.labels & labels_within_[nats]) == 0) return pruner_.drop(score - (nats + 1), lane);
+  follow_arcs(token, score, lane);
 }
 
-void Frontier::follow_arcs(const Token& from, double score, const Part& part,
-                           const Junction& junction) {
-  const Network& network = *part.network;
+// `lane` holds for all the arcs.
+void Frontier::follow_arcs(const Token& from, double score, int lane) {
+  Words& words = *kinds_[from.kind].words;
+  if (words.junctions[from.junction].first_arc == Words::kNotMade) words.make_arcs(from.junction);
+  const Junction& junction = words.junctions[from.junction];
   // Most arcs fail even with the best bound of any of them, which takes one comparison to see.
-  const float best_bound = ahead_->letter(junction.onward_reach);
-  const auto lowest_gain = static_cast<float>(sieve_.lowest_score(best_bound) - score);
+  const auto lowest_gain = static_cast<float>(
+      std::max<double>(pruner_.lowest_score(lane) - score, std::numeric_limits<float>::lowest()));
   const float* values = entry_values_;
   float best_dropped = kImpossible;
-  const Span<Arc> arcs = network.arcs_of(junction);
-  for (auto next = arcs.begin();;) {
-    for (; next != arcs.end(); ++next) {
+  Token token = from;
+  bool needs_prefix = !words.network && !from.is_marked();
+  for (const Arc *next = words.arcs + junction.first_arc, *end = words.arcs + junction.end_arc;;) {
+    for (; next != end; ++next) {
       const float gain = next->weight + values[next->label];
       if (gain >= lowest_gain) break;
       raise(best_dropped, gain);
     }
-    if (next == arcs.end()) break;
+    if (next == end) break;
     const Arc& arc = *next++;
     const int32_t unit = rules_.first_unit(arc.label);
     if (rules_.ctc() && unit == from.unit) continue;
-    __builtin_prefetch(&network.junctions[arc.target]);
-    Token token{score + arc.weight,
-                {from.path.pph + arc.increment, 0},
-                from.link,
-                part.first_junction + arc.target,
-                unit,
-                from.lookahead};
-    if (has_lm_) {
-      const float ceiling = network.lm_ceiling(token.path.pph - part.first_pph,
-                                               network.junctions[arc.target].suffix_count);
-      token.lookahead = static_cast<float>(task_->scoring.scaled(ceiling));
-      token.score += token.lookahead - from.lookahead;
+    const int arc_lane = pruner_.lane(kLetters, arc.reach);
+    if (!pruner_.passes(score + arc.weight + values[arc.label], arc_lane)) continue;
+    if (arc.target == Words::kNotMade) words.make_target(from.junction, &arc - words.arcs);
+    __builtin_prefetch(&words.junctions[arc.target]);
+    token.junction = arc.target;
+    if (words.network) {
+      token.path.pph = from.path.pph + arc.increment;
+    } else if (!from.is_marked()) {
+      if (std::exchange(needs_prefix, false)) {
+        token.path.pph =
+            from.path.last == kNoLabel ? history_.empty_prefix() : history_.prefix(from.path);
+        token.may_be_listed = unknown_may_win_ && history_.starts_listed(token.path.pph);
+      }
+      token.path.last = arc.label;
     }
-    push(token, unit, token.score, ahead_->letter(arc.reach));
+    admit(token, unit, score + arc.weight + values[arc.label], arc_lane);
   }
-  sieve_.drop(score + best_dropped, best_bound);
+  pruner_.drop(score + best_dropped, lane);
 }
 
-inline void Frontier::route_word_ends() {
-  if (word_ends_.empty()) return;
-  if (rules_.sequence) return close_words(rules_.needs_gap ? after_ : before_);
-  // A single word keeps its PPH to the last frame, and needs no link.
-  after_.insert(after_.end(), word_ends_.begin(), word_ends_.end());
-  word_ends_.clear();
-}
-
-// Moves each finished word from its token's PPH into a link.
-void Frontier::close_words(std::vector<Token>& linked) {
-  endings_.clear();
-  for (const Token& token : word_ends_) add_endings(token);
-  word_ends_.clear();
-  std::ranges::sort(endings_, [&](const Ending& a, const Ending& b) {
-    const bool homophones = a.score == b.score && a.path == b.path && a.link == b.link;
-    return homophones ? std::pair(a.reading, a.unit) < std::pair(b.reading, b.unit)
-                      : history_.beats(a, b);
-  });
-  if (!has_lm_) {
-    shortlist_.cut(endings_, task_->nbest, rules_.blank, [&](const Ending& ending) {
-      return history_.identity(ending.link, ending.path, ending.reading);
-    });
-  }
-  for (const Ending& ending : endings_) {
-    const int32_t link =
-        history_.add({ending.link, ending.path, ending.reading, frame_, ending.lm_state, 0});
-    linked.push_back({ending.score, {}, link, kEnded, ending.unit, 0});
-  }
-}
-
-void Frontier::add_endings(const Token& token) {
-  // The first reading weighs 0, so the table, which is seldom in the cache, can wait for the trace.
-  if (task_->nbest == 1 && !has_lm_) return endings_.push_back({token, 0, 0});
-  const Scoring& scoring = task_->scoring;
-  Span<Reading> readings = history_.readings(token.path);
-  if (!has_lm_) readings = readings.first(std::min<size_t>(readings.size(), task_->nbest));
-  for (const Reading& reading : readings) {
-    Ending ending{token, static_cast<int32_t>(&reading - readings.data()), 0};
-    ending.score += reading.weight;
-    if (has_lm_) {
-      const NGram::Step step = scoring.lm->step(history_[token.link].lm_state, reading.lm_word);
-      ending.score += scoring.scaled(step.log_prob) - token.lookahead;
-      ending.lm_state = step.next;
-    }
-    if (may_end(ending.score, false)) endings_.push_back(ending);
-  }
-}
-
-inline void Frontier::shortlist(std::vector<Token>& tokens) {
-  if (tokens.size() <= 1 || has_lm_) return;
-  std::ranges::sort(tokens, [&](const Token& a, const Token& b) { return history_.beats(a, b); });
-  shortlist_.cut(tokens, width_, rules_.blank, [&](const Token& token) {
-    return std::tuple(identity(token), token.path.pph, token.path.last);
-  });
-}
-
-inline void Frontier::continue_gap(const Token& from, Hub waiting, Hub next) {
+inline void Frontier::continue_gap(const Token& from, int32_t waiting, int32_t next) {
+  const auto lane_of = [](int32_t junction) {
+    return junction == Token::kAfter ? kAfterWord : kBeforeWord;
+  };
   Token token = from;
   token.junction = waiting;
-  if (rules_.ctc()) push(token, rules_.blank, from.score, hub_bound(waiting));
+  if (rules_.ctc()) push(token, rules_.blank, from.score, lane_of(waiting));
   token.junction = next;
-  const float bound = hub_bound(next);
-  if (!sieve_.passes(from.score + peaks_.of[kGap], bound)) return;
+  if (!pruner_.passes(from.score + peaks_.of[kGap], lane_of(next))) return;
   for (const Label label : rules_.gaps) {
     if (!rules_.ctc() || label != from.unit)
-      push(token, rules_.first_unit(label), from.score, bound);
+      push(token, rules_.first_unit(label), from.score, lane_of(next));
   }
 }
 
 inline void Frontier::start_words(const Token& from) {
-  const Scoring& scoring = task_->scoring;
-  Token token = from;
-  token.lookahead = has_lm_ ? static_cast<float>(scoring.scaled(scoring.lm_ceiling)) : 0;
-  token.score += scoring.word_score + token.lookahead;
-  for (const Part& part : parts_) {
-    if (!part.network) continue;
-    token.path.pph = part.first_pph;
-    const Junction& root = part.network->root();
-    const double best = token.score + part.network->highest_weight + peaks_.of[kFirst];
-    if (sieve_.passes(best, ahead_->letter(root.onward_reach)))
-      follow_arcs(token, token.score, part, root);
-  }
-  if (rules_.unknown_starts.empty()) return;
-  token.lookahead = has_lm_ ? static_cast<float>(scoring.scaled(scoring.lm_unknown_ceiling)) : 0;
-  token.score = from.score + scoring.word_score + scoring.unknown_word + token.lookahead;
-  token.junction = kUnknown;
-  spell_unknown(token, rules_.unknown_starts, peaks_.of[kFirst], true);
-}
-
-void Frontier::spell_unknown(Token from, Span<Label> labels, float peak, bool starts) {
-  from.score += task_->scoring.unknown_token;
-  if (!sieve_.passes(from.score + peak, ahead_->unknown_letter)) return;
-  from.path.pph = starts ? history_.empty_prefix() : history_.prefix(from.path);
-  for (const Label label : labels) {
-    from.path.last = label;
-    if (!rules_.ctc() || label != from.unit) {
-      push(from, rules_.first_unit(label), from.score, ahead_->unknown_letter);
-    }
+  for (size_t kind = first_kind_; kind < kinds_.size(); ++kind) {
+    Words& words = *kinds_[kind].words;
+    const int lane = pruner_.lane(kLetters, words.reach);
+    const double first = from.score + peaks_.of[kFirst];
+    if (!pruner_.passes(first + words.ceiling, lane)) continue;
+    const Words::Root root = words.root(from.context.words);
+    if (!pruner_.passes(first + root.cost + root.best_arc, lane)) continue;
+    Token token = from;
+    token.kind = static_cast<uint8_t>(kind);
+    token.junction = root.junction;
+    token.context.words = root.state;
+    if (words.network || !from.is_marked())
+      token.path = {kinds_[kind].first_pph, words.network ? 0 : kNoLabel};
+    follow_arcs(token, from.score + root.cost, lane);
   }
 }
 
-// With no bounds, what limits the tokens is that a state needs only its `width_` best.
-void Frontier::keep_best_of_each_state() {
-  if (width_ == 1) return;
-  const auto state = [](const Token& token) { return std::pair(token.junction, token.unit); };
-  std::ranges::sort(live_, [&](const Token& a, const Token& b) {
-    return state(a) != state(b) ? state(a) < state(b) : history_.beats(a, b);
-  });
-  int64_t kept = 0;
-  for (const LiveToken& token : live_) {
-    if (kept < width_ || state(live_[kept - width_]) != state(token)) live_[kept++] = token;
-  }
-  live_ = live_.first(kept);
+inline bool Frontier::may_end(double score) {
+  if (score > -kInfinity && pruner_.may_end(score, ending_gain_)) return true;
+  raise(dropped_end_, score);
+  return false;
 }
 
-// Drops the tokens that got in before the frame's leader did, and any that are too many.
-void Frontier::keep_leaders() {
-  if (pruning_.beam == kInfinity && live_.size() <= pruning_.max_tokens) return;
-  const auto rank = [&](const LiveToken& token) { return sieve_.rank(token.score, token.bound); };
-  size_t kept = 0, leader = 0;
-  double leading = -kInfinity;
-  for (const LiveToken& token : live_) {
-    if (!sieve_.passes(token.score, token.bound)) continue;
-    leader = rank(token) > leading ? kept : leader;
-    raise(leading, rank(token));
-    if (&token != &live_[kept]) live_[kept] = token;
-    ++kept;
+void Frontier::end_word(const Token& token, double score, float final_weight) {
+  if (!may_end(score + final_weight)) return;
+  const auto [words, first_pph] = kinds_[token.kind];
+  Token end = token;
+  if (words->network) {
+    end.path.pph += words->junctions[token.junction].suffix_count - 1;
+  } else if (!token.is_marked() && history_.starts_listed(token.path.pph) &&
+             history_.is_listed(history_.prefix(token.path))) {
+    return;  // The listed word's own path stands for an unknown string that spells it.
   }
-  live_ = live_.first(kept);
-  // The leader goes first, to set the next frame's cutoff early.
-  if (leader != 0) std::swap(live_[0], live_[leader]);
-  if (kept <= pruning_.max_tokens) return;
-  std::ranges::nth_element(live_.subspan(1), live_.begin() + pruning_.max_tokens, std::greater{},
-                           rank);
-  // The next frame will be about as crowded, and most of what a wider beam let in would be cut too.
-  sieve_.narrow(leading - rank(live_[pruning_.max_tokens]) + kCrowdedSlack);
-  for (const LiveToken& token : live_.subspan(pruning_.max_tokens))
-    sieve_.drop(token.score, token.bound);
-  live_ = live_.first(pruning_.max_tokens);
+  add_endings(end, score,
+              words->endings(token.junction, end.path.pph - first_pph, token.context.words));
 }
 
-std::vector<Hypothesis> Frontier::finish() {
-  now_ = ahead_;
-  sieve_.start_frame(now_->base);
-  word_ends_.swap(swept_);
-  for (const Token& token : live_) {
-    if (token.unit % rules_.states != rules_.states - 1) continue;
-    if (token.junction < 0) {
-      leave(token, token.score);
-    } else if (token.unit != rules_.blank) {
-      const Part& part = part_of(token);
-      end_word(token, token.score, part.network->junctions[token.junction - part.first_junction]);
-    }
+void Frontier::add_endings(const Token& token, double score, Span<Words::Ending> endings) {
+  for (const Words::Ending& ending : endings) {
+    if (!may_end(score + ending.cost)) continue;
+    endings_.push_back({{.score = score + ending.cost,
+                         .junction = Token::kEnded,
+                         .unit = token.unit,
+                         .context = {ending.state, token.context.labels},
+                         .path = token.path,
+                         .link = token.link},
+                        ending.reading});
   }
-  std::vector<Token>& finals = before_;
-  if (rules_.sequence) {
-    finals.insert(finals.end(), after_.begin(), after_.end());
-  } else {
-    finals.clear();
-    word_ends_.insert(word_ends_.end(), after_.begin(), after_.end());
-  }
-  for (Token& token : word_ends_) token.unit = std::max(rules_.blank, 0);  // Nothing follows.
-  close_words(finals);
+}
 
-  const Scoring& scoring = task_->scoring;
-  for (Token& token : finals) {
-    token.unit = std::max(rules_.blank, 0);
-    if (!has_lm_) continue;
-    token.score +=
-        scoring.scaled(scoring.lm->step(history_[token.link].lm_state, NGram::kEnd).log_prob);
+void Frontier::end_swept_words(bool leaving) {
+  for (const Token& token : swept_) {
+    add_endings(token, token.score + (leaving ? rules_.units[token.unit].advance : 0),
+                language_->main_words().readings(token.path.pph, 0, 0));
   }
-  std::ranges::sort(finals, [&](const Token& a, const Token& b) { return history_.beats(a, b); });
-  std::vector<Hypothesis> hypotheses;
-  Interner seen;
-  for (uint32_t at = 0; at < finals.size() && std::ssize(hypotheses) < task_->nbest; ++at) {
-    const int32_t words = identity(finals[at]);
-    const auto same = [&](uint32_t other) { return identity(finals[other]) == words; };
-    if (task_->nbest > 1 && seen.intern(hash_of(words), at, same) != at) continue;
-    hypotheses.push_back(history_.trace(finals[at].score, finals[at].link));
-  }
-  return hypotheses;
+  swept_.clear();
 }
 
 }  // namespace flcva

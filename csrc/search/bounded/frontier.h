@@ -2,7 +2,7 @@
 //
 //              gaps, blank                        gaps, blank
 //                 +--+                               +--+
-//                 v  |     listed or unknown word    v  |
+//                 v  |      a word of any kind       v  |
 //      start --> BEFORE ---------------------------> AFTER
 //                 ^                                    |
 //                 +------- a gap, in a sequence -------+
@@ -11,9 +11,10 @@
 // picture, and leaves the rest here.
 #pragma once
 
-#include "search/bounded/pruning.h"
-#include "search/bounded/shortlist.h"
+#include "search/bounded/nbest_list.h"
+#include "search/bounded/pruner.h"
 #include "search/bounded/token_set.h"
+#include "search/scorers/language.h"
 
 namespace flcva {
 
@@ -22,103 +23,130 @@ class Frontier {
   // A frame with more tokens than this is left incomplete.
   static constexpr size_t kCapacity = size_t{1} << 22;
 
-  void begin(const Task& task, const Pruning& pruning);
-  void step(const float* row, const Peaks& peaks);
-  // The best hypotheses, with scores relative to the rows.
-  std::vector<Hypothesis> finish();
+  // All that a step changes, but for the history, which only grows.
+  struct Snapshot {
+    std::vector<Token> tokens;
+    StandIn stand_in;
+    int32_t frame = 0;
+    int32_t overtaken_at = -1;
+    double crowded_width = kInfinity;
+  };
 
-  size_t size() const { return live_.size(); }
+  void begin(const Task& task, const Language& language, const FrameReader& reader);
+  void save(Snapshot& snapshot) const;
+  void restore(const Snapshot& snapshot);
 
-  double highest_cut() const { return sieve_.highest_cut(); }
+  void step(const float* row, const Peaks& peaks, const Pruning& pruning);
+  // A cheaper `step`, for a frame in which no token can leave its blank. False if it is not one.
+  bool skip_blank(const Peaks& peaks, double beam);
+  // The tokens that are whole hypotheses if the item ends here, best first. Real ones have
+  // different words, and there are at most `nbest` of those. Scores are relative to the rows.
+  Span<Token> finish();
+  // Traces those, then forgets all links but the first `num_links`.
+  Answer answer(Span<Token> finals, History::Head known, int32_t num_links);
 
-  void discount(double amount) { sieve_.discount(amount); }
-
-  // Whether one token is left, and any other that can start a word has all of its futures. That
-  // does not hold in an HMM, where staying in a gap differs in cost from entering it.
-  bool is_at_one_start() const {
-    return live_.size() == 1 && live_[0].junction == kBefore && rules_.ctc();
+  int32_t frame() const { return frame_; }  // Frames read so far.
+  Span<Token> tokens() const { return live_; }
+  void keep_if(auto is_wanted) {
+    live_ =
+        live_.first(std::ranges::remove_if(live_, std::not_fn(is_wanted)).begin() - live_.begin());
   }
-  NGram::State lm_state(const Token& token) const { return history_[token.link].lm_state; }
+  History& history() { return history_; }
+  const History& history() const { return history_; }
+  StandIn& stand_in() { return pruner_.stand_in; }
 
-  // The tokens that could start a word in the last step, best first unless there is a model.
-  Span<Token> starts() const { return starts_; }
-  static bool is_word_end(const Token& token) { return token.junction == kEnded; }
+  // Without marked tokens there is no proof. The stand-in then ends where it would start a word.
+  bool has_marks() const { return has_marks_; }
+  void set_marks(bool has_marks);
+  // The first frame where the stand-in started a word ahead of the leader, as `Pruning::far_ahead`
+  // measures it, or -1.
+  int32_t overtaken_at() const { return overtaken_at_; }
+  void forget_dropped();
+
+  // Of the last step: the best real scores with which a word could start and with which one ended.
+  double best_start() const { return best_start_; }
+  double best_end() const { return best_end_; }
+  // The same: whether `max_tokens` dropped any.
+  bool was_crowded() const { return was_crowded_; }
+  void forget_crowding() { crowded_width_ = kInfinity; }
 
   // For the sweep, which passes the main network's tokens itself, and hands back those that are in
-  // a word's last state.
-  void leave_out_main() { parts_[kMain].network = nullptr; }
+  // a word's last state. `starts` could start a word in the last step, and are sorted.
+  void leave_out_main() { first_kind_ = 1; }
+  bool has_overflowed() const { return has_overflowed_; }
   void add_word_end(const Token& token) { swept_.push_back(token); }
-  int32_t identity(const Token& token) const { return history_[token.link].context; }
+  Span<Token> starts() const { return starts_; }
 
  private:
-  // Junctions that belong to no network.
-  enum Hub : int32_t { kBefore = -1, kAfter = -2, kUnknown = -3, kEnded = -4 };
-  enum { kMain, kExtra };
-
-  // A network, and where its junctions and PPHs lie among those of both.
-  struct Part {
-    const Network* network;
-    int32_t first_junction, first_pph;
-  };
-
   struct Ending : Token {
     int32_t reading;
-    NGram::State lm_state;
   };
 
-  const Part& part_of(const Token& token) const {
-    return parts_[token.junction >= parts_[kExtra].first_junction];
-  }
-
+  void sort_labels();
+  void prefetch(const Token* token) const;
   void advance();
-  void advance_outside_words(const Token& token);
+  void advance_in_gap(const Token& token);
   void advance_in_word(const Token& token);
-  bool advance_in_letter(const Token& token, float bound);
-  void leave(const Token& token, double score);
-  void end_word(const Token& token, double score, const Junction& junction);
-  void follow_arcs(const Token& from, double score, const Part& part, const Junction& junction);
-
-  void close_words(std::vector<Token>& linked);
-  void add_endings(const Token& token);
-  void route_word_ends();
-
-  void shortlist(std::vector<Token>& tokens);
-  void continue_gap(const Token& from, Hub waiting, Hub next);
+  bool advance_in_letter(const Token& token, int lane);
+  void leave_junction(const Token& token, double score, const Junction& junction);
+  void follow_arcs(const Token& from, double score, int lane);
+  void continue_gap(const Token& from, int32_t waiting, int32_t next);
   void start_words(const Token& from);
-  void spell_unknown(Token from, Span<Label> labels, float peak, bool starts);
+  void start_stand_in(double score);
 
+  void end_word(const Token& token, double score, float final_weight);
+  void add_endings(const Token& token, double score, Span<Words::Ending> endings);
+  void end_swept_words(bool leaving);
+  bool may_end(double score);
+  void link_endings(std::vector<Token>& linked);
+
+  template <class Entry>
+  void keep_best(std::vector<Entry>& tokens, int64_t width, int barring_roles, auto identify);
+  void keep_best(std::vector<Token>& tokens, int barring_roles);
   void keep_best_of_each_state();
-  void keep_leaders();
-  float hub_bound(int32_t hub) const;
+  void keep_leaders(const Pruning& pruning);
+
   float value(int32_t unit) const { return row_[rules_.ctc() ? unit : rules_.units[unit].column]; }
-  bool may_end(double score, bool by_rank = true) {
-    return sieve_.may_end(score, now_->ended, by_rank);
-  }
-  void push(const Token& from, int32_t unit, double score, float bound);
+  int32_t free_unit() const { return std::max(rules_.blank, 0); }
+  void push(const Token& from, int32_t unit, double score, int lane);
+
+  void admit(const Token& from, int32_t unit, double score, int lane);
 
   const Task* task_ = nullptr;
   Rules rules_;
-  Part parts_[2];
-  Pruning pruning_;
+  const Language* language_ = nullptr;
+  const FrameReader* reader_ = nullptr;
+  Span<Language::Kind> kinds_;
+  size_t first_kind_ = 0;
+  Ceilings ceilings_;
+  double start_ceiling_ = 0;  // For any kind of word, and at least 0.
   int64_t width_ = 1;
-  bool has_lm_ = false;
+  bool has_model_ = false;
+  bool unknown_may_win_ = false;  // Over the listed word with the same spelling.
+  bool has_marks_ = true, has_overflowed_ = false, was_crowded_ = false;
 
   History history_;
-  Shortlist shortlist_;
-  Sieve sieve_;
-  std::span<LiveToken> live_;
+  NBestList nbest_list_;
+  Pruner pruner_;
+  std::span<Token> live_;  // The leader is first.
   TokenSet next_{history_};
-  // Tokens that leave their state in this step, by where they are bound.
-  std::vector<Token> word_ends_, before_, after_, unknown_, starts_;
-  std::vector<Token> swept_;
-  std::vector<Ending> endings_;
+  int32_t frame_ = 0, overtaken_at_ = -1;
+  double best_start_ = 0, best_end_ = 0;
+  double crowded_width_ = kInfinity;  // The beam for the frame after a crowded one.
 
-  int32_t frame_ = 0;  // Frames read so far.
+  // Tokens that leave their unit in this step, by where they are bound.
+  std::vector<Token> before_, after_, spelling_, starts_, swept_;
+  std::vector<Ending> endings_;
+  double far_ahead_ = 0, stand_in_start_ = 0, dropped_end_ = 0, ending_gain_ = 0;
+
   const float* row_ = nullptr;
   const float* entry_values_ = nullptr;  // By label: the value of its first state.
   std::vector<float> gathered_;
   Peaks peaks_{};
-  const Prospect *now_ = nullptr, *ahead_ = nullptr;  // Before and after this step.
+  // Entry k has the later letters whose value is above -(k + 1), and the last has all.
+  static constexpr int kNats = 24;
+  std::array<uint32_t, kNats> labels_within_;
+  bool labels_are_sorted_ = false;
 };
 
 }  // namespace flcva

@@ -14,21 +14,24 @@ void check_room(size_t records) {
 
 }  // namespace
 
-void History::begin(const Task& task, bool distinct) {
+void History::begin(const Task& task) {
   task_ = &task;
-  distinct_ = distinct;
-  extra_base_ = task.main ? task.main->num_paths() : 0;
-  unknown_base_ = extra_base_ + (task.extra ? task.extra->num_paths() : 0);
-  const NGram::State start = task.scoring.lm ? task.scoring.lm->start() : 0;
-  links_.assign(1, {0, {}, 0, 0, start, distinct ? 0 : start});
-  strings_.assign(1, {});
-  contexts_.clear();
-  prefixes_.clear();
+  first_extra_ = task.main ? task.main->num_paths() : 0;
+  first_string_ = first_extra_ + (task.extra ? task.extra->num_paths() : 0);
+  links_.assign(1, {});
+  identities_.assign(1, {});
+  places_.clear();
+  for (const Network* network : {task.main, task.extra}) {
+    if (network) places_.push_back({network, &network->root()});
+  }
+  strings_.assign(1, {{}, 0, static_cast<int32_t>(places_.size()), false});
+  known_identities_.clear();
+  known_strings_.clear();
 }
 
 // Ids of strings depend on what a search has met, so strings are compared by their labels.
 bool History::precedes(Path a, Path b) const {
-  while (is_unknown(a) && is_unknown(b)) {
+  while (is_spelled(a) && is_spelled(b)) {
     if (a.last != b.last) return a.last < b.last;
     if (a.pph == empty_prefix() || b.pph == empty_prefix()) break;
     a = string(a.pph).path;
@@ -37,75 +40,99 @@ bool History::precedes(Path a, Path b) const {
   return a.pph < b.pph;
 }
 
-Span<Reading> History::readings(Path path) const {
-  static constexpr Reading kUnknownReading{kUnknownWord, 0, NGram::kUnknown, 0};
-  if (is_unknown(path)) return {&kUnknownReading, 1};
-  return path.pph < extra_base_ ? task_->main->readings_of(path.pph)
-                                : task_->extra->readings_of(path.pph - extra_base_);
+Reading History::reading(Path path, int32_t index) const {
+  if (is_spelled(path)) return {kUnknownWord, 0, 0, 0};
+  return path.pph < first_extra_ ? task_->main->readings_of(path.pph)[index]
+                                 : task_->extra->readings_of(path.pph - first_extra_)[index];
+}
+
+History::Identity History::identity(int32_t parent, Path path, int32_t index) const {
+  const Path string = is_spelled(path) ? path : Path{};
+  return {links_[parent].identity, reading(path, index).word, string.pph, string.last};
 }
 
 int32_t History::prefix(Path path) {
   const uint32_t id =
-      prefixes_.intern(mix(mix(0, path.pph), path.last), strings_.size(),
-                       [&](uint32_t known) { return strings_[known].path == path; });
-  if (id == strings_.size()) {
-    check_room(id);
-    strings_.push_back({path, string(path.pph).length + 1});
+      known_strings_.intern(hash_of(path.pph, path.last), strings_.size(),
+                            [&](uint32_t known) { return strings_[known].path == path; });
+  if (id < strings_.size()) return first_string_ + id;
+  check_room(id);
+  const String parent = string(path.pph);
+  String child{path, static_cast<int32_t>(places_.size()), 0, false};
+  for (int32_t at = parent.first_place; at < parent.first_place + parent.num_places; ++at) {
+    const auto [network, junction] = places_[at];
+    for (const Arc& arc : network->arcs_of(*junction)) {
+      if (arc.label != path.last) continue;
+      places_.push_back({network, &network->junctions[arc.target]});
+      child.is_listed |= places_.back().junction->is_final();
+      ++child.num_places;
+    }
   }
-  return unknown_base_ + id;
-}
-
-void History::spell_unknown(Path path, std::vector<Label>& labels) const {
-  labels.resize(labels.size() + string(path.pph).length + 1);
-  for (auto label = labels.rbegin();; path = string(path.pph).path) {
-    *label++ = path.last;
-    if (path.pph == empty_prefix()) return;
-  }
-}
-
-bool History::is_listed(Path path) {
-  scratch_.clear();
-  for (const Network* network : {task_->main, task_->extra}) {
-    if (!network || string(path.pph).length >= network->longest) continue;
-    if (scratch_.empty()) spell_unknown(path, scratch_);
-    if (find_pph(network->graph, scratch_) >= 0) return true;
-  }
-  return false;
+  strings_.push_back(child);
+  return first_string_ + id;
 }
 
 int32_t History::add(Link link) {
-  const auto index = static_cast<int32_t>(links_.size());
-  check_room(index);
-  link.context = link.lm_state;
-  if (distinct_) {
-    const auto key = [&](const Link& of) { return identity(of.parent, of.path, of.reading); };
-    const auto wanted = key(link);
-    link.context = contexts_.intern(std::apply(hash_of, wanted), index,
-                                    [&](uint32_t known) { return key(links_[known]) == wanted; });
+  check_room(links_.size());
+  if (task_->nbest > 1) {
+    const Identity wanted = identity(link.parent, link.path, link.reading);
+    link.identity =
+        known_identities_.intern(std::apply(hash_of, wanted), identities_.size(),
+                                 [&](uint32_t known) { return identities_[known] == wanted; });
+    if (link.identity == std::ssize(identities_)) identities_.push_back(wanted);
   }
   links_.push_back(link);
-  return index;
+  return size() - 1;
 }
 
-Hypothesis History::trace(double score, int32_t last) const {
-  Hypothesis hypothesis{score, {}, {}};
-  // Words are met last first, so the labels of each are reversed, and then everything is.
+int32_t History::common_ancestor(int32_t a, int32_t b) const {
+  while (a != b) a > b ? a = links_[a].parent : b = links_[b].parent;
+  return a;
+}
+
+int32_t History::shared_link(Span<Token> all) const {
+  std::vector<Token> tokens;
+  std::ranges::remove_copy_if(all, std::back_inserter(tokens), &Token::is_marked);
+  std::ranges::sort(tokens, [&](const Token& a, const Token& b) {
+    return state_of(a) != state_of(b) ? state_of(a) < state_of(b) : beats(a, b);
+  });
+  int32_t link = tokens.empty() ? 0 : tokens[0].link;
+  for (size_t at = 1; at < tokens.size(); ++at) {
+    if (state_of(tokens[at]) != state_of(tokens[at - 1]))
+      link = common_ancestor(link, tokens[at].link);
+  }
+  return link;
+}
+
+History::Head History::head_at(int32_t link, Head earlier) const {
+  int32_t count = 0, at = link;
+  for (; at != 0 && at != earlier.link; at = links_[at].parent) ++count;
+  return {link, count + (at != 0 ? earlier.num_words : 0)};
+}
+
+Hypothesis History::trace(double score, int32_t at, Head known) const {
+  Hypothesis hypothesis{score, 0, {}, {}};
+  // Words are met last first, so their labels are too, and then everything is reversed.
   std::vector<Label>& labels = hypothesis.labels;
-  for (int32_t at = last; at != 0; at = links_[at].parent) {
+  for (; at != 0 && at != known.link; at = links_[at].parent) {
     const Link& link = links_[at];
     const size_t first = labels.size();
-    if (is_unknown(link.path)) {
-      spell_unknown(link.path, labels);
+    if (is_spelled(link.path)) {
+      for (Path path = link.path;; path = string(path.pph).path) {
+        labels.push_back(path.last);
+        if (path.pph == empty_prefix()) break;
+      }
     } else if (task_->spell) {
-      const bool is_main = link.path.pph < extra_base_;
+      const bool is_main = link.path.pph < first_extra_;
       spell_pph((is_main ? task_->main : task_->extra)->graph,
-                link.path.pph - (is_main ? 0 : extra_base_), labels);
+                link.path.pph - (is_main ? 0 : first_extra_), labels);
+      std::reverse(labels.begin() + first, labels.end());
     }
-    std::reverse(labels.begin() + first, labels.end());
-    const Reading& reading = readings(link.path)[link.reading];
+    const Reading word = reading(link.path, link.reading);
     hypothesis.words.push_back(
-        {reading.word, reading.form, link.end, static_cast<int32_t>(labels.size() - first)});
+        {word.word, word.form, link.end, static_cast<int32_t>(labels.size() - first)});
   }
+  if (at != 0) hypothesis.num_omitted = known.num_words;
   std::ranges::reverse(labels);
   std::ranges::reverse(hypothesis.words);
   return hypothesis;

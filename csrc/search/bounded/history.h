@@ -1,97 +1,93 @@
-// Search tokens, and the words and unknown strings that they refer to.
+// The words and spelled strings that tokens refer to.
 #pragma once
 
 #include "interner.h"
-#include "search/model/task.h"
+#include "search/bounded/token.h"
 
 namespace flcva {
 
-// The word that a token is in. PPHs of the main network come first, then those of the extra one.
-// Past them, a value names an unknown string without its last label.
-struct Path {
-  int32_t pph = 0;
-  Label last = 0;  // Of an unknown string.
-
-  bool operator==(const Path&) const = default;
-};
-
-struct Token {
-  double score = 0;
-  Path path;
-  int32_t link = 0;  // The words before this one. Always 0 in word mode.
-  int32_t junction = 0;
-  int32_t unit = 0;
-  float lookahead = 0;  // The part of `score` that stands in for the language model's.
-};
-
 // One word of a history.
 struct Link {
+  double score;  // Of its path, at the word's end.
   int32_t parent;
   Path path;
   int32_t reading;  // Which of the path's.
   int32_t end;
-  NGram::State lm_state;
-  int32_t context;  // Tokens with equal contexts have equal futures, and count as one.
+  int32_t identity = 0;  // Equal only for the same words. Always 0 when only the best is wanted.
 };
 
 class History {
  public:
-  // With `distinct`, only equal word sequences share a context.
-  void begin(const Task& task, bool distinct);
+  void begin(const Task& task);
 
-  int32_t extra_base() const { return extra_base_; }
-  bool is_unknown(Path path) const { return path.pph >= unknown_base_; }
   const Link& operator[](int32_t link) const { return links_[link]; }
+  int32_t size() const { return static_cast<int32_t>(links_.size()); }
+  void truncate(int32_t size) { links_.resize(size); }
 
   // The one total order of all searches. It holds when two tokens are extended alike, so it makes
   // no difference at which state a search meets a tie. Links are made in this order too.
   bool beats(const Token& a, const Token& b) const {
-    return a.score != b.score ? a.score > b.score : wins_tie(a.path, a.link, b);
-  }
-  bool wins_tie(Path path, int32_t link, const Token& rival) const {
-    return path == rival.path ? link < rival.link : precedes(path, rival.path);
+    if (a.score != b.score) return a.score > b.score;
+    return a.path == b.path ? a.link < b.link : precedes(a.path, b.path);
   }
 
-  // An unknown string has one, whose word is kUnknownWord.
-  Span<Reading> readings(Path path) const;
-
-  // Equal only for the same word, however it is spelled, after the same context.
-  auto identity(int32_t parent, Path path, int32_t reading) const {
-    const Path string = is_unknown(path) ? path : Path{};
-    return std::tuple(links_[parent].context, readings(path)[reading].word, string.pph,
-                      string.last);
+  // Of the words before a token. All marked tokens have the same.
+  int32_t identity(const Token& token) const {
+    return token.is_marked() ? -1 : links_[token.link].identity;
   }
 
-  // The `pph` of the unknown strings that are one label longer than nothing, or than `path`.
-  int32_t empty_prefix() const { return unknown_base_; }
+  // Equal only for the same word, however it is spelled, after the same words.
+  using Identity = std::tuple<int32_t, int32_t, int32_t, Label>;
+  Identity identity(int32_t parent, Path path, int32_t reading) const;
+
+  // The `pph` of the spelled strings that are one label longer than nothing, or than `path`.
+  int32_t empty_prefix() const { return first_string_; }
   int32_t prefix(Path path);
 
-  // Whether an unknown string is a listed word's spelling.
-  bool is_listed(Path path);
+  // Whether the string with this `pph` is a listed word's spelling, or the start of one.
+  bool is_listed(int32_t prefix) const { return string(prefix).is_listed; }
+  bool starts_listed(int32_t prefix) const { return string(prefix).num_places > 0; }
 
-  // Fills in the context, and returns the new link's index.
+  // Fills in the identity, and returns the new link's index.
   int32_t add(Link link);
 
-  // The words of a link and its ancestors.
-  Hypothesis trace(double score, int32_t link) const;
+  int32_t common_ancestor(int32_t a, int32_t b) const;
+  // The last word that the best real token of each state has in common with all the others.
+  int32_t shared_link(Span<Token> tokens) const;
+
+  // A link, and the number of words up to it.
+  struct Head {
+    int32_t link = 0, num_words = 0;
+  };
+  Head head_at(int32_t link, Head earlier) const;
+
+  // The words of a link and its ancestors. If those of `known` are among them, they are omitted.
+  Hypothesis trace(double score, int32_t link, Head known) const;
 
  private:
+  // A junction that a string leads to, in the main network or the extra one.
+  struct Place {
+    const Network* network;
+    const Junction* junction;
+  };
   struct String {
     Path path;
-    int32_t length;
+    int32_t first_place, num_places;
+    bool is_listed;
   };
 
+  bool is_spelled(Path path) const { return path.pph >= first_string_; }
   bool precedes(Path a, Path b) const;
-  void spell_unknown(Path path, std::vector<Label>& labels) const;
-  const String& string(int32_t pph) const { return strings_[pph - unknown_base_]; }
+  Reading reading(Path path, int32_t index) const;
+  const String& string(int32_t pph) const { return strings_[pph - first_string_]; }
 
   const Task* task_ = nullptr;
-  bool distinct_ = false;
-  int32_t extra_base_ = 0, unknown_base_ = 0;
-  std::vector<Link> links_;      // The first is the empty history.
+  int32_t first_extra_ = 0, first_string_ = 0;
+  std::vector<Link> links_;  // The first is the empty history. A parent comes before its child.
+  std::vector<Identity> identities_;
   std::vector<String> strings_;  // The first is the empty string.
-  Interner contexts_, prefixes_;
-  std::vector<Label> scratch_;
+  std::vector<Place> places_;
+  Interner known_identities_, known_strings_;
 };
 
 }  // namespace flcva

@@ -1,13 +1,11 @@
 // The tokens of one frame of a sparse search.
 #pragma once
 
+#include <bit>
+
 #include "search/bounded/history.h"
 
 namespace flcva {
-
-struct LiveToken : Token {
-  float bound;  // On what it can still gain, less the frame's base.
-};
 
 // Collects tokens, and keeps the better of two that compete.
 class TokenSet {
@@ -15,6 +13,7 @@ class TokenSet {
   explicit TokenSet(const History& history) : history_(history) {}
 
   // Tokens in one state always compete, unless `by_words`: then only those with the same words do.
+  // A marked token never displaces a real one, which may be needed if the proof is given up.
   void begin(bool by_words) {
     by_words_ = by_words;
     size_ = 0;
@@ -27,28 +26,33 @@ class TokenSet {
   size_t size() const { return size_; }
 
   // Inlined, so that the token's fields can stay in registers.
-  [[gnu::always_inline]] void add(const LiveToken& token) {
-    uint32_t& slot = find(token);
+  [[gnu::always_inline]] void add(const Token& token) {
+    uint32_t& slot = find(token, !by_words_);
     if (slot < first_id_) {
       slot = first_id_ + size_;
       tokens_[size_] = token;
       if (kSparseness * ++size_ > mask_) grow();
       return;
     }
-    LiveToken& rival = tokens_[slot - first_id_];
-    if (token.score > rival.score ||
-        (token.score == rival.score && history_.wins_tie(token.path, token.link, rival))) {
-      rival = token;
-    }
+    Token& rival = tokens_[slot - first_id_];
+    if (token.score >= rival.score && history_.beats(token, rival)) rival = token;
   }
 
   // Hands over the tokens, which stay valid until the next call, and starts afresh.
-  std::span<LiveToken> take() {
+  std::span<Token> take() {
     tokens_.swap(taken_);
-    const std::span<LiveToken> tokens(taken_.data(), size_);
+    const std::span<Token> tokens(taken_.data(), size_);
     clear();
+    if (mask_ >= kFewestSlots && tokens.size() * kSparseness * 4 < mask_) mask_ /= 2;
     make_room();
     return tokens;
+  }
+
+  // The same for tokens from elsewhere.
+  std::span<Token> adopt(Span<Token> tokens) {
+    if (taken_.size() < tokens.size()) taken_.resize(tokens.size());
+    std::ranges::copy(tokens, taken_.begin());
+    return {taken_.data(), tokens.size()};
   }
 
   void clear() {
@@ -61,18 +65,23 @@ class TokenSet {
   static constexpr uint32_t kFewestSlots = 512;
   static constexpr uint32_t kSparseness = 8;  // Probing again costs a mispredicted branch.
 
-  int32_t context(int32_t link) const { return history_[link].context; }
-
-  [[gnu::always_inline]] uint32_t& find(const Token& token) {
-    uint64_t key = uint64_t{static_cast<uint32_t>(token.junction)} << 24 ^ token.unit;
-    if (by_words_)
-      key += hash_of(token.path.pph + (uint64_t(token.path.last) << 32), context(token.link));
+  [[gnu::always_inline]] uint32_t& find(const Token& token, bool may_lose_to_real) {
+    const bool by_path = (by_words_ | token.may_be_listed) & !token.is_marked();
+    uint64_t key = (uint64_t{static_cast<uint32_t>(token.junction)} << 24 ^ token.unit) +
+                   (uint64_t{token.kind} << 56) + (std::bit_cast<uint64_t>(token.context) << 13);
+    if (by_path) key += hash_of(std::bit_cast<uint64_t>(token.path), history_.identity(token));
     for (uint32_t at = mix(0, key) >> 34;; ++at) {
       uint32_t& slot = slots_[at & mask_];
       if (slot < first_id_) return slot;
       const Token& held = tokens_[slot - first_id_];
-      if (held.junction == token.junction && held.unit == token.unit &&
-          (!by_words_ || (held.path == token.path && context(held.link) == context(token.link)))) {
+      if (held.junction != token.junction || held.unit != token.unit || held.kind != token.kind ||
+          held.context != token.context || held.may_be_listed != token.may_be_listed) {
+        continue;
+      }
+      if (held.is_marked() == token.is_marked()
+              ? !by_path ||
+                    (held.path == token.path && history_.identity(held) == history_.identity(token))
+              : token.is_marked() && may_lose_to_real && held.score > token.score) {
         return slot;
       }
     }
@@ -84,15 +93,16 @@ class TokenSet {
 
   [[gnu::noinline]] void grow() {
     mask_ = 2 * mask_ + 1;
-    slots_.resize(mask_ + 1);
+    if (slots_.size() <= mask_) slots_.resize(mask_ + 1);
     make_room();
     first_id_ += size_;
-    for (uint32_t index = 0; index < size_; ++index) find(tokens_[index]) = first_id_ + index;
+    for (uint32_t index = 0; index < size_; ++index)
+      find(tokens_[index], false) = first_id_ + index;
   }
 
   const History& history_;
   bool by_words_ = false;
-  std::vector<LiveToken> tokens_, taken_;
+  std::vector<Token> tokens_, taken_;
   uint32_t size_ = 0;
 
   // An open-addressed table of `first_id_` plus a token's index. Lower values are stale, so moving

@@ -49,11 +49,13 @@ uint64_t layout_of(const T& value) {
 
 class BlobWriter {
  public:
-  static std::vector<uint8_t> pack(const Packable auto& value) {
+  // Returns the blob's size. Without `bytes`, it only measures that.
+  static int64_t pack(const Packable auto& value, uint8_t* bytes) {
     BlobWriter writer;
+    writer.bytes_ = bytes;
     writer.put(layout_of(value));
     writer.put(value);
-    return std::move(writer.bytes_);
+    return writer.size_;
   }
 
  private:
@@ -70,12 +72,16 @@ class BlobWriter {
   }
 
   void append(const void* data, size_t size) {
-    const auto* first = static_cast<const uint8_t*>(data);
-    bytes_.insert(bytes_.end(), first, first + size);
-    bytes_.resize((bytes_.size() + 7) / 8 * 8);
+    const size_t padded = (size + 7) / 8 * 8;
+    if (bytes_ && size > 0) {
+      std::memset(bytes_ + size_ + padded - 8, 0, 8);
+      std::memcpy(bytes_ + size_, data, size);
+    }
+    size_ += padded;
   }
 
-  std::vector<uint8_t> bytes_;
+  uint8_t* bytes_ = nullptr;
+  int64_t size_ = 0;
 };
 
 // Views packed values in place. Blobs may be joined end to end.

@@ -61,6 +61,7 @@ void FrameReader::prepare(const Task& task) {
   mark(rules.gaps, kGap);
   mark(rules.unknown_starts, kFirst);
   mark(rules.unknown_continuations, kLoose);
+  words_need_gaps_ = rules.needs_gap && std::ranges::count(roles_, 1 << kGap) > 0;
   select_blocks([&](int32_t column) { return roles_[column] != 0 || column == blank_; });
 }
 
@@ -115,26 +116,31 @@ double FrameReader::read(int32_t item, int32_t frame, float* row, Peaks& peaks) 
   return shift + top;
 }
 
-void Frames::open(int32_t item, Host& host) {
+void Frames::open(int32_t item, Host& host, int32_t coming) {
   item_ = item;
-  peaks_.resize(emissions_.lengths[item]);
   const size_t row_size = reader_.row_size();
-  window_ = static_cast<int32_t>(std::min<int64_t>(size(), kWindowValues / row_size + 1));
-  rows_.reserve(window_ * row_size);
+  const size_t slots = std::min(std::bit_ceil<size_t>(emissions_.lengths[item] + coming),
+                                std::bit_floor(kWindowValues / row_size + 1));
+  rows_.reserve(slots * row_size);
+  held_.assign(slots, -1);
+  mask_ = static_cast<int32_t>(slots) - 1;
+  peaks_.clear();
   offset_ = 0;
-  for (int32_t frame = 0; frame < size(); ++frame) {
-    if (frame == 0 || frame == first_ + window_) first_ = frame;
+  catch_up(host);
+}
+
+void Frames::catch_up(Host& host) {
+  const int32_t first = size();
+  peaks_.resize(emissions_.lengths[item_]);
+  for (int32_t frame = first; frame < size(); ++frame) {
     if (frame % 1024 == 1023) host.poll();
-    offset_ += reader_.read(item, frame, &rows_[(frame - first_) * row_size], peaks_[frame]);
+    offset_ += read(frame);
   }
 }
 
-void Frames::fill(int32_t first) {
-  first_ = first;
-  for (int32_t frame = first; frame < std::min(size(), first + window_); ++frame) {
-    float* row = &rows_[static_cast<size_t>(frame - first) * reader_.row_size()];
-    reader_.read(item_, frame, row, peaks_[frame]);
-  }
+double Frames::read(int32_t frame) {
+  held_[frame & mask_] = frame;
+  return reader_.read(item_, frame, slot(frame), peaks_[frame]);
 }
 
 }  // namespace flcva

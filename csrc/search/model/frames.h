@@ -34,7 +34,11 @@ class FrameReader {
   void prepare_all();
 
   int32_t row_size() const { return std::max(emissions_.num_columns, kBlock); }
-  bool has_role(int32_t column, Role role) const { return roles_[column] >> role & 1; }
+  // `roles` has a bit for each `Role`.
+  bool has_any_role(int32_t column, int roles) const { return roles_[column] & roles; }
+
+  // Whether some gap label is in no word, so that a relaxed word cannot run on for free.
+  bool words_need_gaps() const { return words_need_gaps_; }
 
   // Fills a row, and returns what was taken from its values. Fails on NaN and +inf.
   double read(int32_t item, int32_t frame, float* row, Peaks& peaks);
@@ -54,37 +58,50 @@ class FrameReader {
   const bool is_plain_;  // Whether the kernels can read frames where they lie.
   const Kernels& kernels_ = widest_kernels();
   Label blank_ = kNoLabel;
+  bool words_need_gaps_ = false;
   std::vector<int32_t> roles_, blocks_;
   std::vector<float> scratch_;
 };
 
-// One item's frames, for searches that go over them more than once. Only a window of rows is held.
+// One item's frames, for searches that go over them more than once. Only recent rows are held.
 class Frames {
  public:
   explicit Frames(const Emissions& emissions) : emissions_(emissions), reader_(emissions) {}
 
   FrameReader& reader() { return reader_; }
-  void open(int32_t item, Host& host);
+  const FrameReader& reader() const { return reader_; }
+
+  // Reads all the item's frames. If more are `coming`, rows are held for that many more.
+  void open(int32_t item, Host& host, int32_t coming = 0);
+  // Reads the frames that the item has gained since.
+  void catch_up(Host& host);
 
   int32_t num_columns() const { return emissions_.num_columns; }
   int32_t size() const { return static_cast<int32_t>(peaks_.size()); }
   Span<Peaks> peaks() const { return peaks_; }
   double offset() const { return offset_; }  // What was taken from all rows together.
 
+  // Valid until the next call.
   const float* row(int32_t frame) {
-    if (frame < first_ || frame >= first_ + window_) fill(frame);
-    return &rows_[static_cast<size_t>(frame - first_) * reader_.row_size()];
+    if (held_[frame & mask_] != frame) read(frame);
+    return slot(frame);
   }
 
  private:
-  void fill(int32_t first);
+  float* slot(int32_t frame) const {
+    return &rows_[static_cast<size_t>(frame & mask_) * reader_.row_size()];
+  }
+  double read(int32_t frame);
 
   const Emissions& emissions_;
   FrameReader reader_;
-  int32_t item_ = 0, first_ = 0, window_ = 0;
+  int32_t item_ = 0;
   double offset_ = 0;
   std::vector<Peaks> peaks_;
-  Buffer<float> rows_;
+
+  Buffer<float> rows_;  // A ring, whose size is a power of two.
+  int32_t mask_ = 0;
+  std::vector<int32_t> held_;  // By slot: its frame.
 };
 
 }  // namespace flcva

@@ -44,6 +44,7 @@ void add_junctions(const GraphView& graph, OwnedNetwork& network) {
       const int32_t target = junction_of[successor];
       network.arcs.push_back({graph.labels[successor], target, graph.arc_increments[arc],
                               graph.arc_weights[arc], network.junctions[target].reach});
+      junction.labels |= label_bit(graph.labels[successor]);
       onward = {std::min(onward.fewest, remaining[target].fewest),
                 std::max(onward.most, remaining[target].most)};
     }
@@ -74,8 +75,8 @@ void add_readings(const ReadingTable& table, OwnedNetwork& network) {
   const int32_t paths = network.num_paths();
   const bool has_lm = !table.lm_words.empty();
   require(table.words.size() == rows && table.forms.size() == rows &&
-              table.weights.size() == rows && table.lm_words.size() == table.lm_ceilings.size() &&
-              (!has_lm || table.lm_words.size() == rows) && std::ranges::is_sorted(table.words),
+              table.weights.size() == rows && (!has_lm || table.lm_words.size() == rows) &&
+              std::ranges::is_sorted(table.words),
           "the table of words is malformed");
 
   Vector<int32_t>& offsets = network.reading_offsets;
@@ -88,14 +89,12 @@ void add_readings(const ReadingTable& table, OwnedNetwork& network) {
   std::partial_sum(offsets.begin(), offsets.end(), offsets.begin());
 
   network.readings.resize(rows);
-  network.lm_ceilings.assign(has_lm ? 2 * paths : 0, kImpossible);
   int32_t spellings = 0;
   for (size_t row = rows; row-- > 0;) {
     const int32_t pph = table.pphs[row];
     network.readings[--offsets[pph]] = {table.words[row], table.forms[row],
                                         has_lm ? table.lm_words[row] : 0,
                                         static_cast<float>(on_grid(table.weights[row]))};
-    if (has_lm) raise(network.lm_ceilings[paths + pph], table.lm_ceilings[row]);
     spellings = row + 1 < rows && table.words[row] == table.words[row + 1] ? spellings + 1 : 1;
     raise(network.most_spellings, spellings);
   }
@@ -104,10 +103,6 @@ void add_readings(const ReadingTable& table, OwnedNetwork& network) {
     std::ranges::sort(readings, {}, [](const Reading& r) { return std::pair(-r.weight, r.word); });
     const float heaviest = readings.front().weight;
     for (Reading& reading : readings) reading.weight -= heaviest;
-  }
-  for (int32_t at = paths - 1; has_lm && at > 0; --at) {
-    network.lm_ceilings[at] =
-        std::max(network.lm_ceilings[2 * at], network.lm_ceilings[2 * at + 1]);
   }
 }
 

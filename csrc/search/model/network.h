@@ -8,18 +8,10 @@
 
 namespace flcva {
 
-// What follows a letter. Nodes with the same arcs share a junction, and so one blank state.
-struct Junction {
-  int32_t first_arc, end_arc;
-  int32_t suffix_count;
-  float final_weight;  // kImpossible unless a word ends here, with increment suffix_count - 1.
-  Reach reach;         // From a letter that leads here.
-  Reach blank_reach;   // From the blank after it.
-  Reach onward_reach;  // From the next letter.
-
-  bool is_final() const { return final_weight != kImpossible; }
-  bool has_arcs() const { return first_arc != end_arc; }
-};
+// A set of labels, in which those that are equal modulo 31 are not told apart.
+// The last bit is for junctions that do not say which labels they have.
+inline uint32_t label_bit(Label label) { return uint32_t{1} << static_cast<uint32_t>(label) % 31; }
+inline constexpr uint32_t kAnyLabel = uint32_t{1} << 31;
 
 // One word that a spelling stands for.
 struct Reading {
@@ -38,7 +30,6 @@ struct BasicNetwork {
 
   Array<int32_t> reading_offsets;  // By PPH.
   Array<Reading> readings;         // Within a PPH: heaviest first, then by word.
-  Array<float> lm_ceilings;        // A segment tree over PPHs. Empty with no language model.
 
   int32_t shortest = 0, longest = 0;  // Spellings, in labels.
   int32_t most_spellings = 0;         // Of any one word.
@@ -56,32 +47,20 @@ struct BasicNetwork {
                                            reading_offsets[pph + 1] - reading_offsets[pph]);
   }
 
-  // The look-ahead: no word with a PPH in [first, first + count) is likelier in any context.
-  float lm_ceiling(int32_t first, int32_t count) const {
-    float ceiling = kImpossible;
-    // Both ends of each level lie within the range, so taking them always needs no branch.
-    for (uint32_t low = num_paths() + first, high = low + count; low < high;
-         low = (low + 1) / 2, high /= 2) {
-      raise(ceiling, std::max(lm_ceilings[low], lm_ceilings[high - 1]));
-    }
-    return ceiling;
-  }
-
   static auto fields(auto& self) {
     return std::tie(self.graph, self.junctions, self.arcs, self.first_labels, self.inner_labels,
-                    self.reading_offsets, self.readings, self.lm_ceilings, self.shortest,
-                    self.longest, self.most_spellings, self.highest_weight);
+                    self.reading_offsets, self.readings, self.shortest, self.longest,
+                    self.most_spellings, self.highest_weight);
   }
 };
 
 using Network = BasicNetwork<Span>;
 
-// One row for each spelling of each word. The last two are empty with no language model.
+// One row for each spelling of each word. The last is empty with no language model.
 struct ReadingTable {
   Span<int32_t> pphs, words, forms;
   Span<float> weights;
   Span<int32_t> lm_words;
-  Span<float> lm_ceilings;
 };
 
 // By node: its junction. Junctions are numbered in reverse topological order; the sink has none.

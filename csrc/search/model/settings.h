@@ -18,9 +18,6 @@
   X(unknown_word_penalty)  \
   X(unknown_token_penalty) \
   X(lm_weight)             \
-  X(lm_ceiling)            \
-  X(lm_unknown_ceiling)    \
-  X(lm_margin)             \
   X(num_words)
 
 namespace flcva {

@@ -3,7 +3,6 @@
 
 #include <functional>
 
-#include "lm/ngram.h"
 #include "search/model/network.h"
 #include "search/model/rules.h"
 
@@ -11,17 +10,16 @@ namespace flcva {
 
 inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
+struct LanguageModel;
+
 // The terms that a word adds to a score besides its weight, all on the grid.
 struct Scoring {
   double word_score = 0;
   double unknown_word = 0;   // An unknown word's weight, less its penalty.
   double unknown_token = 0;  // For each of its labels; at most 0.
 
-  const NGram* lm = nullptr;
-  double lm_weight = 0;           // At least 0.
-  double lm_ceiling = 0;          // No log probability is higher.
-  double lm_unknown_ceiling = 0;  // Nor, for the unknown word, higher than this.
-  double lm_margin = 0;           // No history changes the log probability of what follows by more.
+  const LanguageModel* lm = nullptr;
+  double lm_weight = 0;  // At least 0.
 
   double scaled(double log_prob) const { return on_grid(lm_weight * log_prob); }
 };
@@ -41,7 +39,7 @@ struct Task {
         (main ? main->most_spellings : 0) + (extra ? extra->most_spellings : 0);
     const int64_t enough = (nbest - 1) * std::max<int64_t>(spellings, 1) + 1;
     const bool only_main = main && !extra && !rules.sequence && rules.unknown_starts.empty();
-    return only_main ? std::min<int64_t>(enough, main->num_paths()) : enough;
+    return only_main ? std::min<int64_t>(enough, std::ssize(main->readings)) : enough;
   }
 };
 
@@ -55,6 +53,7 @@ struct Word {
 
 struct Hypothesis {
   double score;
+  int32_t num_omitted = 0;  // First words that a stream has reported before, and so leaves out.
   std::vector<Word> words;
   std::vector<Label> labels;  // Of the words, end to end.
 };
@@ -62,6 +61,8 @@ struct Hypothesis {
 struct Answer {
   std::vector<Hypothesis> hypotheses;  // Best first.
   bool exact = false;
+  int32_t old_link =
+      0;  // For a stream: the last word of the best that the search had before it ended.
 };
 
 // The threads and the interrupts of the program that calls us.

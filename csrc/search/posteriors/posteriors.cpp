@@ -241,13 +241,13 @@ class Forward {
 
 }  // namespace
 
-std::vector<float> word_priors(const Network& network, const Scoring& scoring) {
+std::vector<float> word_priors(const Network& network, const NGram* lm, double lm_weight) {
   std::vector<float> priors(std::ranges::max(network.readings, {}, &Reading::word).word + 1);
-  if (!scoring.lm) return priors;
+  if (!lm) return priors;
   for (const Reading& reading : network.readings) {
-    const NGram::Step word = scoring.lm->step(scoring.lm->start(), reading.lm_word);
-    const NGram::Step end = scoring.lm->step(word.next, NGram::kEnd);
-    priors[reading.word] = static_cast<float>(scoring.scaled(word.log_prob + end.log_prob));
+    const NGram::Step word = lm->step(lm->start(), reading.lm_word);
+    const NGram::Step end = lm->step(word.next, NGram::kEnd);
+    priors[reading.word] = static_cast<float>(on_grid(lm_weight * (word.log_prob + end.log_prob)));
   }
   return priors;
 }

@@ -1,7 +1,6 @@
 #include "search/sweep/sweep.h"
 
 #include <bit>
-#include <deque>
 
 namespace flcva {
 namespace {
@@ -24,47 +23,75 @@ int64_t sweep_bytes(const Program& program, const Task& task) {
   return program.num_slots() * width_of(task) * fields_of(task) * sizeof(float);
 }
 
-void Sweep::run(Span<SweepItem> items, const Kernels& kernels) {
+int64_t checked_sweep_bytes(const Program& program, const Task& task) {
+  const int64_t bytes = sweep_bytes(program, task);
+  require(bytes <= kMaxSweepBytes, "sweeping this lexicon for nbest=", task.nbest, " needs ",
+          bytes >> 20, " MB, and the limit is ", kMaxSweepBytes >> 20, " MB. Use a smaller nbest.");
+  return bytes;
+}
+
+void Sweep::begin(Span<SweepItem> items, const Kernels& kernels) {
   task_ = &items.front().task;
+  kernels_ = &kernels;
   width_ = width_of(*task_);
   fields_ = fields_of(*task_);
   lanes_ = kernels.lanes;
+  frame_ = 0;
   clear_slots();
-
-  std::deque<Lane> lanes;
-  int32_t longest = 0;
+  items_.clear();
   for (const SweepItem& item : items) {
-    Lane& lane = lanes.emplace_back(emissions_);
+    Lane& lane = items_.emplace_back(emissions_, item.item);
     lane.reader.prepare(item.task);
-    lane.frontier.begin(item.task, {});
-    lane.frontier.leave_out_main();
+    lane.language.prepare(item.task);
+    lane.frontier.begin(item.task, lane.language, lane.reader);
+    if (item.task.main) lane.frontier.leave_out_main();
     row_.reserve(lane.reader.row_size());
-    raise(longest, emissions_.lengths[item.item]);
   }
+}
 
-  for (int32_t frame = 0;; ++frame) {
+void Sweep::advance(int32_t frames) {
+  for (; frame_ < frames; ++frame_) {
     host_.poll();
-    for (int index = 0; index < std::ssize(items); ++index) {
-      const SweepItem& item = items[index];
-      Lane& lane = lanes[index];
-      const int32_t length = emissions_.lengths[item.item];
-      if (frame > length) continue;
-      for (const Port& output : program_.outputs) collect(lane, index, output);
-      if (frame < length) {
-        start_frame(lane, index, item.item, frame);
+    for (int index = 0; index < std::ssize(items_); ++index) {
+      if (frame_ < emissions_.lengths[items_[index].item]) {
+        start_frame(items_[index], index);
         continue;
       }
-      *item.answer = {lane.frontier.finish(), lane.frontier.highest_cut() == -kInfinity};
-      for (Hypothesis& hypothesis : item.answer->hypotheses) hypothesis.score += lane.offset;
       for (size_t term = 0; term < program_.terms.size(); ++term) {
         terms_[term * lanes_ + index] = kImpossible;
       }
     }
-    if (frame == longest) return;
-    kernels.sweep({program_.steps.data(), static_cast<int32_t>(program_.steps.size()),
-                   program_.sources.data(), terms_.data(), slots_.data(),
-                   static_cast<int32_t>(width_), fields_, leaders_.data()});
+    kernels_->sweep({program_.steps.data(), static_cast<int32_t>(program_.steps.size()),
+                     program_.sources.data(), terms_.data(), slots_.data(),
+                     static_cast<int32_t>(width_), fields_, leaders_.data()});
   }
+}
+
+Answer Sweep::finish(int index, History::Head known) {
+  Lane& lane = items_[index];
+  Frontier& frontier = lane.frontier;
+  const int32_t links = frontier.history().size();
+  for (const Port& output : program_.outputs) collect(lane, index, output);
+  Answer answer = frontier.answer(frontier.finish(), known, links);
+  answer.exact = !frontier.has_overflowed();
+  for (Hypothesis& hypothesis : answer.hypotheses) hypothesis.score += lane.offset;
+  return answer;
+}
+
+int32_t Sweep::settled_link(int index) {
+  if (fields_ <= kLink) return 0;
+  const Frontier& frontier = items_[index].frontier;
+  std::vector<int32_t> links;
+  if (!frontier.tokens().empty())
+    links.push_back(frontier.history().shared_link(frontier.tokens()));
+  for (int32_t slot = 0; slot < std::ssize(program_.steps); ++slot) {
+    const int32_t link = cell(slot, 0, kLink, index);
+    if (cell(slot, 0, kScore, index) == kNoScore) continue;
+    if (std::ranges::find(links, link) == links.end()) links.push_back(link);
+  }
+  int32_t shared = links.empty() ? 0 : links[0];
+  for (const int32_t link : links) shared = frontier.history().common_ancestor(shared, link);
+  return shared;
 }
 
 void Sweep::clear_slots() {
@@ -77,10 +104,11 @@ void Sweep::clear_slots() {
   std::fill_n(leaders_.data(), lanes_, kImpossible);
 }
 
-void Sweep::start_frame(Lane& lane, int index, int32_t item, int32_t frame) {
+void Sweep::start_frame(Lane& lane, int index) {
+  for (const Port& output : program_.outputs) collect(lane, index, output);
   Peaks peaks;
-  lane.offset += lane.reader.read(item, frame, row_.data(), peaks);
-  lane.frontier.step(row_.data(), peaks);
+  lane.offset += lane.reader.read(lane.item, frame_, row_.data(), peaks);
+  lane.frontier.step(row_.data(), peaks, {});
   // With no token in the slots, they can take any base: that of the tokens that are coming in.
   const float leader = leaders_[index];
   const Span<Token> starts = lane.frontier.starts();
@@ -101,7 +129,7 @@ void Sweep::feed(const Lane& lane, int index, const Port& input) {
   for (const Token& token : lane.frontier.starts()) {
     if (rank == width_) break;
     if (task_->rules.ctc() && token.unit == input.label) continue;
-    const int32_t identity = lane.frontier.identity(token);
+    const int32_t identity = lane.frontier.history().identity(token);
     bool repeated = false;
     for (int64_t better = 0; better < rank; ++better) {
       repeated |= fields_ <= kIdentity || cell(input.slot, better, kIdentity, index) == identity;
@@ -121,10 +149,11 @@ void Sweep::collect(Lane& lane, int index, const Port& output) {
   for (int64_t rank = 0; rank < width_; ++rank) {
     const auto score = std::bit_cast<float>(cell(output.slot, rank, kScore, index));
     if (score == kImpossible) return;
-    lane.frontier.add_word_end({.score = score + lane.base,
-                                .path = {cell(output.slot, rank, kPph, index), 0},
-                                .link = fields_ > kLink ? cell(output.slot, rank, kLink, index) : 0,
-                                .unit = task_->rules.last_unit(output.label)});
+    lane.frontier.add_word_end(
+        {.score = score + lane.base,
+         .unit = task_->rules.last_unit(output.label),
+         .path = {cell(output.slot, rank, kPph, index), 0},
+         .link = fields_ > kLink ? cell(output.slot, rank, kLink, index) : 0});
   }
 }
 

@@ -1,6 +1,8 @@
 // The paper's search: every state, every frame, in place. Its cost does not depend on the data.
 #pragma once
 
+#include <deque>
+
 #include "search/bounded/frontier.h"
 #include "search/sweep/program.h"
 
@@ -12,10 +14,12 @@ inline constexpr int64_t kMaxSweepBytes = int64_t{2} << 30;
 // The memory that the slots of one lane take.
 int64_t sweep_bytes(const Program& program, const Task& task);
 
+// The same, but it fails if that is over the limit.
+int64_t checked_sweep_bytes(const Program& program, const Task& task);
+
 struct SweepItem {
   int32_t item;
   Task task;  // Only the extra network may differ between the items of one sweep.
-  Answer* answer;
 };
 
 class Sweep {
@@ -23,20 +27,30 @@ class Sweep {
   Sweep(const Program& program, const Emissions& emissions, Host& host)
       : program_(program), emissions_(emissions), host_(host) {}
 
-  // Decodes one item in each of the kernels' first lanes.
-  void run(Span<SweepItem> items, const Kernels& kernels);
+  // Starts one item in each of the kernels' first lanes. The items must outlive the sweep.
+  void begin(Span<SweepItem> items, const Kernels& kernels);
+  // Reads on until `frames` frames are read, in the lanes whose items have that many.
+  void advance(int32_t frames);
+  // The answer of a lane that is at its item's end. It can go on afterwards, if the item grows.
+  Answer finish(int index, History::Head known = {});
+
+  // The last word that all the paths of a lane share.
+  int32_t settled_link(int index);
+  const History& history(int index) const { return items_[index].frontier.history(); }
 
  private:
   struct Lane {
-    explicit Lane(const Emissions& emissions) : reader(emissions) {}
+    Lane(const Emissions& emissions, int32_t item) : item(item), reader(emissions) {}
+    int32_t item;
     FrameReader reader;
+    Language language;
     Frontier frontier;
     double offset = 0;  // Taken from the item's frames.
     double base = 0;    // Taken from the slots' scores, to keep the leader near 0.
   };
 
   void clear_slots();
-  void start_frame(Lane& lane, int index, int32_t item, int32_t frame);
+  void start_frame(Lane& lane, int index);
   void feed(const Lane& lane, int index, const Port& input);
   void collect(Lane& lane, int index, const Port& output);
 
@@ -48,6 +62,9 @@ class Sweep {
   const Emissions& emissions_;
   Host& host_;
   const Task* task_ = nullptr;
+  const Kernels* kernels_ = nullptr;
+  std::deque<Lane> items_;
+  int32_t frame_ = 0;
   int64_t width_ = 0;
   int fields_ = 0, lanes_ = 0;
   Buffer<int32_t> slots_;

@@ -19,10 +19,13 @@ bool WordSearch::suits(const Task& task, const Frames& frames) {
          int64_t{frames.size()} * rules.num_columns <= kMostValues;
 }
 
-Answer WordSearch::run(const Task& task, Frames& frames, const Outlook& outlook, double budget,
+Answer WordSearch::run(const Task& task, Frames& frames, const Ceilings& ceilings, double budget,
                        Host& host) {
   task_ = &task;
-  transpose(frames, outlook);
+  heuristic_.start_at_end(task.rules, ceilings, frames.size());
+  for (int32_t frame = frames.size() - 1; frame > 0; --frame)
+    heuristic_.extend(frames.peaks()[frame]);
+  transpose(frames);
   series_.clear();
   children_.clear();
   spare_series_ = series_.allocate(2 * stride_);
@@ -52,7 +55,7 @@ Answer WordSearch::run(const Task& task, Frames& frames, const Outlook& outlook,
   return answer;
 }
 
-void WordSearch::transpose(Frames& frames, const Outlook& outlook) {
+void WordSearch::transpose(Frames& frames) {
   length_ = frames.size();
   stride_ = (length_ + kBlock - 1) / kBlock * kBlock;
   for (const Label label : labels_) column_offsets_[label] = -1;
@@ -81,11 +84,11 @@ void WordSearch::transpose(Frames& frames, const Outlook& outlook) {
   for (int32_t frame = 0; frame < length_; ++frame) {
     const float* row = frames.row(frame);
     for (size_t at = 0; at < labels_.size(); ++at) columns_[at * stride + frame] = row[labels_[at]];
-    const Prospect& prospect = outlook[frame + 1];
-    const auto base = static_cast<float>(prospect.base);
+    const Bounds& bounds = heuristic_[frame + 1];
+    const auto base = static_cast<float>(bounds.base);
     for (int lane = 0; lane < Reach::kLanes; ++lane)
-      bounds_[lane * stride + frame] = base + prospect.letters[1 + lane];
-    ends_[frame] = base + prospect.ended;
+      bounds_[lane * stride + frame] = base + bounds.of[kLetters + lane];
+    ends_[frame] = base + bounds.of[kWordEnd];
   }
 }
 
@@ -199,7 +202,7 @@ std::vector<Hypothesis> WordSearch::best_words() {
     std::vector<Label> labels;
     if (task_->spell) spell_pph(network->graph, pph, labels);
     const Word word{id, reading.form, length_, static_cast<int32_t>(labels.size())};
-    hypotheses.push_back({score, {word}, std::move(labels)});
+    hypotheses.push_back({score, 0, {word}, std::move(labels)});
   }
   return hypotheses;
 }

@@ -7,7 +7,7 @@
 #pragma once
 
 #include "interner.h"
-#include "search/model/outlook.h"
+#include "search/model/heuristic.h"
 
 namespace flcva {
 
@@ -16,7 +16,7 @@ class WordSearch {
   static bool suits(const Task& task, const Frames& frames);
 
   // Scores are relative to the rows. Gives up, with an answer that is not exact, past `budget`.
-  Answer run(const Task& task, Frames& frames, const Outlook& outlook, double budget, Host& host);
+  Answer run(const Task& task, Frames& frames, const Ceilings& ceilings, double budget, Host& host);
 
  private:
   struct Prefix {
@@ -43,7 +43,7 @@ class WordSearch {
     Reading reading;
   };
 
-  void transpose(Frames& frames, const Outlook& outlook);
+  void transpose(Frames& frames);
   void add_root(const Network& network, Span<Peaks> peaks);
   void add_child(int32_t parent, int32_t arc);
   void add_prefix(const Network& network, const Junction& junction, int32_t pph, Label label,
@@ -55,6 +55,7 @@ class WordSearch {
   const float* column(Label label) const { return &columns_[column_offsets_[label]]; }
 
   const Task* task_ = nullptr;
+  Heuristic heuristic_;
   const Kernels& kernels_ = widest_kernels();
   int32_t length_ = 0, stride_ = 0;  // Frames, and the same rounded up to whole blocks.
 

@@ -1,0 +1,54 @@
+// Upper bounds on what a path can still gain, as the heuristic of an A* search.
+//
+// They come from a backward Viterbi pass over the relaxed lexicon, in which a word is any run of
+// letters of a possible length, and each frame gives the best value that any letter has.
+#pragma once
+
+#include "search/model/frames.h"
+
+namespace flcva {
+
+// A proof needs its rivals this far behind. That covers rounding, and leaves no tie undecided.
+inline constexpr double kMargin = 1.0 / 1024;
+
+// Past this distance floats may round. The sweep alone then decides, so that the result is the same
+// whichever search the batch would favour.
+inline constexpr double kWidestExact = 128;
+
+// The most that the relaxed lexicon's steps can add to a score, besides the frames' values.
+struct Ceilings {
+  double listed = -kInfinity;   // Starting a listed word.
+  double unknown = -kInfinity;  // Starting an unknown word, its first label included.
+  double unknown_label = 0;     // Each later label of that.
+  double finish = 0;            // Ending the sentence.
+  Reach reach{};                // Of a listed word, from its first letter.
+};
+
+// For the paths that have read some number of frames: the bound in each lane, less `base`.
+struct Bounds {
+  float of[kNumLanes];
+  double base;
+};
+
+class Heuristic {
+ public:
+  // Starts at the end of the item, where a path must be between words.
+  void start_at_end(const Rules& rules, const Ceilings& ceilings, int32_t frames);
+  // Starts in its middle, where any path counts as having `bound` still to gain.
+  void start_within(const Rules& rules, const Ceilings& ceilings, int32_t frames, double bound);
+
+  // Goes back over one more frame. `cap` limits the bound for starting a word with that frame.
+  void extend(const Peaks& peaks, double cap = kInfinity);
+
+  // The fewest frames read for which there are bounds.
+  int32_t first() const { return end_ + 1 - static_cast<int32_t>(bounds_.size()); }
+  const Bounds& operator[](int32_t frames_read) const { return bounds_[end_ - frames_read]; }
+
+ private:
+  const Rules* rules_ = nullptr;
+  Ceilings ceilings_;
+  int32_t end_ = 0;
+  std::vector<Bounds> bounds_;  // Last first.
+};
+
+}  // namespace flcva

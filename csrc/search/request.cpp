@@ -1,0 +1,72 @@
+#include "search/request.h"
+
+#include "search/model/blob.h"
+
+namespace flcva {
+namespace {
+
+// A unit of the user's `budget`, in tokens a frame.
+constexpr double kTokensPerBudget = 40;
+
+// With a model or a beam, an item may spend the budget of this many frames before it has them.
+constexpr double kFramesOfCredit = 64;
+
+// It also gets this much whatever the budget, so that short items are nearly always proved.
+constexpr double kLeastWork = 4096;
+
+// What one slot of a sweep costs in tokens of the bounded search.
+constexpr double kTokensPerSlot = 0.045;
+
+}  // namespace
+
+Request::Request(const Tables& tables, const Settings& settings, int64_t nbest, bool spell)
+    : settings_(settings),
+      nbest_(static_cast<int32_t>(nbest)),
+      spell_(spell),
+      rules_(unpack<Rules>(tables.rules)) {
+  if (!tables.network.empty()) main_ = unpack<Network>(tables.network);
+  for (BlobReader reader(tables.extras); !reader.done();) extras_.push_back(reader.next<Network>());
+  if (!tables.lm.empty()) {
+    lm_.emplace(NGram(tables.lm), unpack<ModelTables>(tables.derived));
+  } else if (main_) {
+    program_ = unpack<Program>(tables.derived);
+  }
+  scoring_ = {.word_score = on_grid(settings.word_score) - word_toll(),
+              .unknown_word = on_grid(settings.lightest_weight - settings.unknown_word_penalty),
+              .unknown_token = on_grid(-settings.unknown_token_penalty),
+              .lm = lm_ ? &*lm_ : nullptr,
+              .lm_weight = settings.lm_weight};
+}
+
+Task Request::task(int32_t item) const {
+  const Network* extra = extras_.empty() ? nullptr : &extras_[extras_.size() == 1 ? 0 : item];
+  if (extra && extra->junctions.empty()) extra = nullptr;
+  return {rules_, scoring_, main_ ? &*main_ : nullptr, extra, nbest_, spell_};
+}
+
+Effort Request::user_effort() const {
+  const double per_frame = settings_.sweep ? kInfinity : kTokensPerBudget * settings_.budget;
+  return {.fixed = kLeastWork + kFramesOfCredit * per_frame,
+          .per_frame = per_frame,
+          .beam = settings_.beam,
+          .waits_for_end = !rules_.sequence};
+}
+
+double Request::sweep_work(const Task& task, int sharers, double chance, bool guided) const {
+  const double width = task.width();
+  const double slots =
+      kTokensPerSlot * program_.num_slots() * (guided ? 1 / width : std::sqrt(width)) / sharers;
+  const double tokens = rules_.unknown_starts.size() + (task.extra ? task.extra->arcs.size() : 0);
+  return width * (chance * slots + tokens + 16);
+}
+
+void Request::restore_scores(Answer& answer, int32_t frames) const {
+  const double bias = rules_.transition_bias * std::max(frames - 1, 0);
+  double previous = kInfinity;
+  for (Hypothesis& hypothesis : answer.hypotheses) {
+    const double words = hypothesis.num_omitted + hypothesis.words.size();
+    previous = hypothesis.score = std::min(hypothesis.score + word_toll() * words + bias, previous);
+  }
+}
+
+}  // namespace flcva

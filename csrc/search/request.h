@@ -1,0 +1,61 @@
+// One call's tables and settings, as the searches need them. A batch and a stream share it.
+#pragma once
+
+#include <optional>
+
+#include "search/bounded/bounded.h"
+#include "search/model/settings.h"
+#include "search/scorers/successors.h"
+#include "search/sweep/program.h"
+
+namespace flcva {
+
+// The blobs that a decoder compiles, and its model's table. Those that it lacks are empty.
+struct Tables {
+  Span<uint8_t> rules;
+  Span<uint8_t> network;  // Empty when the items have their own candidates.
+  Span<uint8_t> derived;  // The sweep's program or, with a model, the `ModelTables`.
+  Span<uint8_t> extras;   // No network, one for all items, or one for each.
+  Span<int32_t> lm;
+};
+
+class Request {
+ public:
+  // The tables must outlive it.
+  Request(const Tables& tables, const Settings& settings, int64_t nbest, bool spell);
+  Request(const Request&) = delete;
+
+  const Rules& rules() const { return rules_; }
+  const Program& program() const { return program_; }
+  size_t num_extras() const { return extras_.size(); }
+  Task task(int32_t item) const;
+
+  // With a model or a beam, there is only the bounded search.
+  bool can_sweep() const { return !lm_ && settings_.beam == kInfinity; }
+  bool must_sweep() const { return can_sweep() && settings_.sweep; }
+
+  // For a bounded search that nothing takes over from.
+  Effort user_effort() const;
+  // The work of the bounded search that takes as long as one frame of a sweep, if that is shared
+  // between `sharers` items. The part that could be shared is scaled by `chance`.
+  double sweep_work(const Task& task, int sharers, double chance, bool guided) const;
+
+  // Takes back what was added to the scores for the search's own sake.
+  void restore_scores(Answer& answer, int32_t frames) const;
+
+ private:
+  // Settles ties for the fewest words, so that "don't" beats "don" and "t" round a free apostrophe.
+  double word_toll() const { return rules_.sequence ? kGrid : 0; }
+
+  Settings settings_;
+  int32_t nbest_;
+  bool spell_;
+  Rules rules_;
+  std::optional<Network> main_;
+  std::vector<Network> extras_;
+  Program program_;
+  std::optional<LanguageModel> lm_;
+  Scoring scoring_;
+};
+
+}  // namespace flcva

@@ -1,0 +1,41 @@
+#include "search/scorers/language.h"
+
+#include "search/scorers/ngram_scorer.h"
+#include "search/words/unknown_words.h"
+
+namespace flcva {
+
+Language::Owned Language::weigh(std::unique_ptr<Words> words) const {
+  std::unique_ptr<Words> weighed = scorer_->weigh(*words);
+  return {std::move(words), std::move(weighed)};
+}
+
+void Language::prepare(const Task& task) {
+  if (!scorer_) {
+    has_model_ = task.scoring.lm;
+    scorer_ = task.scoring.lm ? std::make_unique<NGramScorer>(task) : std::make_unique<Scorer>();
+    if (task.main) main_ = weigh(std::make_unique<ListedWords>(*task.main, task));
+    if (!task.rules.unknown_starts.empty()) unknown_ = weigh(std::make_unique<UnknownWords>(task));
+  }
+  if ((extra_.plain ? extra_.plain->network : nullptr) != task.extra) {
+    extra_ = task.extra ? weigh(std::make_unique<ListedWords>(*task.extra, task)) : Owned{};
+  }
+
+  kinds_.clear();
+  ceilings_ = {.unknown_label = task.scoring.unknown_token,
+               .finish = scorer_->finish(scorer_->any_history())};
+  int32_t pph = 0, shortest = kMaxSpellingLength, longest = 1;
+  for (const Owned* owned : {&main_, &extra_, &unknown_}) {
+    if (!owned->plain) continue;
+    Words* words = owned->weighed ? owned->weighed.get() : owned->plain.get();
+    kinds_.push_back({words, pph});
+    raise(words->network ? ceilings_.listed : ceilings_.unknown, words->ceiling);
+    if (!words->network) continue;
+    pph += words->network->num_paths();
+    shortest = std::min(shortest, words->network->shortest);
+    raise(longest, words->network->longest);
+  }
+  ceilings_.reach = Reach::between(shortest - 1, longest - 1);
+}
+
+}  // namespace flcva

@@ -1,0 +1,36 @@
+// What words cost in context: the second of the two interfaces that the search is written against.
+#pragma once
+
+#include <memory>
+
+#include "search/words/words.h"
+
+namespace flcva {
+
+// All that the scorers remember of a path. Paths with equal contexts pay the same from here on.
+struct Context {
+  int32_t words = 0;   // The `state` of `Words`.
+  int32_t labels = 0;  // For a scorer that reads each label.
+
+  bool operator==(const Context&) const = default;
+};
+
+// This base class charges nothing and remembers nothing: it is the search with no model.
+class Scorer {
+ public:
+  virtual ~Scorer() = default;
+
+  virtual Context start() const { return {}; }
+  // A context in which no continuation costs more than it does in any other.
+  virtual Context any_history() const { return {}; }
+
+  // The same words with this scorer's costs on their arcs, or null if they have none.
+  virtual std::unique_ptr<Words> weigh(Words&) { return nullptr; }
+  // What ending the sentence adds.
+  virtual double finish(Context) const { return 0; }
+
+  // About how much a path can gain by its history alone. It steers the pruning, and is no bound.
+  virtual double optimism() const { return 0; }
+};
+
+}  // namespace flcva

@@ -1,0 +1,91 @@
+// The words that each state of a model lists, sorted by their PPHs in one lexicon.
+//
+// The words that a prefix can still become are a range of PPHs, and so a range of this list.
+#pragma once
+
+#include "interner.h"
+#include "lm/optimism.h"
+#include "search/model/network.h"
+
+namespace flcva {
+
+struct Successor {
+  int32_t pph;
+  float log_prob;
+  NGram::State next;
+};
+
+// What a decoder derives from a model and its lexicon. It does not depend on the model's weight.
+template <template <class> class Array>
+struct BasicModelTables {
+  Array<int32_t> twins;  // See `build_optimism`.
+  float highest_log_prob = 0;
+
+  Array<int64_t> offsets;  // By state, real or optimistic.
+  // The unknown word is left out: it may stand for most of the lexicon, in every state.
+  Array<Successor> successors;
+  // The maxima of each 16 successors, then of each 16 of those, and so on.
+  Array<float> maxima;
+  Array<int32_t> block_pphs;    // The first PPH of each 16 successors.
+  Array<int32_t> unknown_pphs;  // Rising: the spellings of the words that the model lacks.
+
+  static auto fields(auto& self) {
+    return std::tie(self.twins, self.highest_log_prob, self.offsets, self.successors, self.maxima,
+                    self.block_pphs, self.unknown_pphs);
+  }
+};
+
+using ModelTables = BasicModelTables<Span>;
+
+BasicModelTables<Vector> build_model_tables(const NGram& model, const Network& network);
+
+struct LanguageModel {
+  LanguageModel(const NGram& model, const ModelTables& tables)
+      : states(model, tables.twins), tables(tables) {}
+
+  OptimisticNGram states;
+  ModelTables tables;
+};
+
+// Finds the successors in one list of words.
+class Successors {
+ public:
+  // The main lexicon's are in the model's tables. Those of a call's own list are found on demand.
+  Successors(const LanguageModel& model, const Network& network, bool is_main);
+
+  // They stay in place as long as this object lives.
+  Span<Successor> of(NGram::State state);
+  // These two take any part of what `of` returned.
+  float highest(Span<Successor> range) const;
+  size_t count_below(Span<Successor> range, int32_t pph) const {
+    size_t count = range.size() > kLongRange ? skip_below(range, pph) : 0;
+    while (count < range.size() && range[count].pph < pph) ++count;
+    return count;
+  }
+  // Whether the model lacks a word with a PPH in [first, end).
+  bool has_unknown(int32_t first, int32_t end) const;
+
+ private:
+  static constexpr size_t kLongRange = 32;
+
+  // Nearly all that `count_below` counts.
+  size_t skip_below(Span<Successor> range, int32_t pph) const;
+
+  struct Spelling {
+    int32_t word, pph;
+  };
+
+  Span<int32_t> unknown_pphs() const {
+    return is_main_ ? model_.tables.unknown_pphs : unknown_pphs_;
+  }
+
+  const LanguageModel& model_;
+  const bool is_main_;
+
+  std::vector<Spelling> spellings_;  // By word.
+  std::vector<int32_t> unknown_pphs_;
+  Interner known_;
+  std::vector<std::pair<NGram::State, std::vector<Successor>>> found_;
+};
+
+}  // namespace flcva
