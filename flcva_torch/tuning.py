@@ -18,6 +18,7 @@ __all__ = ["tune"]
 # The values to try for each option. One step is about what it takes to change a few results.
 _GRID = {
     "lm_weight": (0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 1, 1.3, 1.6, 2, 3),
+    "token_lm_weight": (0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 1, 1.3, 1.6, 2, 3),
     "word_score": (-12, -8, -6, -4, -3, -2, -1, -0.5, 0, 0.5, 1, 2, 3, 4, 6, 8, 12),
     "unknown_word_penalty": (0, 1, 2, 3, 4, 6, 8, 11, 15, 20, 30),
     "unknown_token_penalty": (0, 0.125, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 5),
@@ -25,6 +26,7 @@ _GRID = {
 # These pairs offset each other, which makes valleys that no single axis follows.
 _DIAGONALS = (
     {"lm_weight": 1, "word_score": 1},
+    {"token_lm_weight": 1, "word_score": 1},
     {"unknown_word_penalty": 1, "unknown_token_penalty": -1},
 )
 _ROUNDS = 3
@@ -49,7 +51,7 @@ def tune(
 ) -> LexiconDecoder:
     """A decoder like this one, with the weights and penalties that suit the validation data.
 
-    It tunes ``lm_weight`` if there is a model, ``word_score`` in sequence mode, and the two
+    It tunes the weight of each model, ``word_score`` in sequence mode, and the two
     unknown-word penalties if unknown words are allowed. A setting is judged together with its
     neighbours. The result never makes more errors on the batches than the given decoder.
 
@@ -98,9 +100,10 @@ def _tunable_options(decoder: LexiconDecoder) -> list[str]:
     options = decoder._options
     applies = {
         "lm_weight": options.lm is not None,
+        "token_lm_weight": options.token_lm is not None,
         "word_score": options.mode == "sequence",
-        "unknown_word_penalty": options.allow_unknown,
-        "unknown_token_penalty": options.allow_unknown,
+        "unknown_word_penalty": options.allow_unknown and bool(options.lexicon),
+        "unknown_token_penalty": options.allow_unknown and bool(options.lexicon),
     }
     return [name for name in _GRID if applies[name]]
 

@@ -54,8 +54,13 @@ class OptimisticNGram {
     }
   }
 
-  // No history makes this word likelier.
-  float best_log_prob(int32_t word) const { return twins_.follow(word).log_prob; }
+  // Of any word but the sentence marks, after any history.
+  float highest_log_prob() const {
+    float highest = twins_.follow(NGram::kUnknown).log_prob;
+    for (int32_t word = NGram::kFirstRealWord; word < num_words(); ++word)
+      raise(highest, twins_.follow(word).log_prob);
+    return highest;
+  }
 
  private:
   NGram real_, twins_;

@@ -27,8 +27,8 @@ Request::Request(const Tables& tables, const Settings& settings, int64_t nbest, 
   if (!tables.network.empty()) main_ = unpack<Network>(tables.network);
   for (BlobReader reader(tables.extras); !reader.done();) extras_.push_back(reader.next<Network>());
   if (!tables.lm.empty()) {
-    lm_.emplace(NGram(tables.lm), unpack<ModelTables>(tables.derived));
-  } else if (main_) {
+    lm_.emplace(tables.lm, unpack<ModelTables>(tables.derived));
+  } else if (main_ && tables.token_lm.empty()) {
     program_ = unpack<Program>(tables.derived);
   }
   scoring_ = {.word_score = on_grid(settings.word_score) - word_toll(),
@@ -36,6 +36,13 @@ Request::Request(const Tables& tables, const Settings& settings, int64_t nbest, 
               .unknown_token = on_grid(-settings.unknown_token_penalty),
               .lm = lm_ ? &*lm_ : nullptr,
               .lm_weight = settings.lm_weight};
+  if (tables.token_lm.empty()) return;
+  token_lm_ = {tables.token_lm, unpack<BasicTokenTables<Span>>(tables.token_tables)};
+  scoring_.token_lm = &*token_lm_;
+  scoring_.token_lm_weight = settings.token_lm_weight;
+  // A label may bring a separator with it.
+  const double highest = settings.token_lm_weight * token_lm_->tables.highest_log_prob;
+  if (highest > 0) scoring_.label_ceiling = 2 * highest + kMargin;
 }
 
 Task Request::task(int32_t item) const {

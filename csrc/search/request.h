@@ -6,17 +6,19 @@
 #include "search/bounded/bounded.h"
 #include "search/model/settings.h"
 #include "search/scorers/successors.h"
+#include "search/scorers/token_scorer.h"
 #include "search/sweep/program.h"
 
 namespace flcva {
 
-// The blobs that a decoder compiles, and its model's table. Those that it lacks are empty.
+// The blobs that a decoder compiles, and its models' tables. Those that it lacks are empty.
 struct Tables {
   Span<uint8_t> rules;
   Span<uint8_t> network;  // Empty when the items have their own candidates.
   Span<uint8_t> derived;  // The sweep's program or, with a model, the `ModelTables`.
   Span<uint8_t> extras;   // No network, one for all items, or one for each.
-  Span<int32_t> lm;
+  ModelBytes lm, token_lm;
+  Span<uint8_t> token_tables;
 };
 
 class Request {
@@ -31,7 +33,7 @@ class Request {
   Task task(int32_t item) const;
 
   // With a model or a beam, there is only the bounded search.
-  bool can_sweep() const { return !lm_ && settings_.beam == kInfinity; }
+  bool can_sweep() const { return !lm_ && !token_lm_ && settings_.beam == kInfinity; }
   bool must_sweep() const { return can_sweep() && settings_.sweep; }
 
   // For a bounded search that nothing takes over from.
@@ -55,6 +57,7 @@ class Request {
   std::vector<Network> extras_;
   Program program_;
   std::optional<LanguageModel> lm_;
+  std::optional<TokenModel> token_lm_;
   Scoring scoring_;
 };
 

@@ -5,6 +5,7 @@
 #include "search/scorers/successors.h"
 #include "search/sweep/program.h"
 #include "torch/library.h"
+#include "torch/tables.h"
 
 namespace flcva {
 namespace {
@@ -77,8 +78,26 @@ Tensor compile_program(const Tensor& rules, const Tensor& network) {
 }
 
 Tensor compile_model_tables(const Tensor& lm, const Tensor& network) {
-  return pack(
-      build_model_tables(NGram(lm.flat<int32_t>()), unpack<Network>(network.flat<uint8_t>())));
+  return pack(build_model_tables(model_of(lm), unpack<Network>(network.flat<uint8_t>())));
+}
+
+// `words` are by label. Only the separator's may be -1.
+Tensor compile_token_tables(const Tensor& lm, const Tensor& words, int64_t separator) {
+  const ModelBytes model = model_of(lm);
+  const Span<int32_t> ids = words.flat<int32_t>();
+  const int32_t num_words = model.probing.empty() ? NGram(model.automaton).num_words()
+                                                  : ProbingModel(model.probing).num_words();
+  for (int64_t label = 0; label < std::ssize(ids); ++label) {
+    require(-(label == separator) <= ids[label] && ids[label] < num_words,
+            "a token is not in the model");
+  }
+  BasicTokenTables<Vector> tables{{}, 0, {ids.begin(), ids.end()}, static_cast<Label>(separator)};
+  if (model.probing.empty()) {
+    tables.twins = build_optimism(NGram(model.automaton));
+    tables.highest_log_prob =
+        OptimisticNGram(NGram(model.automaton), tables.twins).highest_log_prob();
+  }
+  return pack(tables);
 }
 
 // The labels of these paths, end to end, and the length of each.
@@ -113,6 +132,10 @@ const Operator kProgram("compile_program(Tensor rules, Tensor network) -> Tensor
 
 const Operator kModelTables("compile_model_tables(Tensor lm, Tensor network) -> Tensor",
                             boxed<compile_model_tables>);
+
+const Operator kTokenTables(
+    "compile_token_tables(Tensor lm, Tensor words, int separator) -> Tensor",
+    boxed<compile_token_tables>);
 
 const Operator kSpell("spell(Tensor network, Tensor pphs) -> (Tensor, Tensor)", boxed<spell>);
 

@@ -1,6 +1,5 @@
 // Operators that read emissions.
 #include <atomic>
-#include <optional>
 
 #include "search/decode.h"
 #include "search/model/blob.h"
@@ -16,11 +15,6 @@ namespace {
 
 constexpr int64_t kMaxHypotheses = 1 << 24;
 constexpr int64_t kMaxResultValues = 1 << 30;
-
-std::optional<NGram> model_of(const Tensor& tensor) {
-  const Span<int32_t> table = tensor.flat<int32_t>();
-  return table.empty() ? std::nullopt : std::optional(NGram(table));
-}
 
 Settings settings_of(const Tensor& tensor) { return Settings::unpack(tensor.flat<double>()); }
 
@@ -65,11 +59,13 @@ std::pair<Tensor, Tensor> scores_and_exact(Span<Answer> answers, int64_t nbest) 
 
 auto decode_ids(const Tensor& log_probs, const Tensor& lengths, const Tensor& rules,
                 const Tensor& network, const Tensor& derived, const Tensor& extras,
-                const Tensor& lm, const Tensor& settings_tensor, int64_t nbest,
+                const Tensor& lm, const Tensor& token_lm, const Tensor& token_tables,
+                const Tensor& settings_tensor, int64_t nbest,
                 bool /* sequence, which only shapes need */) {
   const Settings settings = settings_of(settings_tensor);
   const std::vector<Answer> answers = search(
-      log_probs, lengths, tables_of(rules, network, derived, extras, lm), settings, nbest, false);
+      log_probs, lengths, tables_of(rules, network, derived, extras, lm, token_lm, token_tables),
+      settings, nbest, false);
   int64_t longest = 1;
   for (const Answer& answer : answers) {
     for (const Hypothesis& hypothesis : answer.hypotheses)
@@ -94,10 +90,11 @@ auto decode_ids(const Tensor& log_probs, const Tensor& lengths, const Tensor& ru
 // number of words; all the words' fields; and all their labels.
 auto decode_words(const Tensor& log_probs, const Tensor& lengths, const Tensor& rules,
                   const Tensor& network, const Tensor& derived, const Tensor& extras,
-                  const Tensor& lm, const Tensor& settings, int64_t nbest) {
-  const std::vector<Answer> answers =
-      search(log_probs, lengths, tables_of(rules, network, derived, extras, lm),
-             settings_of(settings), nbest, true);
+                  const Tensor& lm, const Tensor& token_lm, const Tensor& token_tables,
+                  const Tensor& settings, int64_t nbest) {
+  const std::vector<Answer> answers = search(
+      log_probs, lengths, tables_of(rules, network, derived, extras, lm, token_lm, token_tables),
+      settings_of(settings), nbest, true);
   std::vector<int32_t> counts, words, labels;
   for (const Answer& answer : answers) {
     counts.push_back(static_cast<int32_t>(answer.hypotheses.size()));
@@ -121,8 +118,7 @@ Tensor posteriors(const Tensor& log_probs, const Tensor& lengths, const Tensor& 
   const auto network = unpack<Network>(network_blob.flat<uint8_t>());
   const Emissions emissions = emissions_of(log_probs, lengths.flat<int64_t>(), rules);
   reject_probabilities(emissions);
-  const std::optional<NGram> lm = model_of(lm_table);
-  const std::vector<float> priors = word_priors(network, lm ? &*lm : nullptr, lm_weight);
+  const std::vector<float> priors = word_priors(network, model_of(lm_table), lm_weight);
   const Span<int64_t> ids = word_ids.flat<int64_t>();
   const bool all = word_ids.sizes.size() != 2;
   const int64_t items = emissions.num_items(),
@@ -160,13 +156,15 @@ const Operator kSettingNames("setting_names(Tensor any) -> (int, Tensor)", boxed
 
 const Operator kDecodeIds(
     "decode_ids(Tensor log_probs, Tensor lengths, Tensor rules, Tensor network, Tensor derived,"
-    " Tensor extras, Tensor lm, Tensor settings, int nbest, bool sequence) -> (Tensor, Tensor, "
+    " Tensor extras, Tensor lm, Tensor token_lm, Tensor token_tables, Tensor settings, int nbest, "
+    "bool sequence) -> (Tensor, Tensor, "
     "Tensor)",
     boxed<decode_ids>);
 
 const Operator kDecodeWords(
     "decode_words(Tensor log_probs, Tensor lengths, Tensor rules, Tensor network, Tensor derived,"
-    " Tensor extras, Tensor lm, Tensor settings, int nbest) -> (Tensor, Tensor, Tensor, Tensor, "
+    " Tensor extras, Tensor lm, Tensor token_lm, Tensor token_tables, Tensor settings, int nbest) "
+    "-> (Tensor, Tensor, Tensor, Tensor, "
     "Tensor)",
     boxed<decode_words>);
 

@@ -28,11 +28,11 @@ struct Registry {
 }& registry = *new Registry;
 
 int64_t open_stream(Tensor rules, Tensor network, Tensor derived, Tensor extras, Tensor lm,
-                    const Tensor& settings, int64_t nbest) {
+                    Tensor token_lm, Tensor token_tables, const Tensor& settings, int64_t nbest) {
   const auto open = std::make_shared<OpenStream>();
-  open->request.emplace(tables_of(rules, network, derived, extras, lm),
+  open->request.emplace(tables_of(rules, network, derived, extras, lm, token_lm, token_tables),
                         Settings::unpack(settings.flat<double>()), nbest, true);
-  for (Tensor* table : {&rules, &network, &derived, &extras, &lm})
+  for (Tensor* table : {&rules, &network, &derived, &extras, &lm, &token_lm, &token_tables})
     open->tables.push_back(std::move(*table));
   const std::lock_guard lock(registry.mutex);
   registry.streams[++registry.last_id] = open;
@@ -89,7 +89,8 @@ Tensor advance_stream(const Tensor& frames, int64_t id, int64_t length, bool wan
 }
 
 const Operator kOpen(
-    "open_stream(Tensor rules, Tensor network, Tensor derived, Tensor extras, Tensor lm,"
+    "open_stream(Tensor rules, Tensor network, Tensor derived, Tensor extras, Tensor lm, Tensor "
+    "token_lm, Tensor token_tables,"
     " Tensor settings, int nbest) -> int",
     boxed<open_stream>);
 const Operator kAdvance(

@@ -28,7 +28,7 @@ def align_texts(
     wildcard: str | None,
 ) -> list[Hypothesis | None]:
     alphabet = options.lexicon.alphabet
-    reader = Reader(alphabet, options.lexicon, tables.network)
+    reader = Reader(alphabet, options.lexicon or None, tables.network)
     texts = _checked_texts(given, len(frames), reader if options.mode == "word" else None)
     entries, arcs, graph_ends = _spell(reader, texts, wildcard)
     scores, exact, counts, letters, *by_word = interruptible(

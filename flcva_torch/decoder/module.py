@@ -7,6 +7,7 @@ import torch
 
 from .._native import NO_LONGS, interruptible, ops, untraced
 from .._pickles import public
+from ..alphabet import Alphabet
 from ..decoding import Decoding
 from ..hmm import HMM
 from ..hypothesis import Hypothesis
@@ -27,12 +28,13 @@ class LexiconDecoder(torch.nn.Module):
 
     A hypothesis scores its best single alignment: the sum of the values as given, plus
     ``word_score`` and the word's weight for each word, plus ``lm_weight`` times the sentence's log
-    probability. With no ``lm`` and no ``beam``, every result is proved to be the best.
+    probability. With no model and no ``beam``, every result is proved to be the best.
 
     Each argument can be read back as an attribute. To change one, use `replace`.
 
     Args:
-        lexicon: The words, and through them the alphabet.
+        lexicon: The words, and through them the alphabet. An `Alphabet` in its place means no word
+            list: any string is a word, at no penalty, and the attribute is None.
         nbest: How many hypotheses to return for each item.
         mode: ``"word"`` for exactly one word, or ``"sequence"`` for any number. By default a
             sequence if the alphabet has a separator.
@@ -49,7 +51,9 @@ class LexiconDecoder(torch.nn.Module):
         lm: A language model, applied during the search.
         lm_weight: Scales its natural-log probabilities.
         beam: Drop what falls this far behind a frame's leader. `exact` says what was still proved.
-        budget: With ``lm`` or ``beam``, the work to spend on a proof, in tokens for each frame.
+        budget: With a model or ``beam``, the most work to spend on an answer and its proof.
+        token_lm: A language model over the alphabet's tokens, alone or beside the words and ``lm``.
+        token_lm_weight: Scales its natural-log probabilities.
 
     >>> import torch
     >>> from flcva_torch import Alphabet, Lexicon
@@ -59,7 +63,7 @@ class LexiconDecoder(torch.nn.Module):
     ['ba', 'ab']
     """
 
-    lexicon: Lexicon
+    lexicon: Lexicon | None
     nbest: int
     mode: str
     topology: HMM | None
@@ -75,10 +79,12 @@ class LexiconDecoder(torch.nn.Module):
     lm_weight: float
     beam: float | None
     budget: float
+    token_lm: NGram | None
+    token_lm_weight: float
 
     def __init__(
         self,
-        lexicon: Lexicon,
+        lexicon: Lexicon | Alphabet,
         *,
         nbest: int = 1,
         mode: Literal["word", "sequence"] | None = None,
@@ -95,6 +101,8 @@ class LexiconDecoder(torch.nn.Module):
         lm_weight: float = 0.25,
         beam: float | None = None,
         budget: float = 32,
+        token_lm: NGram | None = None,
+        token_lm_weight: float = 0.5,
     ) -> None:
         given = {name: value for name, value in locals().items() if name in _OPTIONS}
         super().__init__()
@@ -104,14 +112,15 @@ class LexiconDecoder(torch.nn.Module):
         # These are plain attributes, not buffers: the state dict, DDP and `.to()` must skip them.
         self._search = Search(options, tables)
         self._options, self._tables = options, self._search.tables
-        vars(self).update(vars(options))
+        vars(self).update(vars(options), lexicon=options.lexicon or None)
 
     def replace(self, **changes: Any) -> "LexiconDecoder":
         """A decoder with some arguments changed. Changing only numbers compiles nothing again."""
         if unknown := changes.keys() - _OPTIONS:
             raise TypeError(f"LexiconDecoder has no argument {unknown.pop()!r}")
-        options = checked_options(**vars(self._options) | changes)
-        same = all(getattr(options, key) == getattr(self, key) for key in Tables.KEY)
+        options = checked_options(**self._options.arguments() | changes)
+        now, before = options.arguments(), self._options.arguments()
+        same = all(now[key] == before[key] for key in Tables.KEY)
         decoder = type(self).__new__(type(self))
         # A subclass's attributes carry over. The dicts hold hooks and submodules: each has its own.
         for name, value in super().__getstate__().items():
@@ -211,6 +220,9 @@ class LexiconDecoder(torch.nn.Module):
         options, tables = self._options, self._tables
         if options.mode != "word":
             raise ValueError('log_posteriors needs a decoder with mode="word"')
+        if not options.lexicon or options.token_lm is not None:
+            raise ValueError("log_posteriors needs a word list, and cannot apply a token_lm")
+        self._search.check_models()
         log_probs = as_tensor("log_probs", log_probs)
         frames, lengths = checked_batch(options, tables.num_columns, log_probs, lengths)
         ids, shape = NO_LONGS, None
@@ -228,7 +240,7 @@ class LexiconDecoder(torch.nn.Module):
         return Stream(self._search, self._search.extras(1, hotwords, None))
 
     def extra_repr(self) -> str:
-        shown = [repr(self._options.lexicon)]
+        shown = [repr(self._options.arguments()["lexicon"])]
         for name, default in DEFAULTS.items():
             value = getattr(self._options, name)
             if value != default or name == "nbest":
@@ -243,7 +255,8 @@ class LexiconDecoder(torch.nn.Module):
     def __getstate__(self) -> dict[str, Any]:
         """A module's state, with each argument under its own name, and nothing that is derived."""
         derived = ("_options", "_tables", "_search")
-        return {name: v for name, v in super().__getstate__().items() if name not in derived}
+        state = {name: v for name, v in super().__getstate__().items() if name not in derived}
+        return state | self._options.arguments()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)

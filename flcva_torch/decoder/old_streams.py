@@ -25,7 +25,7 @@ def upgraded(state: dict[str, Any]) -> dict[str, Any]:
     if "_decoder" not in state:
         return state
     return {
-        "options": vars(state["_decoder"]._options),
+        "options": state["_decoder"]._options.arguments(),
         "hotwords": _hotwords(state["_extras"]),
         "frames": torch.from_numpy(state["_frames"][: state["_length"]]),
         "finished": state["_finished"],

@@ -21,7 +21,7 @@ MAX_SCORE = 1e6
 class Options:
     """The arguments of `LexiconDecoder`, which documents them."""
 
-    lexicon: Lexicon
+    lexicon: Lexicon  # Empty if an alphabet was given in its place.
     nbest: int
     mode: str
     topology: HMM | None
@@ -37,17 +37,31 @@ class Options:
     lm_weight: float
     beam: float | None
     budget: float
+    token_lm: NGram | None
+    token_lm_weight: float
+
+    def arguments(self) -> dict[str, Any]:
+        """What `checked_options` makes these from."""
+        return vars(self) | {"lexicon": self.lexicon or self.lexicon.alphabet}
 
 
 def checked_options(**given: Any) -> Options:
+    if isinstance(given["lexicon"], Alphabet):
+        given["lexicon"] = Lexicon._without_words(given["lexicon"])
     lexicon = instance("lexicon", given["lexicon"], Lexicon)
     alphabet = lexicon.alphabet
     instance("topology", given["topology"], HMM, optional=True)
-    if isinstance(given["lm"], str | os.PathLike):
-        raise TypeError("lm must be a flcva_torch.NGram, not a path. Use NGram.from_file(path).")
-    instance("lm", given["lm"], NGram, optional=True)
-    if given["lm"] is not None and given["lm"]._is_probing:
-        raise ValueError("a decoder cannot use a probing KenLM binary. Use a trie or ARPA file.")
+    for name in ("lm", "token_lm"):
+        if isinstance(given[name], str | os.PathLike):
+            raise TypeError(
+                f"{name} must be a flcva_torch.NGram, not a path. Use NGram.from_file(path)."
+            )
+        instance(name, given[name], NGram, optional=True)
+    if given["lm"] is not None and not lexicon:
+        raise ValueError(
+            "lm scores listed words, and there is no word list. Pass Lexicon(lm.words, alphabet) "
+            "with allow_unknown=True or, if the model is over characters or subwords, token_lm=."
+        )
     _check_topology(given["topology"], alphabet)
     if given["mode"] is None:
         given["mode"] = "word" if alphabet.separator is None else "sequence"
@@ -59,7 +73,7 @@ def checked_options(**given: Any) -> Options:
     given["nbest"] = _nbest(given["nbest"])
     given["word_score"] = number("word_score", given["word_score"], -MAX_WEIGHT, MAX_WEIGHT)
     given["hotword_bonus"] = number("hotword_bonus", given["hotword_bonus"], highest=MAX_WEIGHT)
-    for name in ("unknown_word_penalty", "unknown_token_penalty", "lm_weight"):
+    for name in ("unknown_word_penalty", "unknown_token_penalty", "lm_weight", "token_lm_weight"):
         given[name] = number(name, given[name])
     given["budget"] = number("budget", given["budget"], highest=math.inf)
     if given["beam"] is not None:

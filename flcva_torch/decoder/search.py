@@ -28,6 +28,8 @@ class Search:
             "num_words": len(options.lexicon),
             "lightest_weight": self.tables.lightest_weight,
         }
+        if not options.lexicon:
+            derived |= {"unknown_word_penalty": 0, "unknown_token_penalty": 0}
         self._settings = pack_settings(vars(options) | derived)
 
     def extras(
@@ -37,15 +39,24 @@ class Search:
             return NO_EXTRAS
         return compile_extras(self.options, self.tables, items, hotwords, candidates)
 
+    def check_models(self) -> None:
+        """Fails if a model's mapped file was written to, where reading it would end the process."""
+        if not torch.compiler.is_compiling():
+            for model in (self.options.lm, self.options.token_lm):
+                _ = model is None or model._table
+
     def arguments(self, extras: Extras) -> tuple[Any, ...]:
         """What every search operator takes."""
         tables = self.tables
+        self.check_models()
         return (
-            tables.rules,
+            tables.rules if extras.with_lexicon else tables.candidate_rules,
             tables.network if extras.with_lexicon else NO_BYTES,
             tables.derived,
             extras.networks,
             tables.lm_table,
+            tables.token_lm_table,
+            tables.token_tables,
             self._settings,
             self.options.nbest,
         )

@@ -3,6 +3,7 @@
 import warnings
 import weakref
 from array import array
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..hypothesis import Hypothesis
 from ..hypothesis.timings import Item
 from .inputs import Frames, checked_chunk
 from .old_streams import upgraded
-from .options import Options
+from .options import checked_options
 from .search import Search
 from .transcribe import continued
 from .word_lists import Extras, restored_extras
@@ -40,7 +41,7 @@ class Stream:
         self._best: Hypothesis | None = None  # Of the last result.
         self._stable = 0  # How many of its words were called stable.
         self._id = self._searched = 0  # The library's search, if there is one, and its frames.
-        self._close = weakref.finalize(self, int)
+        self._close: Callable[[], object] = lambda: None
         self._hold(np.empty((_MOST_WAITING, search.tables.num_columns), np.float32))
 
     @untraced
@@ -119,7 +120,7 @@ class Stream:
     def __getstate__(self) -> dict[str, Any]:
         """What was given. The search starts again from it."""
         return {
-            "options": dict(vars(self._search.options)),
+            "options": self._search.options.arguments(),
             "hotwords": self._extras.stored(),
             "frames": self._tensor[0, : self._length].clone(),
             "finished": self._finished,
@@ -127,7 +128,7 @@ class Stream:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = upgraded(state)
-        search = Search(Options(**state["options"]))
+        search = Search(checked_options(**state["options"]))
         Stream.__init__(self, search, restored_extras(search.tables, state["hotwords"]))
         self._length, self._finished = len(state["frames"]), state["finished"]
         if self._length:
@@ -141,6 +142,7 @@ class Stream:
         if not self._id:
             self._id = ops.open_stream(*self._search.arguments(self._extras))
             self._close = weakref.finalize(self, ops.close_stream, NO_IDS, self._id)
+        self._search.check_models()
         try:
             result = interruptible(_advance, self._tensor, self._id, self._length, wants_result)
         except BaseException:

@@ -6,9 +6,10 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import torch
 
-from .._native import NO_IDS, ops, tensor
+from .._native import NO_BYTES, NO_IDS, ops, tensor
 from ..hmm import HMM
 from ..lexicon.build import Graph, Readings
+from ..ngram.tokens import token_ids, word_boundary
 from .options import Options
 
 _CTC = HMM(stay=0.0, advance=0.0)
@@ -17,7 +18,7 @@ _CTC = HMM(stay=0.0, advance=0.0)
 class Tables:
     """What is slow to compile. It depends only on the options in `KEY`."""
 
-    KEY = ("lexicon", "mode", "topology", "free_tokens", "allow_unknown", "lm")
+    KEY = ("lexicon", "mode", "topology", "free_tokens", "allow_unknown", "lm", "token_lm")
 
     def __init__(self, options: Options) -> None:
         lexicon, alphabet = options.lexicon, options.lexicon.alphabet
@@ -27,31 +28,50 @@ class Tables:
         gaps = {column for token in options.free_tokens for column in alphabet._columns(token)}
         gaps |= {alphabet.separator} if alphabet.separator is not None else set()
 
-        def unknown(labels: Iterable[int]) -> torch.Tensor:
-            return tensor(sorted(set(labels) - gaps) if options.allow_unknown else [], np.int32)
+        def rules(with_unknown: bool) -> torch.Tensor:
+            def unknown(labels: Iterable[int]) -> torch.Tensor:
+                return tensor(sorted(set(labels) - gaps) if with_unknown else [], np.int32)
 
-        self.rules = ops.compile_rules(
-            columns=torch.from_numpy(columns),
-            transitions=torch.from_numpy(transitions),
-            num_columns=self.num_columns,
-            blank=-1 if alphabet.blank is None else alphabet.blank,
-            sequence=options.mode == "sequence",
-            needs_gap=alphabet.separator is not None,
-            gaps=tensor(sorted(gaps), np.int32),
-            unknown_starts=unknown(alphabet._word_starts),
-            unknown_continuations=unknown(alphabet._word_continuations),
-        )
-        self.lightest_weight = float(lexicon._readings.weights.numpy().min())
+            return ops.compile_rules(
+                columns=torch.from_numpy(columns),
+                transitions=torch.from_numpy(transitions),
+                num_columns=self.num_columns,
+                blank=-1 if alphabet.blank is None else alphabet.blank,
+                sequence=options.mode == "sequence",
+                needs_gap=alphabet.separator is not None,
+                gaps=tensor(sorted(gaps), np.int32),
+                unknown_starts=unknown(alphabet._word_starts),
+                unknown_continuations=unknown(alphabet._word_continuations),
+            )
+
+        # With no word list every string is an unknown word, until candidates take their place.
+        self.rules = self.candidate_rules = rules(options.allow_unknown)
+        if not lexicon:
+            self.rules = rules(True)
+        self.lightest_weight = float(lexicon._readings.weights.numpy().min()) if lexicon else 0.0
         self.lm_table = NO_IDS if options.lm is None else options.lm._table
         self._lm_words = (
             NO_IDS.numpy() if options.lm is None else options.lm._word_ids(lexicon.words)
         )
         self._report_overlap()
-        self.network = self.compile_network(lexicon._graph, lexicon._readings)
-        if options.lm is None:
-            self.derived = ops.compile_program(self.rules, self.network)
-        else:  # The sweep cannot carry a model's states.
+        self.network = self.derived = NO_BYTES
+        if lexicon:
+            self.network = self.compile_network(lexicon._graph, lexicon._readings)
+        if options.lm is not None:
             self.derived = ops.compile_model_tables(self.lm_table, self.network)
+        elif lexicon and options.token_lm is None:  # The sweep cannot carry a model's states.
+            self.derived = ops.compile_program(self.rules, self.network)
+
+        self.token_lm_table, self.token_tables = NO_IDS, NO_BYTES
+        if (token_lm := options.token_lm) is not None:
+            words, separator = token_ids(token_lm, alphabet), alphabet.separator
+            if separator is not None:
+                space = word_boundary(token_lm, alphabet).id
+                words[separator] = -1 if space is None else space
+            self.token_lm_table = token_lm._table
+            self.token_tables = ops.compile_token_tables(
+                self.token_lm_table, tensor(words, np.int32), -1 if separator is None else separator
+            )
 
     def compile_network(
         self, graph: Graph, readings: Readings, new_words: Sequence[str] = ()

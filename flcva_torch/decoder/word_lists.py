@@ -184,8 +184,9 @@ class _Compiler:
         new_ids = itertools.count(len(lexicon))
         ids = np.array([next(new_ids) if i is None else i for i in found], np.int32)[own.word_ids]
         _, listed_ids, _, listed_weights = (column.numpy() for column in lexicon._readings)
-        weights = listed_weights.take(listed_ids.searchsorted(ids), mode="clip")
-        weights[ids >= len(lexicon)] = self._tables.lightest_weight
+        weights = np.full(len(ids), self._tables.lightest_weight, np.float32)
+        is_listed = ids < len(lexicon)
+        weights[is_listed] = listed_weights[listed_ids.searchsorted(ids[is_listed])]
         return own._replace(
             word_ids=ids,
             forms=np.maximum(own.forms, forms[own.word_ids]),

@@ -13,6 +13,7 @@ import numpy as np
 from .._files import envelope
 from .._files.envelope import PathLike
 from .._files.text import errors_naming
+from .._native import NO_IDS
 from .._pickles import public
 from ..alphabet import Alphabet
 from ..alphabet.spelling import MAX_LENGTH, Spelled, Speller, case_variant, spell_each, speller_for
@@ -111,11 +112,19 @@ class Lexicon:
             warnings.warn(f"{path}: {warning}", stacklevel=2)
         return lexicon
 
+    @classmethod
+    def _without_words(cls, alphabet: Alphabet) -> "Lexicon":
+        """What a decoder with no word list holds. It folds and spells new words as any other."""
+        graph, readings = Graph(*[NO_IDS] * 5), Readings(*[NO_IDS] * 4)
+        lexicon = cls.__new__(cls)
+        lexicon._set_compiled(Compiled(alphabet, "dawg", True, False, b"", graph, readings), ())
+        return lexicon
+
     def _set_compiled(self, compiled: Compiled, skipped: Iterable[Skipped]) -> None:
         self._compiled = compiled
         self._graph: Graph = compiled.tensors
         self._readings: Readings = compiled.readings
-        self._size = int(compiled.readings.word_ids.numpy()[-1]) + 1
+        self._size = int(compiled.readings.word_ids.numpy().max(initial=-1)) + 1
         self._skipped = tuple(skipped)
 
     @classmethod
@@ -259,7 +268,7 @@ class Lexicon:
 
     @cached_property
     def _words(self) -> tuple[str, ...]:
-        return tuple(self._compiled.text.decode(errors="surrogatepass").split("\n"))
+        return tuple(self._compiled.text.decode(errors="surrogatepass").split("\n")[: len(self)])
 
     @cached_property
     def _ids(self) -> dict[str, int]:

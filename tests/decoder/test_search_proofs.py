@@ -3,7 +3,7 @@
 import pytest
 import torch
 from references.cases import GRAPHS, Case
-from references.searches import assert_are_the_best
+from references.searches import assert_are_the_best, assert_score_as_the_best
 from references.unpruned import Unpruned
 from references.utterances import large_decoder, noise
 
@@ -45,12 +45,7 @@ def test_what_is_called_exact_under_a_model_is_the_best(hmm, mode, tmp_path, run
             assert bool(found) == bool(scores)
             assert all(score <= max(scores.values()) + 1e-3 for _, score in found)
             if claims[-1] or "search" in limits:
-                # Of tied hypotheses, the reference may have kept others.
-                assert [score for _, score in found] == pytest.approx(
-                    sorted(scores.values())[::-1][:nbest], abs=1e-3
-                )
-                assert all(scores.get(words, score) <= score + 1e-3 for words, score in found)
-                assert len(dict(found)) == len(found)
+                assert_score_as_the_best(found, scores, nbest)
     assert claims.count(True) > len(claims) / 2 and False in claims
 
 

@@ -119,7 +119,8 @@ def test_a_long_stream_gives_the_offline_results_and_keeps_its_stable_words(
             if found:
                 words = case.words_of(found[0])
                 assert bool(revisions) == (list(words[: len(promised)]) != promised)
-                assert not (revisions and search != "auto")
+                # An HMM with impossible moves may fit the frames in no other way.
+                assert not revisions or search == "auto" or (hmm and search == "model")
                 promised = list(words[: found[0].stable])
         stable += len(promised)
         assert all(h.stable == len(h.words) for h in stream.finish())

@@ -152,9 +152,39 @@ class Case:
         )
         self.memory = model.order - 1
 
+    def read_token(self, read, label):
+        """What a token model remembers after one more label, or the end, and what that adds."""
+        return read, 0.0
+
+    def add_token_model(self, folder):
+        rng = self.rng
+        names = {t: "<space>" if t == "|" else t for t in self.tokens if t != "_"}
+        model = random_model(rng.random(), rng.randint(1, 4), [*names.values(), "<unk>"])
+        weight = rng.choice([0.3, 1])
+        self.options |= {"token_lm": read(folder, model.arpa()), "token_lm_weight": weight}
+
+        def read_token(read, label):
+            history, has_gap = read or (("<s>",), False)
+            if label is not None and self.tokens[label] == "|":
+                return read and (history, True), 0.0
+            added = 0.0
+            for word in ["</s>"] if label is None else ["<space>"] * has_gap + [self.tokens[label]]:
+                added += weight * math.log(10) * model.log_prob(history, word)
+                history = (*history, word)[-max(model.order - 1, 1) :]
+            return (history, False), added
+
+        self.read_token = read_token
+
+    def drop_word_list(self):
+        self.spellings = self.language.spellings = {}
+        self.language.unknown_labels = set(map(self.tokens.index, self.letters))
+        self.language.unknown_score = lambda labels: 0.0
+
     def decoder(self, graph="dawg", **changes):
-        lexicon = Lexicon(self.spellings, self.alphabet, graph=graph, weights=self.weights)
-        return LexiconDecoder(lexicon, **self.options | changes)
+        lexicon = self.spellings and Lexicon(
+            self.spellings, self.alphabet, graph=graph, weights=self.weights
+        )
+        return LexiconDecoder(lexicon or self.alphabet, **self.options | changes)
 
     def emissions(self, *shape):
         return random_emissions(self.rng, *shape, self.classes)

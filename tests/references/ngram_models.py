@@ -97,10 +97,10 @@ class Reference:
         return "".join(["\\data\\\n", *counts, *bodies, "\n\\end\\\n"])
 
 
-def random_model(seed, order):
+def random_model(seed, order, words=None):
     """Unsorted, unnormalised, with back-offs of both signs and missing prefixes and suffixes."""
     rng = random.Random(seed)
-    words = [*"abcd"[: rng.randint(1, 4)], *["<unk>"] * rng.randint(0, 1)]
+    words = words or [*"abcd"[: rng.randint(1, 4)], *["<unk>"] * rng.randint(0, 1)]
     ngrams = [(word,) for word in (*words, "<s>", "</s>")]
     kept = rng.choice([0.1, 0.5, 1])
     for _ in range(rng.randint(0, 10)):

@@ -171,3 +171,12 @@ def assert_are_the_best(found, scores, nbest):
     assert [score for _, score in found] == pytest.approx(best, abs=1e-3)
     assert [scores.get(words) for words, _ in found] == pytest.approx(best, abs=1e-3)
     assert len({words for words, _ in found}) == len(found)
+
+
+def assert_score_as_the_best(found, scores, nbest):
+    """For `scores` that hold the n best, but of tied hypotheses perhaps others than `found`."""
+    assert [score for _, score in found] == pytest.approx(
+        sorted(scores.values())[::-1][:nbest], abs=1e-3
+    )
+    assert all(scores.get(words, score) <= score + 1e-3 for words, score in found)
+    assert len(dict(found)) == len(found)

@@ -21,7 +21,7 @@ class Unpruned:
         for word, spellings in self.language.spellings.items():
             for spelling in spellings:
                 self.listed[spelling].append(word)
-        self.prefixes = {s[:n] for s in self.listed for n in range(len(s) + 1)}
+        self.prefixes = {()} | {s[:n] for s in self.listed for n in range(len(s) + 1)}
 
     def endings(self, words, labels):
         """Each way to end the open word, with what that adds."""
@@ -75,31 +75,37 @@ class Unpruned:
     def scores(self, frames, nbest):
         """The best score of some word sequences, among which are the n best."""
         case, language = self.case, self.language
-        paths = {((case.blank, 0), (), ()): 0.0}
+        paths = {((case.blank, 0), (), (), ()): 0.0}
         for frame in frames:
             by_state = defaultdict(dict)
-            for (unit, *reading), score in paths.items():
+            for (unit, read, *reading), score in paths.items():
                 for moved, cost, is_new in self.moves(unit):
                     value = frame[
                         case.models.columns[moved[0]][moved[1]] if case.models else moved[0]
                     ]
+                    now_read, token_score = (
+                        case.read_token(read, moved[0]) if is_new else (read, 0.0)
+                    )
                     readings = self.extensions(*reading, moved[0]) if is_new else [(*reading, 0.0)]
                     for words, labels, added in readings:
                         state, paid = self.outlook(words, labels)
-                        total, rivals = score + cost + value + added, by_state[moved, state]
+                        total = score + cost + value + added + token_score
+                        rivals = by_state[moved, now_read, state]
                         if total + paid > rivals.get((words, labels), (IMPOSSIBLE,))[0]:
                             rivals[words, labels] = total + paid, total
             paths = {
-                (unit, *reading): total
-                for (unit, _), rivals in by_state.items()
+                (unit, read, *reading): total
+                for (unit, read, _), rivals in by_state.items()
                 for reading, (_, total) in sorted(rivals.items(), key=lambda r: -r[1][0])[:nbest]
             }
         best = {}
-        for ((label, state), words, labels), score in paths.items():
+        for ((label, state), read, words, labels), score in paths.items():
             if case.models and label is not None and state != len(case.models.columns[0]) - 1:
                 continue
             for done, added in self.endings(words, labels) if labels else [(words, 0.0)]:
                 if language.sequence or len(done) == 1:
                     total = score + added + (language.sentence_score or (lambda _: 0))(done)
-                    best[done] = max(total, best.get(done, IMPOSSIBLE))
+                    best[done] = max(
+                        total + case.read_token(read, None)[1], best.get(done, IMPOSSIBLE)
+                    )
         return best

@@ -35,10 +35,12 @@ void BoundedSearch::begin(const Task& task, const Effort& effort) {
   polled_at_ = 0;
   is_finishing_ = false;
   backups_.clear();
+  frontier_.set_marks(language_.scorer().has_bounds() || must_keep_all());
 }
 
 // Under a model, a token may fall further behind and still win, so the first pass is wider.
 Pruning BoundedSearch::first_pruning() const {
+  if (must_keep_all()) return {};
   const bool has_model = language_.has_model();
   const double beam = (has_model ? kFirstBeamWithModel : kFirstBeam) + 1.1 * optimism_;
   double tokens = kFirstTokens * (task_->nbest + 1) / 2;
@@ -203,7 +205,8 @@ bool BoundedSearch::resolve(int32_t wanted, bool at_end) {
       block = look_back(standing, at_end, std::max(pruning.floor, standing.rival - pruning.beam),
                         earliest);
     } else if (has_beam && !standing.has_answer()) {
-      block = std::max(standing.rival_frame / kBlockFrames - widening.blocks_back(), 0);
+      block = std::max(standing.rival_frame / kBlockFrames - widening.blocks_back(),
+                       has_budget() ? progress_.settled_block : 0);
     }
     const double allowance = allowance_for(standing, block, at_end, widening.is_for_proof());
     if (allowance <= 0) break;
@@ -334,6 +337,7 @@ std::optional<Answer> BoundedSearch::finish(bool goes_on, History::Head known) {
   is_finishing_ = true;
   if (!resolve(task_->nbest, true)) return std::nullopt;
   Answer answer = frontier_.answer(finals_, known, links);
+  answer.exact &= !(must_keep_all() && frontier_.has_overflowed());
 
   is_finishing_ = false;
   while (!backups_.empty()) undo();

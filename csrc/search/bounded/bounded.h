@@ -85,6 +85,10 @@ class BoundedSearch {
   void start(Heuristic& heuristic, bool at_end, double open_bound) const;
   double allowance_for(const Standing& standing, int32_t block, bool at_end,
                        bool is_for_proof) const;
+  // With no bounds and no limits, the only way to be exact is to drop nothing.
+  bool must_keep_all() const {
+    return !language_.scorer().has_bounds() && !has_budget() && effort_.beam == kInfinity;
+  }
   bool has_budget() const { return !effort_.has_fallback && effort_.per_frame < kInfinity; }
 
   void step(const Pruning& pruning);

@@ -30,6 +30,9 @@ void Frontier::begin(const Task& task, const Language& language, const FrameRead
   has_model_ = language.has_model();
   unknown_may_win_ = has_model_ || !task.main;
   has_marks_ = true;
+  label_scorer_ = language.scorer().reads_labels() ? &language.scorer() : nullptr;
+  label_ceiling_ = task.scoring.label_ceiling;
+  language.scorer().trim();
   has_overflowed_ = labels_are_sorted_ = false;
   labels_within_.fill(~0u);
   for (const auto [words, _] : kinds_) words->trim();
@@ -238,7 +241,7 @@ void Frontier::advance() {
 // Where the stand-in could start a word within the beam, it does so as a marked token.
 inline void Frontier::start_stand_in(double score) {
   if (score == -kInfinity) return;
-  score += kMargin;
+  score += kMargin + label_ceiling_;
   if (!has_marks_) {
     const bool leads = live_.empty() || score >= live_[0].score;
     if (leads && overtaken_at_ < 0) overtaken_at_ = frame_;
@@ -257,10 +260,11 @@ inline void Frontier::start_stand_in(double score) {
     return;
   }
   const Scorer& scorer = language_->scorer();
-  before_.push_back({.score = score,
-                     .unit = free_unit(),
-                     .context = rules_.sequence ? scorer.any_history() : scorer.start(),
-                     .link = Token::mark(frame_)});
+  before_.push_back(
+      {.score = score,
+       .unit = free_unit(),
+       .context = rules_.sequence || label_scorer_ ? scorer.any_history() : scorer.start(),
+       .link = Token::mark(frame_)});
 }
 
 // Moves a token within an HMM's letter. True if it may also leave the letter.
@@ -315,8 +319,9 @@ inline void Frontier::advance_in_gap(const Token& token) {
   const double room = score - pruner_.lowest_score(lane);
   const float peak = peaks_.of[kinds_[token.kind].words->later_labels];
   if (!(room + peak >= 0)) return pruner_.drop(score + peak, lane);
-  const int nats = static_cast<int>(std::min<double>(room, kNats - 1));
-  if ((junction.labels & labels_within_[nats]) == 0) return pruner_.drop(score - (nats + 1), lane);
+  const int nats = static_cast<int>(std::min<double>(room + label_ceiling_, kNats - 1));
+  if ((junction.labels & labels_within_[nats]) == 0)
+    return pruner_.drop(score + label_ceiling_ - (nats + 1), lane);
   follow_arcs(token, score, lane);
 }
 
@@ -326,8 +331,8 @@ void Frontier::follow_arcs(const Token& from, double score, int lane) {
   if (words.junctions[from.junction].first_arc == Words::kNotMade) words.make_arcs(from.junction);
   const Junction& junction = words.junctions[from.junction];
   // Most arcs fail even with the best bound of any of them, which takes one comparison to see.
-  const auto lowest_gain = static_cast<float>(
-      std::max<double>(pruner_.lowest_score(lane) - score, std::numeric_limits<float>::lowest()));
+  const auto lowest_gain = static_cast<float>(std::max<double>(
+      pruner_.lowest_score(lane) - score - label_ceiling_, std::numeric_limits<float>::lowest()));
   const float* values = entry_values_;
   float best_dropped = kImpossible;
   Token token = from;
@@ -343,7 +348,9 @@ void Frontier::follow_arcs(const Token& from, double score, int lane) {
     const int32_t unit = rules_.first_unit(arc.label);
     if (rules_.ctc() && unit == from.unit) continue;
     const int arc_lane = pruner_.lane(kLetters, arc.reach);
-    if (!pruner_.passes(score + arc.weight + values[arc.label], arc_lane)) continue;
+    double entered = score + arc.weight + values[arc.label];
+    if (label_scorer_) entered += label_scorer_->read(token.context = from.context, arc.label);
+    if (!pruner_.passes(entered, arc_lane)) continue;
     if (arc.target == Words::kNotMade) words.make_target(from.junction, &arc - words.arcs);
     __builtin_prefetch(&words.junctions[arc.target]);
     token.junction = arc.target;
@@ -357,9 +364,9 @@ void Frontier::follow_arcs(const Token& from, double score, int lane) {
       }
       token.path.last = arc.label;
     }
-    admit(token, unit, score + arc.weight + values[arc.label], arc_lane);
+    admit(token, unit, entered, arc_lane);
   }
-  pruner_.drop(score + best_dropped, lane);
+  pruner_.drop(score + best_dropped + label_ceiling_, lane);
 }
 
 inline void Frontier::continue_gap(const Token& from, int32_t waiting, int32_t next) {
@@ -372,8 +379,10 @@ inline void Frontier::continue_gap(const Token& from, int32_t waiting, int32_t n
   token.junction = next;
   if (!pruner_.passes(from.score + peaks_.of[kGap], lane_of(next))) return;
   for (const Label label : rules_.gaps) {
-    if (!rules_.ctc() || label != from.unit)
-      push(token, rules_.first_unit(label), from.score, lane_of(next));
+    if (rules_.ctc() && label == from.unit) continue;
+    const double cost =
+        label_scorer_ ? label_scorer_->read(token.context = from.context, label) : 0;
+    push(token, rules_.first_unit(label), from.score + cost, lane_of(next));
   }
 }
 

@@ -122,6 +122,8 @@ class Frontier {
   double start_ceiling_ = 0;  // For any kind of word, and at least 0.
   int64_t width_ = 1;
   bool has_model_ = false;
+  Scorer* label_scorer_ = nullptr;  // Unless the scorer has no use for labels.
+  double label_ceiling_ = 0;
   bool unknown_may_win_ = false;  // Over the listed word with the same spelling.
   bool has_marks_ = true, has_overflowed_ = false, was_crowded_ = false;
 

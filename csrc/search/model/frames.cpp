@@ -45,6 +45,7 @@ void FrameReader::select_blocks(auto is_needed) {
 void FrameReader::prepare(const Task& task) {
   const Rules& rules = task.rules;
   blank_ = rules.blank;
+  label_ceiling_ = static_cast<float>(task.scoring.label_ceiling);
   roles_.assign(row_size(), 0);
   const auto mark = [&](Span<Label> labels, Role role) {
     for (const Label label : labels) {
@@ -111,6 +112,9 @@ double FrameReader::read(int32_t item, int32_t frame, float* row, Peaks& peaks) 
     fail("log_probs has ", std::isnan(*bad) ? "NaN" : "+inf", " at item ", item, ", frame ", frame,
          ", class ", bad - in,
          ". Has the network diverged, or is this padding that lengths counts?");
+  }
+  if (label_ceiling_ > 0) {
+    for (float& peak : peaks.of) peak += label_ceiling_;
   }
   peaks.blank = blank_ == kNoLabel ? kImpossible : row[blank_];
   return shift + top;

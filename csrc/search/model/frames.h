@@ -58,6 +58,7 @@ class FrameReader {
   const bool is_plain_;  // Whether the kernels can read frames where they lie.
   const Kernels& kernels_ = widest_kernels();
   Label blank_ = kNoLabel;
+  float label_ceiling_ = 0;  // Added to the peaks, so that they bound all that a label adds.
   bool words_need_gaps_ = false;
   std::vector<int32_t> roles_, blocks_;
   std::vector<float> scratch_;

@@ -18,6 +18,7 @@
   X(unknown_word_penalty)  \
   X(unknown_token_penalty) \
   X(lm_weight)             \
+  X(token_lm_weight)       \
   X(num_words)
 
 namespace flcva {

@@ -11,6 +11,7 @@ namespace flcva {
 inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
 struct LanguageModel;
+struct TokenModel;
 
 // The terms that a word adds to a score besides its weight, all on the grid.
 struct Scoring {
@@ -20,6 +21,11 @@ struct Scoring {
 
   const LanguageModel* lm = nullptr;
   double lm_weight = 0;  // At least 0.
+
+  const TokenModel* token_lm = nullptr;
+  double token_lm_weight = 0;
+  double label_ceiling =
+      0;  // The most that it adds for a label. Above 0 only if it is not normalised.
 
   double scaled(double log_prob) const { return on_grid(lm_weight * log_prob); }
 };

@@ -241,14 +241,18 @@ class Forward {
 
 }  // namespace
 
-std::vector<float> word_priors(const Network& network, const NGram* lm, double lm_weight) {
+std::vector<float> word_priors(const Network& network, const ModelBytes& lm, double lm_weight) {
   std::vector<float> priors(std::ranges::max(network.readings, {}, &Reading::word).word + 1);
-  if (!lm) return priors;
-  for (const Reading& reading : network.readings) {
-    const NGram::Step word = lm->step(lm->start(), reading.lm_word);
-    const NGram::Step end = lm->step(word.next, NGram::kEnd);
-    priors[reading.word] = static_cast<float>(on_grid(lm_weight * (word.log_prob + end.log_prob)));
-  }
+  const auto fill = [&](const auto& model) {
+    for (const Reading& reading : network.readings) {
+      const auto word = model.step(model.start(), reading.lm_word);
+      const auto end = model.step(word.next, NGram::kEnd);
+      priors[reading.word] =
+          static_cast<float>(on_grid(lm_weight * (word.log_prob + end.log_prob)));
+    }
+  };
+  if (!lm.automaton.empty()) fill(NGram(lm.automaton));
+  if (!lm.probing.empty()) fill(ProbingModel(lm.probing));
   return priors;
 }
 

@@ -1,13 +1,13 @@
 // The posterior of every word: its alignments summed, not maximised.
 #pragma once
 
-#include "lm/ngram.h"
 #include "search/model/frames.h"
+#include "search/scorers/model_states.h"
 
 namespace flcva {
 
 // By word id: what the language model, if there is one, adds to the word when it stands alone.
-std::vector<float> word_priors(const Network& network, const NGram* lm, double lm_weight);
+std::vector<float> word_priors(const Network& network, const ModelBytes& lm, double lm_weight);
 
 // Fails if `log_posteriors` would need too much memory for one of these items.
 void check_posterior_memory(const Network& network, const Rules& rules, const Emissions& emissions);

@@ -1,6 +1,7 @@
 #include "search/scorers/language.h"
 
 #include "search/scorers/ngram_scorer.h"
+#include "search/scorers/token_scorer.h"
 #include "search/words/unknown_words.h"
 
 namespace flcva {
@@ -12,8 +13,10 @@ Language::Owned Language::weigh(std::unique_ptr<Words> words) const {
 
 void Language::prepare(const Task& task) {
   if (!scorer_) {
-    has_model_ = task.scoring.lm;
+    has_model_ = task.scoring.lm || task.scoring.token_lm;
     scorer_ = task.scoring.lm ? std::make_unique<NGramScorer>(task) : std::make_unique<Scorer>();
+    if (task.scoring.token_lm)
+      scorer_ = std::make_unique<TokenScorer>(std::move(scorer_), task.scoring);
     if (task.main) main_ = weigh(std::make_unique<ListedWords>(*task.main, task));
     if (!task.rules.unknown_starts.empty()) unknown_ = weigh(std::make_unique<UnknownWords>(task));
   }

@@ -49,7 +49,8 @@ Words::Root LookAhead::root(int32_t of) {
              .listed = listed_root_.junction,
              .pph = 0,
              .look_ahead = 0,
-             .backoff = model_.backs_off(of) ? root(table.backoff_state(state)).junction : kNone,
+             .backoff = model_.backs_off(of) ? LookAhead::root(table.backoff_state(state)).junction
+                                             : kNone,
              .backoff_cost = scaled(table.backoff_weight(state))});
     make_arcs(junction);
     roots_[id].junction = junction;

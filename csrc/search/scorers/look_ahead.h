@@ -14,7 +14,7 @@
 
 namespace flcva {
 
-class LookAhead final : public Words {
+class LookAhead : public Words {
  public:
   LookAhead(Words& listed, const Scoring& scoring, bool is_main);
 

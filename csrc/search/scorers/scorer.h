@@ -26,11 +26,19 @@ class Scorer {
 
   // The same words with this scorer's costs on their arcs, or null if they have none.
   virtual std::unique_ptr<Words> weigh(Words&) { return nullptr; }
+  // What reading a label adds, in a word or a gap. It is called only if `reads_labels`.
+  virtual double read(Context&, Label) { return 0; }
+  virtual bool reads_labels() const { return false; }
   // What ending the sentence adds.
-  virtual double finish(Context) const { return 0; }
+  virtual double finish(Context) { return 0; }
 
+  // False if it cannot keep the promises of `any_history` and of `Words`. Only a search that drops
+  // nothing is then exact.
+  virtual bool has_bounds() const { return true; }
   // About how much a path can gain by its history alone. It steers the pruning, and is no bound.
   virtual double optimism() const { return 0; }
+  // Called between items, when no token is left.
+  virtual void trim() {}
 };
 
 }  // namespace flcva

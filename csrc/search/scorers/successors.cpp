@@ -30,6 +30,20 @@ void sort_by_pph(std::span<Successor> successors) {
     std::ranges::sort(successors, {}, &Successor::pph);
 }
 
+std::vector<int32_t> unigram_automaton(const ProbingModel& model) {
+  using Table = NGramTable<int32_t>;
+  std::vector<int32_t> cells(Table::size_for(1, model.num_words()));
+  cells[Table::kOrder] = cells[Table::kNumStates] = 1;
+  cells[Table::kNumWords] = cells[Table::kNumArcs] = model.num_words();
+  const Table table(cells);
+  table.arc_offsets[1] = model.num_words();
+  for (int32_t word = 0; word < model.num_words(); ++word) {
+    table.arc_words[word] = word;
+    table.arc_log_probs[word] = std::bit_cast<int32_t>(model.unigram(word));
+  }
+  return cells;
+}
+
 std::vector<float> block_maxima(Span<Successor> successors) {
   std::vector<float> maxima(successors.size() / kFanOut, kImpossible);
   for (size_t at = 0; at < maxima.size() * kFanOut; ++at) {
@@ -46,14 +60,13 @@ std::vector<float> block_maxima(Span<Successor> successors) {
 
 }  // namespace
 
-BasicModelTables<Vector> build_model_tables(const NGram& real, const Network& network) {
+BasicModelTables<Vector> build_model_tables(const ModelBytes& bytes, const Network& network) {
   BasicModelTables<Vector> tables;
+  if (!bytes.probing.empty()) tables.unigrams = unigram_automaton(ProbingModel(bytes.probing));
+  const NGram real(bytes.probing.empty() ? bytes.automaton : Span<int32_t>(tables.unigrams));
   tables.twins = build_optimism(real);
   const OptimisticNGram model(real, tables.twins);
-  tables.highest_log_prob = model.best_log_prob(NGram::kUnknown);
-  for (int32_t word = NGram::kFirstRealWord; word < model.num_words(); ++word) {
-    raise(tables.highest_log_prob, model.best_log_prob(word));
-  }
+  tables.highest_log_prob = model.highest_log_prob();
 
   // The PPHs of word `w` are pphs[firsts[w], firsts[w + 1]).
   std::vector<int32_t> firsts(model.num_words() + 2), pphs(network.readings.size());

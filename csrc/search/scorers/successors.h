@@ -4,8 +4,8 @@
 #pragma once
 
 #include "interner.h"
-#include "lm/optimism.h"
 #include "search/model/network.h"
+#include "search/scorers/model_states.h"
 
 namespace flcva {
 
@@ -18,6 +18,8 @@ struct Successor {
 // What a decoder derives from a model and its lexicon. It does not depend on the model's weight.
 template <template <class> class Array>
 struct BasicModelTables {
+  // For a probing model: its 1-grams as an automaton. All else here is then about that.
+  Array<int32_t> unigrams;
   Array<int32_t> twins;  // See `build_optimism`.
   float highest_log_prob = 0;
 
@@ -30,19 +32,22 @@ struct BasicModelTables {
   Array<int32_t> unknown_pphs;  // Rising: the spellings of the words that the model lacks.
 
   static auto fields(auto& self) {
-    return std::tie(self.twins, self.highest_log_prob, self.offsets, self.successors, self.maxima,
-                    self.block_pphs, self.unknown_pphs);
+    return std::tie(self.unigrams, self.twins, self.highest_log_prob, self.offsets, self.successors,
+                    self.maxima, self.block_pphs, self.unknown_pphs);
   }
 };
 
 using ModelTables = BasicModelTables<Span>;
 
-BasicModelTables<Vector> build_model_tables(const NGram& model, const Network& network);
+BasicModelTables<Vector> build_model_tables(const ModelBytes& model, const Network& network);
 
 struct LanguageModel {
-  LanguageModel(const NGram& model, const ModelTables& tables)
-      : states(model, tables.twins), tables(tables) {}
+  LanguageModel(const ModelBytes& bytes, const ModelTables& tables)
+      : bytes(bytes),
+        states(NGram(bytes.probing.empty() ? bytes.automaton : tables.unigrams), tables.twins),
+        tables(tables) {}
 
+  ModelBytes bytes;
   OptimisticNGram states;
   ModelTables tables;
 };
