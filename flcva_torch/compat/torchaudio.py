@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -17,6 +18,8 @@ from ..decoder.stream import Stream
 from ..hypothesis import Hypothesis
 from ..lexicon import Lexicon
 from ..ngram import NGram
+from ..ngram.arpa import SPECIAL_WORDS
+from ..ngram.tokens import token_ids, token_words
 from .flashlight_files import Dictionary, read_spellings
 
 
@@ -26,7 +29,7 @@ class CTCHypothesis(NamedTuple):
 
     Attributes:
         tokens: The int64 columns of its best alignment, without repeats and blanks.
-        words: Its words, as the lexicon has them.
+        words: Its words, as the lexicon has them. Empty if there is no lexicon.
         score: Of that alignment, with the word, silence and language-model scores.
         timesteps: For each token, the int32 index of its first frame.
     """
@@ -41,11 +44,22 @@ class CTCHypothesis(NamedTuple):
 class CTCDecoder:
     """What `ctc_decoder` returns. Call it on a batch, or feed it one item in steps."""
 
-    def __init__(self, decoder: LexiconDecoder, silence: int, sil_score: float) -> None:
+    _unk_word, _has_words = "<unk>", True  # For pickles that were made without these.
+
+    def __init__(
+        self,
+        decoder: LexiconDecoder,
+        silence: int,
+        sil_score: float,
+        unk_word: str = "<unk>",
+        has_words: bool = True,
+    ) -> None:
         self._decoder = decoder
         self._lexicon = decoder._options.lexicon
         self._silence = silence
         self._sil_score = sil_score
+        self._unk_word = unk_word
+        self._has_words = has_words
         self._stream: Stream | None = None
         self._final: list[Hypothesis] | None = None
 
@@ -97,11 +111,10 @@ class CTCDecoder:
         return emissions
 
     def _converted(self, hypotheses: list[Hypothesis]) -> list[CTCHypothesis]:
-        words = self._lexicon.words
         return [
             CTCHypothesis(
                 torch.tensor([span.id for span in found.tokens], dtype=torch.int64, device="cpu"),
-                [words[word.id] for word in found.words if word.id is not None],
+                self._words_of(found) if self._has_words else [],
                 found.score,
                 torch.tensor(
                     [span.start for span in found.tokens], dtype=torch.int32, device="cpu"
@@ -109,6 +122,10 @@ class CTCDecoder:
             )
             for found in hypotheses
         ]
+
+    def _words_of(self, found: Hypothesis) -> list[str]:
+        listed = self._lexicon.words
+        return [self._unk_word if word.id is None else listed[word.id] for word in found.words]
 
 
 def ctc_decoder(
@@ -132,34 +149,32 @@ def ctc_decoder(
     """Builds a decoder from the arguments of ``torchaudio.models.decoder.ctc_decoder``.
 
     Args:
-        lexicon: A file with a word and then its tokens on each line.
+        lexicon: A file with a word and then its tokens on each line. With None, any tokens may
+            follow each other, and ``lm`` is a model over tokens.
         tokens: The tokens in column order, or a file with those of one column on each line.
         lm: An ARPA file, plain or gzipped, a KenLM binary or an `NGram`.
         lm_dict: A file that has every word of the lexicon. Those on one line count as the first.
+            With no lexicon, it has the model's word for each token.
         nbest: How many different word sequences to return for each item.
         beam_size: With ``lm``, raises the decoder's ``budget`` to this. Without, there is no limit.
         beam_size_token: Has no effect: every token is tried.
         beam_threshold: Has no effect: the search chooses its own, and without ``lm`` is exact.
         lm_weight: Scales the model's log10 probabilities, as in torchaudio.
-        word_score: Added for each word.
-        unk_score: Must be -inf.
+        word_score: Added for each listed word.
+        unk_score: Added for each word that the lexicon lacks. At -inf there are none.
         sil_score: Added for each frame of ``sil_token``.
         log_add: Must be False.
         blank_token: The CTC blank.
         sil_token: The token that may stand between words.
-        unk_word: Never returned, as in torchaudio when ``unk_score`` is -inf.
+        unk_word: What ``words`` has for a word that the lexicon lacks.
 
     Raises:
         NotImplementedError: An argument asks for what this search does not do.
     """
-    if not lexicon:
-        raise NotImplementedError(
-            "lexicon-free decoding is not supported. For words outside a list, "
-            "use LexiconDecoder(lexicon, allow_unknown=True)."
-        )
-    _refuse_other_scoring(lm, unk_score, log_add)
-    if not isinstance(lexicon, str | os.PathLike):
-        raise TypeError(f"lexicon must be a file's path, not a {type(lexicon).__name__}")
+    _refuse_other_scoring(lm, log_add)
+    if lexicon and not isinstance(lexicon, str | os.PathLike):
+        raise TypeError(f"lexicon must be a file's path or None, not a {type(lexicon).__name__}")
+    unk_score = number("unk_score", unk_score, lowest=-math.inf)
     beam_size_limit = number("beam_size", beam_size, 1, math.inf)
     number("beam_size_token", beam_size_token or 1, 1, math.inf)
     number("beam_threshold", beam_threshold, 0, math.inf)
@@ -174,38 +189,97 @@ def ctc_decoder(
     if sil_score and silence == blank:
         raise NotImplementedError("sil_score needs a sil_token other than the blank")
     words = None if lm_dict is None else Dictionary.from_file(lm_dict)
-    spellings = read_spellings(lexicon, columns.indices, words)
+    model = lm if isinstance(lm, NGram | None) else NGram.from_file(lm)
 
-    # Words need silence between them only if their spellings say so. Word pieces do not.
-    is_separator = silence != blank and all(
-        spelling[-1] == silence and set(spelling) != {silence}
-        for ways in spellings.values()
-        for spelling in ways
-    )
-    alphabet = Alphabet(columns.names, blank=blank, separator=silence if is_separator else None)
+    if lexicon:
+        spellings = read_spellings(lexicon, columns.indices, words)
+        arguments = _with_lexicon(spellings, columns.names, blank, silence, word_score, unk_score)
+    else:
+        arguments = {"lexicon": _tokens_as_words(columns.names, blank, silence, model, words)}
     decoder = LexiconDecoder(
-        Lexicon(spellings, alphabet, strict=True),
+        **arguments,
         nbest=nbest,
         mode="sequence",
-        word_score=word_score,
-        free_tokens=[] if is_separator or silence == blank else [columns.names[silence]],
-        lm=lm if isinstance(lm, NGram | None) else NGram.from_file(lm),
+        lm=model,
         lm_weight=0 if lm is None else number("lm_weight", lm_weight) / math.log(10),
     )
-    budget = max(decoder._options.budget, beam_size_limit)
-    return CTCDecoder(decoder.replace(budget=budget), silence, sil_score)
+    decoder = decoder.replace(budget=max(decoder._options.budget, beam_size_limit))
+    return CTCDecoder(decoder, silence, sil_score, unk_word, has_words=bool(lexicon))
 
 
-def _refuse_other_scoring(lm: Any, unk_score: float, log_add: bool) -> None:
+def _with_lexicon(
+    listed: dict[str, list[list[int]]],
+    tokens: list[str],
+    blank: int,
+    silence: int,
+    word_score: float,
+    unk_score: float,
+) -> dict[str, Any]:
+    """The arguments of `LexiconDecoder` that say what a word may be, and what it scores."""
+    # PyLaia lists every token as a word, the blank too. That one writes nothing.
+    kept = {word: [way for way in ways if way != [blank]] for word, ways in listed.items()}
+    spellings = [way for ways in kept.values() for way in ways]
+    # Words need silence between them only if their spellings say so. Word pieces do not.
+    is_separator = silence != blank and all(
+        spelling[-1] == silence and set(spelling) != {silence} for spelling in spellings
+    )
+    alphabet = Alphabet(tokens, blank=blank, separator=silence if is_separator else None)
+    arguments = {
+        "lexicon": Lexicon(
+            {word: kept[word] for word in kept if kept[word]}, alphabet, strict=True
+        ),
+        "word_score": word_score,
+        "free_tokens": [] if is_separator or silence == blank else [tokens[silence]],
+    }
+    # flashlight's unknown word is an unfinished spelling, so words of one token leave it none.
+    if unk_score == -math.inf or all(len(spelling) == 1 for spelling in spellings):
+        return arguments
+    penalty = number("word_score", word_score, lowest=-MAX_SCORE) - unk_score
+    if penalty < 0:
+        warnings.warn(
+            f"unk_score={unk_score:g} counts as word_score={word_score:g}, because an unknown word "
+            "cannot score more than a listed one",
+            stacklevel=3,
+        )
+    return arguments | {
+        "allow_unknown": True,
+        "unknown_word_penalty": min(max(penalty, 0), MAX_SCORE),
+        "unknown_token_penalty": 0,
+    }
+
+
+def _tokens_as_words(
+    tokens: list[str], blank: int, silence: int, lm: NGram | None, lm_dict: Dictionary | None
+) -> Lexicon:
+    """A word for each token, under the name that the model has for it.
+
+    flashlight's model scores every silence, in runs and at the ends too. `token_lm` would not.
+    """
+    alphabet = Alphabet(tokens, blank=blank, separator=None if silence == blank else silence)
+    names = [word or "" for word in token_words(alphabet)]
+    if lm is not None and lm_dict is not None:
+        if len(lm_dict.names) < len(tokens):
+            raise ValueError(
+                f"with no lexicon, lm_dict needs a line for each of the {len(tokens)} tokens, "
+                f"but it has {len(lm_dict.names)}"
+            )
+        names = lm_dict.names
+    elif lm is not None:
+        ids, vocabulary = token_ids(lm, alphabet), (*SPECIAL_WORDS, *lm.words)
+        for column in (ids != lm._word_ids(names)).nonzero()[0]:
+            names[column] = vocabulary[ids[column]]
+    spellings: dict[str, list[list[int]]] = {}
+    for column in range(len(tokens)):
+        if column != blank:
+            spellings.setdefault(names[column], []).append([column])
+    return Lexicon(spellings, Alphabet(tokens, blank=blank), strict=True)
+
+
+def _refuse_other_scoring(lm: Any, log_add: bool) -> None:
     if not isinstance(lm, str | os.PathLike | NGram | None):
         raise NotImplementedError(
             f"a custom language model ({type(lm).__name__}) is not supported. "
             "Pass an ARPA file, or rescore the n best with it."
-        )
-    if unk_score != -math.inf:
-        raise NotImplementedError(
-            f"unk_score={unk_score} is not supported: leave it at -inf. To have unlisted words "
-            "spelled out, use LexiconDecoder(lexicon, allow_unknown=True)."
         )
     if log_add:
         raise NotImplementedError(

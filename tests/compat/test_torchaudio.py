@@ -7,7 +7,7 @@ from references import kenlm_files
 from references.ngram_models import estimate
 from references.torchaudio_cases import TOKENS, random_case
 
-from flcva_torch import NGram
+from flcva_torch import Alphabet, NGram
 from flcva_torch.compat import ctc_decoder
 
 LEXICON = "ab a b |\nba b a |\nc c |\n"
@@ -139,7 +139,6 @@ def test_lm_weight_scales_log10(make, write):
     ("options", "message"),
     [
         ({"log_add": True}, "log_add"),
-        ({"unk_score": -10}, "allow_unknown"),
         ({"lm": object()}, "custom language model"),
         ({"sil_token": "-", "sil_score": 1}, "sil_score"),
     ],
@@ -149,9 +148,50 @@ def test_what_cannot_be_honoured_is_refused(make, options, message):
         make(**options)
 
 
-def test_lexicon_free_decoding_is_refused():
-    with pytest.raises(NotImplementedError, match="lexicon-free"):
-        ctc_decoder(None, TOKENS)
+def test_with_no_lexicon_any_tokens_are_read_and_there_are_no_words():
+    decoder = ctc_decoder(None, TOKENS, word_score=-50)
+    assert plain(decoder(reading("|cca-a|-|b")[None])[0]) == [
+        ([1, 4, 2, 2, 1, 1, 3], [], 0, [0, 1, 3, 5, 6, 8, 9])
+    ]
+
+
+def test_with_no_lexicon_the_model_is_over_tokens_whatever_it_calls_the_silence():
+    lm = NGram.from_text(["ab c", "ba"], 3, alphabet=Alphabet(TOKENS, separator="|"))
+    best = ctc_decoder(None, TOKENS, lm, lm_weight=1)(reading("ab|c")[None])[0][0]
+    assert best.score == pytest.approx(lm.score("a b <space> c") / math.log(10), abs=1e-4)
+
+
+def test_with_no_lexicon_lm_dict_names_each_token(write):
+    lm = NGram.from_text(["one gap two", "three"], 2)
+    names = write("names.txt", "blank\ngap\none\ntwo\nthree\n")
+    best = ctc_decoder(None, TOKENS, lm, names, lm_weight=1)(reading("a|b")[None])[0][0]
+    assert best.score == pytest.approx(lm.score("one gap two") / math.log(10), abs=1e-4)
+    with pytest.raises(ValueError, match="each of the 5 tokens, but it has 1"):
+        ctc_decoder(None, TOKENS, lm, write("names.txt", "one\n"))
+    with pytest.raises(ValueError, match="a model over words"):
+        ctc_decoder(None, TOKENS, lm)
+
+
+def test_unk_score_stands_in_place_of_word_score_for_an_unlisted_word(make):
+    frames = reading("ab|cabc|c")[None]
+    best = make(unk_score=-3, word_score=1, unk_word="?")(frames)[0][0]
+    assert (best.words, best.score) == (["ab", "?", "c"], -1)
+    assert best.tokens.tolist() == [TOKENS.index(token) for token in "ab|cabc|c"]
+    assert plain(make(unk_score=-1e30)(frames)[0]) == plain(make()(frames)[0])
+    with pytest.warns(UserWarning, match="counts as word_score=-1"):
+        assert make(unk_score=0, word_score=-1)(frames)[0][0].score == -3
+
+
+@pytest.mark.parametrize("unk_score", [-math.inf, -1])
+def test_pylaias_lexicon_has_every_token_as_a_word(make, unk_score):
+    tokens = ["<ctc>", "a", "b", "<unk>", "<space>"]
+    lexicon = "".join(f"{token} {token}\n" for token in tokens)
+    lm = NGram.from_text(["a b <space> b a", "b b"], 3)
+    roles = {"blank_token": "<ctc>", "sil_token": "<space>", "unk_word": "<unk>"}
+    decoder = make(lexicon, tokens, lm=lm, lm_weight=3, unk_score=unk_score, **roles)
+    best = decoder(reading(["a", "a", "b", "<space>", "<ctc>", "b", "a"], tokens)[None])[0][0]
+    assert best.words == decoder.idxs_to_tokens(best.tokens) == ["a", "b", "<space>", "b", "a"]
+    assert best.score == pytest.approx(3 * lm.score(best.words) / math.log(10), abs=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -163,6 +203,7 @@ def test_lexicon_free_decoding_is_refused():
         ({"lexicon": "c c |\nad a d |\n"}, "lexicon.txt: line 2 has 'd'"),
         ({"lexicon": "ab\n"}, "no spelling"),
         ({"lexicon": "\n"}, "empty"),
+        ({"unk_score": math.nan}, "unk_score"),
         ({"beam_size": 0}, "beam_size"),
         ({"beam_threshold": -1}, "beam_threshold"),
     ],

@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+import random
 
 import numpy as np
 import pytest
@@ -16,7 +17,17 @@ from references.torchaudio_cases import TOKENS, ending_in_silence, random_case
 from flcva_torch.compat import ctc_decoder
 
 
-def flashlight(lexicon, tokens, blank, lm=None, lm_weight=2, word_score=0, sil_score=0, beam=10**6):
+def flashlight(
+    lexicon,
+    tokens,
+    blank,
+    lm=None,
+    lm_weight=2,
+    word_score=0,
+    sil_score=0,
+    beam=10**6,
+    unk_score=-math.inf,
+):
     """A function from frames to (words, score, token of each frame), best first."""
     spellings = fl_dictionary.load_words(lexicon)
     words = fl_dictionary.create_word_dict(spellings)
@@ -34,7 +45,7 @@ def flashlight(lexicon, tokens, blank, lm=None, lm_weight=2, word_score=0, sil_s
         beam_threshold=1e4 if beam > 10**4 else 50,
         lm_weight=lm_weight,
         word_score=word_score,
-        unk_score=-math.inf,
+        unk_score=unk_score,
         sil_score=sil_score,
         log_add=False,
         criterion_type=fl.CriterionType.CTC,
@@ -85,6 +96,61 @@ def test_agrees_with_flashlight_on_real_speech(shared_data, write):
             frames = ending_in_silence(item, tokens.index("|"))
             best, (words, score, _) = ours(frames[None])[0][0], theirs(frames)[0]
             assert (best.words, best.score) == (words, pytest.approx(score, abs=1e-2))
+
+
+def token_model(seed, write):
+    rng = random.Random(seed)
+    sentences = [TOKENS[1:]] + [rng.choices(TOKENS[1:], k=rng.randint(1, 6)) for _ in range(12)]
+    lm = write("lm.arpa", estimate(sentences, order=rng.choice([2, 3, 4])).arpa())
+    return {"lm": lm, "lm_weight": rng.uniform(0.2, 3), "sil_score": rng.choice([0, -0.7, 0.6])}
+
+
+def noise(seed, frames):
+    logits = torch.randn(frames, len(TOKENS), generator=torch.Generator().manual_seed(seed))
+    return (2 * logits).log_softmax(1)
+
+
+def test_with_no_lexicon_it_agrees_with_flashlights_lexicon_free_decoder(write, runs):
+    for seed in range(runs(30)):
+        options, frames = token_model(seed, write), noise(seed, 7)
+        frames[0, TOKENS.index("|")] = -1e3  # flashlight's model would not score it there.
+        ours = ctc_decoder(None, TOKENS, nbest=4, beam_size=10**6, **options)(frames[None])[0]
+        model = KenLM(options.pop("lm"), fl_dictionary.Dictionary(TOKENS))
+        wide = {"beam_size": 10**6, "beam_size_token": len(TOKENS), "beam_threshold": 1e4}
+        settings = fl.LexiconFreeDecoderOptions(
+            **wide, **options, log_add=False, criterion_type=fl.CriterionType.CTC
+        )
+        search = fl.LexiconFreeDecoder(settings, model, TOKENS.index("|"), 0, [])
+        theirs = search.decode(frames.data_ptr(), *frames.shape)[:4]
+        assert [h.score for h in ours] == pytest.approx([r.score for r in theirs], abs=1e-3), seed
+        paths = ([token for token, _ in itertools.groupby(r.tokens[1:-1]) if token] for r in theirs)
+        assert [h.tokens.tolist() for h in ours] == list(paths), seed
+
+
+def test_agrees_with_flashlight_where_each_token_is_a_word_as_in_pylaia(write, runs):
+    lexicon = write("lexicon.txt", "".join(f"{token} {token}\n" for token in TOKENS))
+    for seed in range(runs(30)):
+        options, frames = token_model(seed, write), noise(seed, 9)
+        # flashlight gives such a word one frame, so every other frame is blank. It also lets the
+        # model score a blank as the word <unk>, which a high word_score would make worth while.
+        frames[::2] = torch.tensor([0.0] + [-1e3] * 4)
+        ours = ctc_decoder(lexicon, TOKENS, beam_size=10**6, **options)(frames[None])[0][0]
+        words, score, _ = flashlight(lexicon, TOKENS, 0, beam=5000, **options)(frames)[0]
+        assert (ours.words, ours.score) == (words, pytest.approx(score, abs=1e-3)), seed
+
+
+@pytest.mark.parametrize("with_lm", [False, True])
+def test_an_unknown_word_that_starts_a_listed_one_scores_as_in_flashlight(write, with_lm):
+    lexicon = write("lexicon.txt", "abc a b c |\nc c |\n")
+    path = torch.tensor([TOKENS.index(token) for token in "c|ab-|abc|"])
+    frames = (30 * torch.eye(len(TOKENS))[path]).log_softmax(1)
+    options = {"unk_score": -4, "word_score": -0.5}
+    if with_lm:
+        options["lm"] = write("lm.arpa", estimate([["c", "abc"], ["abc"]], 2).arpa())
+    ours = ctc_decoder(lexicon, TOKENS, **options)(frames[None])[0][0]
+    words, score, _ = flashlight(lexicon, TOKENS, 0, beam=5000, **options)(frames)[0]
+    assert ours.words == words == ["c", "<unk>", "abc"]
+    assert ours.score == pytest.approx(score, abs=1e-3)
 
 
 def test_flashlights_own_language_models_are_refused(write):
