@@ -22,8 +22,9 @@ _NUMBERS = {
     "unknown_token_penalty": "subtracted for each token of an unknown word",
     "hotword_bonus": "added for each hotword",
     "lm_weight": "scales the model's natural-log probabilities",
+    "token_lm_weight": "scales the token model's natural-log probabilities",
     "beam": "drop what falls this far behind a frame's leader",
-    "budget": "with --lm or --beam, the work to spend on a proof",
+    "budget": "with a model or --beam, the work to spend on a proof",
 }
 
 
@@ -108,7 +109,9 @@ def _add_lexicon_flags(parser: argparse.ArgumentParser) -> None:
 
 def _add_input_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("lexicon", type=Path, help="compiled, or any file that build reads")
+    add(
+        "lexicon", type=Path, help="compiled, any file that build reads, or 'none' for no word list"
+    )
     add("emissions", type=Path, nargs="+", help=f"{', '.join(SUFFIXES)}, or the folder of a set")
     add("--time-major", action="store_true", help=_TIME_MAJOR)
     add("--threads", type=_count, metavar="N", help="(default: torch's choice)")
@@ -132,6 +135,7 @@ def _add_decoding_flags(parser: argparse.ArgumentParser) -> None:
     add("--allow-unknown", action="store_true", help="let any string be a word, at a penalty")
     add("--hotwords", type=Path, metavar="FILE", help="words to favour, one on each line")
     add("--lm", type=Path, metavar="FILE", help="an ARPA file, a KenLM binary or a saved NGram")
+    add("--token-lm", type=Path, metavar="FILE", help="likewise, over the alphabet's tokens")
     for name, meaning in _NUMBERS.items():
         default = "" if DEFAULTS[name] is None else f" (default: {DEFAULTS[name]:g})"
         add(f"--{name.replace('_', '-')}", type=float, metavar="X", help=meaning + default)

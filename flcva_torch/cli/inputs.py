@@ -20,12 +20,15 @@ from .emissions import read_emissions
 # A set is a folder with these files.
 _EMISSIONS, _ALPHABET, _REFERENCES = "emissions.npz", "alphabet.json", "texts.txt"
 
+_NO_LEXICON = Path("none")  # Unless there is a file of that name.
+
 _ALPHABET_FLAGS = ("blank", "separator")
 _LEXICON_FLAGS = ("format", "encoding", "graph", "weights", "case_variants", "strict")
 # Each of these flags has an effect only with one of those listed for it.
 _NEEDS = {
     "lm_weight": ["lm"],
-    "budget": ["lm", "beam"],
+    "token_lm_weight": ["token_lm"],
+    "budget": ["lm", "token_lm", "beam"],
     "hotword_bonus": ["hotwords"],
     "unknown_word_penalty": ["allow_unknown"],
     "unknown_token_penalty": ["allow_unknown"],
@@ -70,9 +73,7 @@ def name_of(file: Path) -> str:
 
 
 def load_lexicon(arguments: Namespace) -> Lexicon:
-    paths = [arguments.alphabet] if "alphabet" in arguments else _in_sets(arguments, _ALPHABET)
-    roles = _given(arguments, _ALPHABET_FLAGS)
-    alphabets = {path: Alphabet.from_file(path, **roles) for path in paths if path}
+    alphabets = _load_alphabets(arguments)
     if is_stored(head_of(arguments.lexicon)):
         if fixed := _given(arguments, _ALPHABET_FLAGS + _LEXICON_FLAGS):
             raise ValueError(
@@ -91,6 +92,27 @@ def load_lexicon(arguments: Namespace) -> Lexicon:
     return lexicon
 
 
+def _load_alphabets(arguments: Namespace) -> dict[Path, Alphabet]:
+    paths = [arguments.alphabet] if "alphabet" in arguments else _in_sets(arguments, _ALPHABET)
+    roles = _given(arguments, _ALPHABET_FLAGS)
+    return {path: Alphabet.from_file(path, **roles) for path in paths if path}
+
+
+def _load_alphabet_alone(arguments: Namespace) -> Alphabet:
+    """For a decoder with no word list."""
+    if "lm" in arguments:
+        raise ValueError("--lm needs a word list. Give a model over tokens as --token-lm.")
+    if idle := _given(arguments, (*_LEXICON_FLAGS, "allow_unknown")):
+        raise ValueError(f"{_flag(min(idle))} has no effect without a word list")
+    if not (alphabets := _load_alphabets(arguments)):
+        raise ValueError("with no word list, --alphabet is needed")
+    (first, alphabet), *others = alphabets.items()
+    for path, other in others:
+        if other != alphabet:
+            raise ValueError(f"{path} and {first} are different alphabets")
+    return alphabet
+
+
 def estimate_lm(arguments: Namespace) -> NGram:
     options, roles = _given(arguments, ("order", "prune")), _given(arguments, _ALPHABET_FLAGS)
     if "alphabet" in arguments:
@@ -105,12 +127,15 @@ def load_decoder(arguments: Namespace) -> LexiconDecoder:
         if name in arguments and not _given(arguments, needed):
             flags = " or ".join(map(_flag, needed))
             raise ValueError(f"{_flag(name)} has no effect without {flags}")
-    lexicon, options = load_lexicon(arguments), _given(arguments, DEFAULTS)
-    if lexicon.alphabet.blank is None:
+    has_words = arguments.lexicon != _NO_LEXICON or _NO_LEXICON.is_file()
+    lexicon = load_lexicon(arguments) if has_words else None
+    alphabet = _load_alphabet_alone(arguments) if lexicon is None else lexicon.alphabet
+    if alphabet.blank is None:
         raise ValueError("the alphabet has no blank. The command decodes CTC; HMMs need Python.")
-    if "lm" in options:
-        options["lm"] = NGram.from_file(options["lm"])
-    return LexiconDecoder(lexicon, **options)
+    options = _given(arguments, DEFAULTS)
+    for name, path in _given(arguments, ("lm", "token_lm")).items():
+        options[name] = NGram.from_file(path)
+    return LexiconDecoder(alphabet if lexicon is None else lexicon, **options)
 
 
 def load_hotwords(arguments: Namespace, decoder: LexiconDecoder) -> list[str] | None:

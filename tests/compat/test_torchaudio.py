@@ -122,8 +122,9 @@ def test_lm_dict_names_the_words(make, write):
 
 
 @pytest.mark.filterwarnings("ignore:the language model knows only")
-def test_lm_may_be_a_kenlm_binary(make, write):
-    models = str(kenlm_files.FILES / "trie.bin"), write("lm.arpa", kenlm_files.FOURGRAM.arpa())
+@pytest.mark.parametrize("name", ["trie.bin", "probing.bin"])
+def test_lm_may_be_a_kenlm_binary(make, write, name):
+    models = str(kenlm_files.FILES / name), write("lm.arpa", kenlm_files.FOURGRAM.arpa())
     binary, arpa = (make(lm=lm)(reading("ab|c")[None])[0][0].score for lm in models)
     assert binary == pytest.approx(arpa, abs=1e-3) and binary < -1
 

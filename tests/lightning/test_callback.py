@@ -25,7 +25,7 @@ from references.lightning_toys import (
 from torch.utils.data import DataLoader
 from torchmetrics.functional.text import char_error_rate, word_error_rate
 
-from flcva_torch import HMM, Alphabet, Lexicon, LexiconDecoder
+from flcva_torch import HMM, Alphabet, Lexicon, LexiconDecoder, NGram
 from flcva_torch.lightning import LexiconCallback
 
 pytestmark = pytest.mark.filterwarnings("ignore:::lightning", "ignore:::pytorch_lightning")
@@ -63,6 +63,14 @@ def test_rates_equal_those_of_torchmetrics_on_noise():
     rates = validate({"log_probs": noise, "targets": references})
     assert rates["val_wer"] == pytest.approx(word_error_rate(texts, references).item())
     assert rates["val_cer"] == pytest.approx(char_error_rate(texts, references).item())
+
+
+def test_a_token_model_with_no_word_list_mends_what_the_lexicon_does():
+    letters = NGram.from_text(["ab cab dad", "cab", "ab dad", "dad"] * 3, 3, alphabet=ALPHABET)
+    rates = validate(loader(), LexiconDecoder(ALPHABET, token_lm=letters, token_lm_weight=1))
+    assert rates["val_greedy_wer"] == pytest.approx(5 / 10)
+    assert rates["val_wer"] == pytest.approx(2 / 10)  # Only the two missed words are left.
+    assert validate(loader(), LexiconDecoder(ALPHABET))["val_wer"] == pytest.approx(5 / 10)
 
 
 def test_each_run_starts_from_zero_under_its_own_prefix():
