@@ -29,14 +29,12 @@ class Worker {
     language_.prepare(task);
   }
 
-  Answer run(const Task& task, int32_t item, Effort effort) {
+  Answer run(const Task& task, int32_t item, const Effort& effort) {
     frames_.open(item, host_);
     Answer answer;
     if (effort.has_fallback && WordSearch::suits(task, frames_)) {
       answer = word_search_.run(task, frames_, language_.ceilings(), effort.fixed, host_);
     } else {
-      // A stand-in that needs no gap is held back only by words' lengths, which takes hindsight.
-      effort.waits_for_end |= effort.has_fallback && !frames_.reader().words_need_gaps();
       search_.begin(task, effort);
       if (search_.advance()) answer = search_.finish().value_or(Answer{});
     }
@@ -130,8 +128,7 @@ class Scheduler {
     const int sharers = std::min({unproved_ + 1, max_lanes(task), kFreeLanes});
     return {
         .fixed = (length + 1) * request_.sweep_work(task, sharers, chance, can_guide(task, length)),
-        .has_fallback = true,
-        .waits_for_end = !task.rules.sequence};
+        .has_fallback = true};
   }
 
   int max_lanes(const Task& task) const {

@@ -55,8 +55,7 @@ Effort Request::user_effort() const {
   const double per_frame = settings_.sweep ? kInfinity : kTokensPerBudget * settings_.budget;
   return {.fixed = kLeastWork + kFramesOfCredit * per_frame,
           .per_frame = per_frame,
-          .beam = settings_.beam,
-          .waits_for_end = !rules_.sequence};
+          .beam = settings_.beam};
 }
 
 double Request::sweep_work(const Task& task, int sharers, double chance, bool guided) const {

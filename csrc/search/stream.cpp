@@ -24,12 +24,10 @@ Stream::Stream(const Request& request, const Emissions& emissions, Host& host)
   // The sweep takes over once the stream has cost as much as it would have in the sweep.
   const double per_frame = request.sweep_work(item_.task, 1, 1, false);
   search_.emplace(frames_, language_, host)
-      .begin(item_.task, !request.can_sweep()
-                             ? request.user_effort()
-                             : Effort{.fixed = 16 * per_frame,
-                                      .per_frame = per_frame,
-                                      .has_fallback = true,
-                                      .waits_for_end = !item_.task.rules.sequence});
+      .begin(item_.task,
+             !request.can_sweep()
+                 ? request.user_effort()
+                 : Effort{.fixed = 16 * per_frame, .per_frame = per_frame, .has_fallback = true});
 }
 
 void Stream::start_sweep() {

@@ -38,11 +38,12 @@ void BoundedSearch::begin(const Task& task, const Effort& effort) {
   frontier_.set_marks(language_.scorer().has_bounds() || must_keep_all());
 }
 
-// Under a model, a token may fall further behind and still win, so the first pass is wider.
+// Under a model, or behind the start of a hotword, a token may fall further and still win.
 Pruning BoundedSearch::first_pruning() const {
   if (must_keep_all()) return {};
   const bool has_model = language_.has_model();
-  const double beam = (has_model ? kFirstBeamWithModel : kFirstBeam) + 1.1 * optimism_;
+  const double beam =
+      (has_model ? kFirstBeamWithModel : kFirstBeam) + 1.1 * optimism_ + language_.highest_bonus();
   double tokens = kFirstTokens * (task_->nbest + 1) / 2;
   if (has_model) raise(tokens, std::min(work_left() / 8, kMostFirstTokens));
   return {.beam = std::min(beam + progress_.nbest_gap, effort_.beam),
@@ -77,7 +78,7 @@ inline void BoundedSearch::step(const Pruning& pruning) {
 bool BoundedSearch::advance() {
   while (frontier_.frame() < frames_.size()) {
     if (frontier_.frame() % kBlockFrames == 0) {
-      if (frontier_.frame() > 0 && !effort_.waits_for_end && !progress_.nothing_fits && !review())
+      if (frontier_.frame() > 0 && task_->rules.sequence && !progress_.nothing_fits && !review())
         return false;
       const size_t block = frontier_.frame() / kBlockFrames;
       if (block == blocks_.size()) blocks_.emplace_back();
@@ -328,7 +329,7 @@ void BoundedSearch::undo() {
 
 std::optional<Answer> BoundedSearch::finish(bool goes_on, History::Head known) {
   // An exact result is the same whenever doubts are resolved, so a stream need not do one twice.
-  if (effort_.has_fallback && goes_on && !effort_.waits_for_end && !resolve(1, false))
+  if (effort_.has_fallback && goes_on && task_->rules.sequence && !resolve(1, false))
     return std::nullopt;
   const Progress progress = progress_;
   const bool had_marks = frontier_.has_marks();

@@ -20,8 +20,6 @@ struct Effort {
   // Whether the sweep takes over when the work runs out. If not, the proof is given up instead, and
   // the rest goes into the best answer.
   bool has_fallback = false;
-  // Whether to go back only at the end of the item. That is no use to a stream.
-  bool waits_for_end = false;
 };
 
 class BoundedSearch {

@@ -62,7 +62,6 @@ void FrameReader::prepare(const Task& task) {
   mark(rules.gaps, kGap);
   mark(rules.unknown_starts, kFirst);
   mark(rules.unknown_continuations, kLoose);
-  words_need_gaps_ = rules.needs_gap && std::ranges::count(roles_, 1 << kGap) > 0;
   select_blocks([&](int32_t column) { return roles_[column] != 0 || column == blank_; });
 }
 

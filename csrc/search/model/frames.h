@@ -37,9 +37,6 @@ class FrameReader {
   // `roles` has a bit for each `Role`.
   bool has_any_role(int32_t column, int roles) const { return roles_[column] & roles; }
 
-  // Whether some gap label is in no word, so that a relaxed word cannot run on for free.
-  bool words_need_gaps() const { return words_need_gaps_; }
-
   // Fills a row, and returns what was taken from its values. Fails on NaN and +inf.
   double read(int32_t item, int32_t frame, float* row, Peaks& peaks);
 
@@ -59,7 +56,6 @@ class FrameReader {
   const Kernels& kernels_ = widest_kernels();
   Label blank_ = kNoLabel;
   float label_ceiling_ = 0;  // Added to the peaks, so that they bound all that a label adds.
-  bool words_need_gaps_ = false;
   std::vector<int32_t> roles_, blocks_;
   std::vector<float> scratch_;
 };

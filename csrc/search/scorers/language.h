@@ -21,6 +21,11 @@ class Language {
   Span<Kind> kinds() const { return kinds_; }
   ListedWords& main_words() const { return static_cast<ListedWords&>(*main_.plain); }
   Scorer& scorer() const { return *scorer_; }
+  // How far the heaviest hotword outweighs the heaviest other word.
+  double highest_bonus() const {
+    if (!main_.plain || !extra_.plain) return 0;
+    return std::max(extra_.plain->ceiling - main_.plain->ceiling, 0.0);
+  }
   bool has_model() const { return has_model_; }
   const Ceilings& ceilings() const { return ceilings_; }
 
