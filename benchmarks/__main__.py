@@ -11,12 +11,14 @@ from pathlib import Path
 
 import torch
 
-from . import accuracy, alignment, comparison, estimation, scaling, speed
+from . import accuracy, alignment, comparison, estimation, language_model, scaling, speed, streaming
 from .data import Missing, Suite
 
 SPEED = {
     "defaults": comparison.against_defaults,
     "beams": comparison.across_beams,
+    "lm": language_model.against_peers,
+    "stream": streaming.with_partials,
     "items": speed.by_item,
     "easy": speed.one_easy_word,
     "noise": speed.on_noise,
@@ -35,7 +37,6 @@ ACCURACY = {
     "confidence": accuracy.confidence,
     "priors": accuracy.priors,
     "hotwords": accuracy.hotwords,
-    "lm": accuracy.language_model,
     "tune": accuracy.tuning,
 }
 SECTIONS = SPEED | ACCURACY
@@ -45,9 +46,9 @@ FILES = {
     "words": ("words/english.txt", "the lexicon, of which the ASCII words are used"),
     "paper_words": ("words/french.txt", "the list for the paper's tables"),
     "counts": ("words/english_counts.tsv", "lines of a word and its count"),
-    "lm": ("lm/en-us-bigram.arpa.gz", "an ARPA model"),
+    "lm": ("lm/en-us-trigram.arpa.gz", "an ARPA model"),
 }
-PACKAGES = ("torch", "flashlight-text", "kaldi-decoder", "pyctcdecode", "kenlm")
+PACKAGES = ("torch", "flashlight-text", "kaldi-decoder", "pyctcdecode", "ctc-beam-decoder", "kenlm")
 
 
 def parse() -> tuple[Suite, list[str]]:
@@ -66,6 +67,7 @@ def parse() -> tuple[Suite, list[str]]:
         add(f"--{option.replace('_', '-')}", type=Path, help=f"{meaning} (FOLDER/{default})")
     add("--large-words", type=Path, help="millions of words, such as Debian's wpolish")
     add("--plot", type=Path, help="where the section beams saves its picture")
+    add("--lm-plot", type=Path, help="where the section lm saves its picture")
     add("--quick", action="store_true", help="a few items and words, to see that all runs")
     options = vars(parser.parse_args())
 
@@ -78,8 +80,9 @@ def parse() -> tuple[Suite, list[str]]:
     for option in (*FILES, "large_words"):
         if options[option] and not options[option].is_file():
             parser.error(f"{options[option]} is not a file")
-    if options["plot"] and not options["plot"].parent.is_dir():
-        parser.error(f"there is no folder {options['plot'].parent} for the plot")
+    for picture in filter(None, (options["plot"], options["lm_plot"])):
+        if not picture.parent.is_dir():
+            parser.error(f"there is no folder {picture.parent} for the plot")
     for option, (default, _) in FILES.items():
         options[option] = options[option] or folder / default
     if not options["words"].is_file():

@@ -1,4 +1,4 @@
-"""What the lexicon, priors, hotwords and a language model do for word error."""
+"""What the lexicon, priors and hotwords do for word error."""
 
 import json
 import math
@@ -6,26 +6,17 @@ import string
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import torch
-from pyctcdecode import LanguageModel
 from sklearn.metrics import roc_auc_score
 
-from flcva_torch import Hypothesis, LexiconDecoder, NGram, tune
+from flcva_torch import Hypothesis, LexiconDecoder, tune
 
 from .data import BATCH_SIZE, EmissionSet, Missing, Suite, quiet_lexicon
 from .errors import best_of, greedy_texts, texts_of, word_error, word_error_by_kind, words_right
-from .measure import (
-    duration,
-    in_turns,
-    per_item,
-    percent,
-    seconds_of,
-    table,
-    times,
-)
-from .peers import kenlm_model, pyctcdecoder
+from .measure import duration, in_turns, per_item, percent, table, times
 
 MARKS = set(string.punctuation + string.digits) - {"'"}
 
@@ -95,17 +86,18 @@ def priors(suite: Suite) -> None:
 
     def rows() -> Iterator[list[str]]:
         for data in suite.sets:
-            errors = []
+            errors, timers = [], []
             for scale in (0.0, 0.5, 1.0):
                 weights = {word: scale * log for word, log in logs.items()}
                 lexicon = quiet_lexicon(suite.word_list, data.alphabet, weights=weights)
                 decoder = LexiconDecoder(lexicon, mode=data.mode)
                 errors.append(_error_of(decoder, data))
-            seconds = per_item(decoder, data.batches, suite.seconds)
-            removed = f"{100 * (errors[0] - errors[-1]):.2f}"
-            yield [f"`{data.name}`", *map(percent, errors), removed, duration(seconds)]
+                timers.append(partial(per_item, decoder, data.batches, suite.seconds))
+            without, seconds = in_turns(timers[::2], suite.size(2, 1))
+            cost = duration(seconds), times(seconds / without)
+            yield [f"`{data.name}`", *map(percent, errors), *cost]
 
-    header = ["Set", "None", "Half the log counts", "Log counts", "Points removed", "Time"]
+    header = ["Set", "None", "Half the log counts", "Log counts", "Time", "Over none"]
     table("Word error with priors", header, rows())
 
 
@@ -132,37 +124,6 @@ def hotwords(suite: Suite) -> None:
                 yield [f"`{data.name}`", name, *map(percent, errors)]
 
     table("Word error with hotwords", ["Set", "Decoder", "Rare words", "Others", "All"], rows())
-
-
-def language_model(suite: Suite) -> None:
-    """The model of --lm, beside pyctcdecode and KenLM."""
-    path, data = suite.file("lm"), suite.largest("sequence")
-    lm = NGram.from_arpa(path)
-    lexicon = quiet_lexicon(lm.words, data.alphabet)
-    decoder = LexiconDecoder(lexicon, mode="sequence", lm=lm, allow_unknown=True)
-    best = best_of(decoder, data)
-
-    vocabulary = "".join(lm.words)
-    fold = str.lower if vocabulary.islower() else str.upper if vocabulary.isupper() else str
-    peer = pyctcdecoder(data.alphabet, LanguageModel(kenlm_model(path), lm.words), fold)
-    arrays = [item.numpy() for item in data.items]
-    their_texts = [peer.decode(array) for array in arrays]
-    timers = [
-        lambda: per_item(decoder, data.batches, suite.seconds),
-        lambda: seconds_of(list, map(peer.decode, arrays)) / len(arrays),
-    ]
-    ours, theirs = in_turns(timers, suite.size(5, 1))
-
-    proved = sum(bool(hypothesis and hypothesis.exact) for hypothesis in best) / len(best)
-    errors = (word_error(data, texts) for texts in (their_texts, texts_of(best)))
-    rows = [
-        ["Word error", *map(percent, errors)],
-        ["Items proved", "", percent(proved)],
-        ["Time an item", duration(theirs), duration(ours)],
-        ["Speed-up", "", times(theirs / ours)],
-    ]
-    header = ["Figure", "pyctcdecode with KenLM", "Ours"]
-    table(f"`{data.name}` with `{path.name}`", header, rows)
 
 
 def tuning(suite: Suite) -> None:

@@ -99,7 +99,8 @@ def across_beams(suite: Suite) -> None:
     header = ["Set", "Ours", "Peer", "Its time", "Speed-up"]
     table("Against the fastest peer setting with under 1% search errors", header, rows())
     if suite.plot:
-        plot(results, suite.plot)
+        panels = [(data.name, Point("", "", ours, 0, 0), points) for data, ours, points in results]
+        plot(panels, suite.plot)
 
 
 def sweep_peers(suite: Suite, data: EmissionSet) -> Iterator[Point]:
@@ -142,14 +143,19 @@ def run_peer(
         start = time.perf_counter()
         result = search(prepared)
         seconds += time.perf_counter() - start
-        shortfall, rounding = peer.shortfall(result, item, best), 1e-3 + 1e-5 * abs(best.score)
-        if shortfall < -rounding:
+        shortfall, slack = peer.shortfall(result, item, best), rounding(best.score)
+        if shortfall < -slack:
             name = type(peer).__name__
             raise RuntimeError(f"{name} beat the exact score on item {index} of {data.name}")
-        frames, errors, items = frames + len(item), errors + (shortfall > rounding), items + 1
+        frames, errors, items = frames + len(item), errors + (shortfall > slack), items + 1
         if seconds > limit:
             break
     return seconds / frames * data.frames / len(data.items), errors / items, items
+
+
+def rounding(score: float) -> float:
+    """By how much two sums of the same terms may differ."""
+    return 1e-3 + 1e-5 * abs(score)
 
 
 def check_exact(decoder: LexiconDecoder, data: EmissionSet) -> None:
@@ -161,21 +167,26 @@ def check_exact(decoder: LexiconDecoder, data: EmissionSet) -> None:
         raise RuntimeError(f"the {decoder.nbest}-best results on {data.name} are not exact")
 
 
-def plot(results: Sequence[tuple[EmissionSet, float, Sequence[Point]]], path: Path) -> None:
+def plot(results: Sequence[tuple[str, Point, Sequence[Point]]], path: Path) -> None:
+    """A panel for each title, with our default as a star. A curve has one colour in all."""
+    curves = list(dict.fromkeys(point.curve for *_, points in results for point in points))
     columns = min(3, len(results))
     rows = -(-len(results) // columns)
     figure = Figure(figsize=(4.2 * columns + 1, 3.3 * rows + 0.4), layout="constrained")
-    for position, (data, ours, points) in enumerate(results, 1):
+    for position, (title, ours, points) in enumerate(results, 1):
         axes = figure.add_subplot(rows, columns, position)
-        axes.plot(1e3 * ours, 0, "k*", markersize=14, label="flcva_torch", clip_on=False)
+        star = 1e3 * ours.seconds, 100 * ours.errors
+        axes.plot(*star, "k*", markersize=14, label="flcva_torch", clip_on=False, zorder=3)
         for curve in dict.fromkeys(point.curve for point in points):
             xy = [(1e3 * p.seconds, 100 * p.errors) for p in points if p.curve == curve]
-            axes.plot(*zip(*xy, strict=True), "o-", markersize=4, label=curve, clip_on=False)
-        axes.set(title=data.name, xscale="log", xlabel="ms an item", ylabel="search errors, %")
+            style = f"C{curves.index(curve)}o-"
+            axes.plot(*zip(*xy, strict=True), style, markersize=4, label=curve, clip_on=False)
+        axes.set(title=title, xscale="log", xlabel="ms an item", ylabel="search errors, %")
         axes.set_yscale("symlog", linthresh=1, linscale=0.5)
         axes.set_ylim(0, 100)
         axes.set_yticks([0, 1, 3, 10, 30, 100], ["0", "1", "3", "10", "30", "100"])
         axes.grid(alpha=0.3)
-    legend = figure.axes[0].get_legend_handles_labels()
-    figure.legend(*legend, loc="outside lower center", ncols=columns + columns // 3, frameon=False)
+    lines = {line.get_label(): line for axes in figure.axes for line in axes.lines}
+    across = columns + columns // 3
+    figure.legend(handles=lines.values(), loc="outside lower center", ncols=across, frameon=False)
     figure.savefig(path, dpi=110)

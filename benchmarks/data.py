@@ -75,6 +75,7 @@ class Suite:
     counts: Path
     lm: Path
     plot: Path | None
+    lm_plot: Path | None
     quick: bool
 
     def size(self, full: Any, quick: Any) -> Any:

@@ -1,7 +1,8 @@
-"""Other decoders, set to our task: the same words, the same frames and no language model.
+"""Other decoders, set to our task: the same words, the same frames and the same model, if any.
 
 Each has `prepare`, which is not timed, `searcher`, which makes the call that is timed, and
-`shortfall`, which says by how much that call's result is worse than the exact one.
+`shortfall`, which says by how much that call's result is worse than the exact one. With a language
+model the exact one is not always known, and `text` gives the result's words instead.
 """
 
 import itertools
@@ -10,8 +11,9 @@ import math
 import tempfile
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import ctc_beam_decoder
 import kaldi_decoder
 import kaldifst
 import kenlm
@@ -19,6 +21,8 @@ import numpy as np
 import pyctcdecode
 import torch
 from flashlight.lib.text import decoder as flashlight
+from flashlight.lib.text.decoder.kenlm import KenLM
+from flashlight.lib.text.dictionary import Dictionary
 
 from flcva_torch import Alphabet, Hypothesis, Lexicon
 
@@ -29,19 +33,45 @@ Search = Callable[[Any], Any]
 logging.getLogger("pyctcdecode").setLevel(logging.ERROR)
 
 
+class KenLmFile(NamedTuple):
+    path: Path
+    words: Sequence[str]
+
+
+def case_of(words: Iterable[str]) -> Callable[[str], str]:
+    """What brings a text to the letter case of these words."""
+    letters = "".join(words)
+    return str.lower if letters.islower() else str.upper if letters.isupper() else str
+
+
+def labels_of(alphabet: Alphabet, fold: Callable[[str], str] = str) -> list[str]:
+    """The tokens as pyctcdecode takes them."""
+    labels = [fold(token) for token in alphabet.tokens]
+    labels[alphabet.blank] = ""
+    if alphabet.separator is not None:
+        labels[alphabet.separator] = " "
+    return labels
+
+
 def columns_of(alphabet: Alphabet) -> dict[str, int]:
     """By character. The separator is a space."""
     columns = {token: at for at, token in enumerate(alphabet.tokens) if at != alphabet.blank}
     return columns if alphabet.separator is None else columns | {" ": alphabet.separator}
 
 
-def flashlight_trie(words: Iterable[str], alphabet: Alphabet) -> flashlight.Trie:
+def flashlight_trie(
+    words: Iterable[str], alphabet: Alphabet, scores: Sequence[float] = ()
+) -> flashlight.Trie:
     """Every spelling ends with the separator: a column of its own if the alphabet has none."""
     columns = columns_of(alphabet)
     separator = len(alphabet) if alphabet.separator is None else alphabet.separator
     trie = flashlight.Trie(len(alphabet) + 1, separator)
     for word_id, word in enumerate(words):
-        trie.insert([*map(columns.__getitem__, word), separator], word_id, 0.0)
+        trie.insert(
+            [*map(columns.__getitem__, word), separator],
+            word_id,
+            scores[word_id] if scores else 0.0,
+        )
     trie.smear(flashlight.SmearingMode.MAX)
     return trie
 
@@ -49,13 +79,22 @@ def flashlight_trie(words: Iterable[str], alphabet: Alphabet) -> flashlight.Trie
 class Flashlight:
     """The engine of torchaudio's ``ctc_decoder``. The defaults of `searcher` are torchaudio's."""
 
-    def __init__(self, lexicon: Lexicon) -> None:
+    def __init__(
+        self, lexicon: Lexicon, model: KenLmFile | None = None, lm_weight: float = 0.0
+    ) -> None:
         alphabet = lexicon.alphabet
         self._lexicon = lexicon
         self._one_word = alphabet.separator is None
         self._separator = len(alphabet) if self._one_word else alphabet.separator
         self._classes = len(alphabet) + self._one_word
-        self._trie = flashlight_trie(lexicon.words, alphabet)
+        self._lm, scores = flashlight.ZeroLM(), []
+        self._lm_weight = lm_weight * math.log(10)  # Its model's scores are log10.
+        if model:
+            words = [*map(case_of(model.words), lexicon.words), "<unk>"]
+            self._lm = KenLM(str(model.path), Dictionary(words))
+            start = self._lm.start(False)  # The look-ahead that torchaudio gives it.
+            scores = [self._lm.score(start, word_id)[1] for word_id in range(len(lexicon))]
+        self._trie = flashlight_trie(lexicon.words, alphabet, scores)
 
     def prepare(self, item: torch.Tensor) -> torch.Tensor:
         """Appends a frame in which only the separator is possible, or the last word is dropped."""
@@ -69,7 +108,7 @@ class Flashlight:
             beam_size=beam,
             beam_size_token=min(tokens or self._classes, self._classes),
             beam_threshold=threshold,
-            lm_weight=0.0,
+            lm_weight=self._lm_weight,
             word_score=0.0,
             unk_score=-math.inf,
             sil_score=0.0,
@@ -79,7 +118,7 @@ class Flashlight:
         decoder = flashlight.LexiconDecoder(
             options,
             self._trie,
-            flashlight.ZeroLM(),
+            self._lm,
             sil_token_idx=self._separator,
             blank_token_idx=self._lexicon.alphabet.blank,
             unk_token_idx=len(self._lexicon),
@@ -87,6 +126,10 @@ class Flashlight:
             is_token_lm=False,
         )
         return lambda frames: decoder.decode(frames.data_ptr(), *frames.shape)
+
+    def text(self, results: Sequence[Any]) -> str:
+        word_ids = max(results, key=lambda result: result.score).words if results else []
+        return " ".join(self._lexicon.words[word_id] for word_id in word_ids if word_id >= 0)
 
     def shortfall(self, results: Sequence[Any], item: torch.Tensor, exact: Hypothesis) -> float:
         allowed = (r.score for r in results if not self._one_word or max(r.words) >= 0)
@@ -150,17 +193,6 @@ def _ctc_trie(lexicon: Lexicon) -> str:
     return "\n".join(lines)
 
 
-def pyctcdecoder(
-    alphabet: Alphabet, lm: pyctcdecode.LanguageModel, fold: Callable[[str], str] = str
-) -> pyctcdecode.BeamSearchDecoderCTC:
-    """`fold` brings the tokens to the model's letter case."""
-    labels = [fold(token) for token in alphabet.tokens]
-    labels[alphabet.blank] = ""
-    if alphabet.separator is not None:
-        labels[alphabet.separator] = " "
-    return pyctcdecode.BeamSearchDecoderCTC(pyctcdecode.Alphabet(labels, is_bpe=False), lm)
-
-
 def kenlm_model(path: Path) -> kenlm.Model:
     config = kenlm.Config()
     config.show_progress = False
@@ -188,7 +220,8 @@ class PyCtcDecode:
             model = kenlm_model(path)
         kind = pyctcdecode.LanguageModel if lexicon.alphabet.separator is None else _Sentences
         lm = kind(model, lexicon.words, alpha=1, beta=0, unk_score_offset=IMPOSSIBLE)
-        self._decoder = pyctcdecoder(lexicon.alphabet, lm)
+        labels = pyctcdecode.Alphabet(labels_of(lexicon.alphabet), is_bpe=False)
+        self._decoder = pyctcdecode.BeamSearchDecoderCTC(labels, lm)
 
     def prepare(self, item: torch.Tensor) -> np.ndarray:
         return item.numpy()
@@ -207,24 +240,60 @@ class PyCtcDecode:
             return math.inf
         if text == exact.text:
             return 0.0
-        return max(0.0, self._summed(exact.text, item) - self._summed(text, item))
-
-    def _summed(self, text: str, item: torch.Tensor) -> float:
         alphabet = self._lexicon.alphabet
-        columns = columns_of(alphabet)
-        margins = [""] if alphabet.separator is None else ["", " "]
-        losses = [
-            torch.nn.functional.ctc_loss(
-                item,
-                torch.tensor([columns[c] for c in written], dtype=torch.int64),
-                [len(item)],
-                [len(written)],
-                blank=alphabet.blank,
-                reduction="sum",
-            )
-            for written in {a + text + b for a, b in itertools.product(margins, repeat=2)}
-        ]
-        return (-torch.stack(losses)).logsumexp(0).item()
+        return max(0.0, _summed(exact.text, item, alphabet) - _summed(text, item, alphabet))
+
+
+class CtcBeamDecoder:
+    """pyctcdecode in C++. Its bonus for a word and its penalty for an unknown one stay its own."""
+
+    def __init__(self, lexicon: Lexicon, model: KenLmFile, lm_weight: float) -> None:
+        self._lexicon, self._lm_weight = lexicon, lm_weight
+        self._to_model, self._to_lexicon = case_of(model.words), case_of(lexicon.words)
+        self._model = kenlm_model(model.path)
+        labels = labels_of(lexicon.alphabet, self._to_model)
+        self._decoder = ctc_beam_decoder.build_ctcdecoder(
+            labels, model.path, list(model.words), alpha=lm_weight
+        )
+
+    def prepare(self, item: torch.Tensor) -> np.ndarray:
+        return item.numpy()
+
+    def searcher(self, beam: int, threshold: float) -> Search:
+        """Tokens are cut at half the threshold, as they are by default."""
+        return lambda frames: self._decoder.decode(frames, beam, -threshold, -threshold / 2)
+
+    def text(self, result: str) -> str:
+        return self._to_lexicon(result)
+
+    def score(self, text: str, item: torch.Tensor) -> float:
+        """What it maximises."""
+        words = text.split()
+        unknown = sum(word not in self._lexicon for word in words)
+        log10 = self._model.score(self._to_model(text))
+        log10 += ctc_beam_decoder.DEFAULT_UNK_SCORE_OFFSET * unknown
+        language = self._lm_weight * math.log(10) * log10 + ctc_beam_decoder.DEFAULT_BETA * len(
+            words
+        )
+        return _summed(text, item, self._lexicon.alphabet) + language
+
+
+def _summed(text: str, item: torch.Tensor, alphabet: Alphabet) -> float:
+    """The log probability of all of a text's alignments, with or without separators around it."""
+    columns = columns_of(alphabet)
+    margins = [""] if alphabet.separator is None else ["", " "]
+    losses = [
+        torch.nn.functional.ctc_loss(
+            item,
+            torch.tensor([columns[c] for c in written], dtype=torch.int64),
+            [len(item)],
+            [len(written)],
+            blank=alphabet.blank,
+            reduction="sum",
+        )
+        for written in {a + text + b for a, b in itertools.product(margins, repeat=2)}
+    ]
+    return (-torch.stack(losses)).logsumexp(0).item()
 
 
 Peer = Flashlight | Kaldi | PyCtcDecode

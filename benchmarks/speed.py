@@ -87,11 +87,20 @@ def on_noise(suite: Suite) -> None:
                     continue
                 widest = seconds[name] = per_item(sweep, batches, suite.seconds)
                 speed_up = times(seconds["scalar"] / widest)
-                yield [data.mode, f"Sweep, {name}", duration(widest), speed_up, ""]
+                yield [data.mode, f"Sweep, {name}", duration(widest), speed_up, "", ""]
             ours = per_item(auto, batches, suite.seconds)
-            yield [data.mode, '`"auto"`', duration(ours), "", times(ours / widest)]
+            yield [data.mode, '`"auto"`', duration(ours), "", times(ours / widest), ""]
+            five = per_item(auto.replace(nbest=5), batches, suite.seconds)
+            yield [data.mode, '`"auto"`, 5-best', duration(five), "", "", times(five / ours)]
 
-    header = ["Mode", "Search", "Time", "Speed-up on scalar", "Time over the widest sweep"]
+    header = [
+        "Mode",
+        "Search",
+        "Time",
+        "Speed-up on scalar",
+        "Over the widest sweep",
+        "Over 1-best",
+    ]
     table("Noise, 24 frames an item", header, rows())
 
 

@@ -8,11 +8,11 @@ import pytest
 import torch
 from references.kenlm_files import FILES
 
-from benchmarks import comparison, errors, measure, peers
+from benchmarks import comparison, errors, language_model, measure, peers
 from benchmarks.__main__ import SECTIONS
 from benchmarks.data import EmissionSet, synthetic_items
 from benchmarks.make_set import write_set
-from flcva_torch import Alphabet
+from flcva_torch import Alphabet, LexiconDecoder, NGram
 
 ROOT = Path(__file__).parents[2]
 LETTERS = "abcde"
@@ -52,15 +52,16 @@ def data(request, folder):
 
 
 @pytest.mark.unsanitized
-def test_a_quick_run_prints_every_section_and_draws_the_plot(folder, tmp_path):
+def test_a_quick_run_prints_every_section_and_draws_the_plots(folder, tmp_path):
     files = "--large-words", folder / "words/french.txt", "--lm", folder / "model.arpa"
-    result = run("benchmarks", folder, "--quick", "--plot", tmp_path / "plot.png", *files)
+    plots = "--plot", tmp_path / "plot.png", "--lm-plot", tmp_path / "lm.png"
+    result = run("benchmarks", folder, "--quick", *plots, *files)
     assert result.returncode == 0, result.stderr
     assert "skipped" not in result.stdout
     tables = result.stdout.split("\n### ")[1:]
     assert len(tables) >= len(SECTIONS)
     assert all(table.count("\n|") >= 3 for table in tables)
-    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+    assert all(path.read_bytes().startswith(b"\x89PNG") for path in plots[1::2])
 
 
 def test_a_generated_model_is_loaded_by_both_readers(tmp_path):
@@ -90,6 +91,33 @@ def test_a_peer_errs_at_a_narrow_beam_and_solves_our_task_at_a_wide_one(data, ki
     peer, exact = kind(data.lexicon), comparison.best_hypotheses(data)
     assert comparison.run_peer(peer, peer.searcher(**narrow), data, exact)[1] > 0
     assert comparison.run_peer(peer, peer.searcher(**wide), data, exact)[1:] == (0, len(data.items))
+
+
+def with_model(folder, **options):
+    data, lm = EmissionSet.read(folder / "lines", WORDS), NGram.from_arpa(folder / "model.arpa")
+    decoder = LexiconDecoder(data.lexicon, lm=lm, lm_weight=2.0, search="sweep", **options)
+    return data, decoder, peers.KenLmFile(folder / "model.arpa", lm.words)
+
+
+def test_flashlight_with_a_model_and_a_wide_beam_finds_our_scores(folder):
+    data, decoder, model = with_model(folder)
+    peer = peers.Flashlight(data.lexicon, model, decoder.lm_weight)
+    search = peer.searcher(beam=5000, threshold=200)
+    for item, best in zip(data.items, errors.best_of(decoder, data), strict=True):
+        assert peer.shortfall(search(peer.prepare(item)), item, best) == pytest.approx(0, abs=1e-3)
+
+
+def test_the_judge_scores_as_the_decoder_does_and_counts_second_bests_as_errors(folder):
+    data, decoder, _ = with_model(folder, nbest=2, allow_unknown=True)
+    judge, found = language_model.Judge(decoder, data), decoder.decode(*data.batches[0])
+    assert any(word.unknown for pair in found for each in pair for word in each.words)
+    for index, pair in enumerate(found):
+        for each in pair:
+            assert judge.score(index, each.text) == pytest.approx(each.score, abs=1e-3)
+    texts = {index: pair[index % 4 == 0].text for index, pair in enumerate(found)}
+    run = language_model.Run("", 0.0, texts)
+    assert judge.errors(run) == 1 / 4
+    assert judge.errors(run, own_score=lambda text, item: 0.0) == 0
 
 
 def test_a_peer_that_beats_the_exact_score_stops_the_run(data):
