@@ -15,7 +15,7 @@ constexpr double kFramesOfCredit = 64;
 constexpr double kLeastWork = 4096;
 
 // What one slot of a sweep costs in tokens of the bounded search.
-constexpr double kTokensPerSlot = 0.045;
+constexpr double kTokensPerSlot = 0.06;
 
 }  // namespace
 

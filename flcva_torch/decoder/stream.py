@@ -74,6 +74,40 @@ class Stream:
     @untraced
     def partial(self) -> list[Hypothesis]:
         """What `finish` would return now. `Hypothesis.stable` says which words will stay."""
+        try:
+            return self._result()
+        except BaseException:
+            self._drop_search()  # It may take words for reported that were not.
+            raise
+
+    @untraced
+    def finish(self) -> list[Hypothesis]:
+        """Ends the stream, and returns what `decode` gives for all its frames."""
+        was_finished, self._finished = self._finished, True
+        try:
+            return self.partial()
+        except BaseException:
+            self._finished = was_finished
+            raise
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What was given. The search starts again from it."""
+        return {
+            "options": self._search.options.arguments(),
+            "hotwords": self._extras.stored(),
+            "frames": self._tensor[0, : self._length].clone(),
+            "finished": self._finished,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = upgraded(state)
+        search = Search(checked_options(**state["options"]))
+        Stream.__init__(self, search, restored_extras(search.tables, state["hotwords"]))
+        self._length, self._finished = len(state["frames"]), state["finished"]
+        if self._length:
+            self._hold(state["frames"].numpy().copy())
+
+    def _result(self) -> list[Hypothesis]:
         cells = array("i", self._advance(wants_result=True).numpy().tobytes())
         options, earlier, scores = (
             self._search.options,
@@ -107,33 +141,6 @@ class Stream:
             self._note_best(hypotheses[0], kept=cells[3], settled=cells[1])
         return hypotheses
 
-    @untraced
-    def finish(self) -> list[Hypothesis]:
-        """Ends the stream, and returns what `decode` gives for all its frames."""
-        was_finished, self._finished = self._finished, True
-        try:
-            return self.partial()
-        except BaseException:
-            self._finished = was_finished
-            raise
-
-    def __getstate__(self) -> dict[str, Any]:
-        """What was given. The search starts again from it."""
-        return {
-            "options": self._search.options.arguments(),
-            "hotwords": self._extras.stored(),
-            "frames": self._tensor[0, : self._length].clone(),
-            "finished": self._finished,
-        }
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = upgraded(state)
-        search = Search(checked_options(**state["options"]))
-        Stream.__init__(self, search, restored_extras(search.tables, state["hotwords"]))
-        self._length, self._finished = len(state["frames"]), state["finished"]
-        if self._length:
-            self._hold(state["frames"].numpy().copy())
-
     def _hold(self, frames: np.ndarray) -> None:
         """Rows are written once, so hypotheses can keep views of them."""
         self._frames, self._tensor = frames, torch.from_numpy(frames[None])
@@ -166,7 +173,7 @@ class Stream:
                 warnings.warn(
                     "later frames have changed words that this stream had called stable: "
                     "the best reading now goes another way from further back",
-                    stacklevel=4,
+                    stacklevel=5,
                 )
                 self._stable = 0
         self._best, self._stable = best, max(self._stable, settled)

@@ -1,11 +1,13 @@
 """Models over tokens, decoders with no word list, and models that can only be asked."""
 
+import math
 import pickle
 
 import pytest
 import torch
 from references.cases import Case
 from references.kenlm_files import FILES
+from references.ngram_models import Reference, read
 from references.searches import assert_score_as_the_best
 from references.unpruned import Unpruned
 from references.utterances import LETTERS, said
@@ -129,3 +131,25 @@ def test_a_probing_model_decodes_as_its_trie_does_but_proves_only_by_dropping_no
             each.replace(mode="word").log_posteriors(log_probs) for each in (asked, listed)
         ]
         assert torch.allclose(*posteriors, atol=1e-3)
+
+
+@pytest.mark.parametrize("search", ["auto", "sweep"])
+def test_a_free_token_can_be_read_twice_for_the_models_sake(search, tmp_path):
+    log_probs = {("<s>",): -9, (".",): -0.3, ("a",): -5, ("</s>",): -0.3, ("<space>",): -1}
+    log_probs |= {(".", "."): -0.3, (".", "a"): -5, (".", ".", "a"): -0.1}
+    model = read(tmp_path, Reference(3, log_probs, {}).arpa())
+    lexicon = Lexicon(["a"], Alphabet("_ .a", separator=" "))
+    decoder = LexiconDecoder(
+        lexicon, free_tokens=".", token_lm=model, token_lm_weight=1, search=search
+    )
+    frames = torch.tensor([[[0, 0, 1, 0], [0.4, 0, 0.6, 0], [0, 0, 1, 0], [0, 0, 0, 1]]]).log()
+    expected = math.log(0.4) + model.score(". . a")
+    assert decoder(frames).scores.item() == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize(("mode", "texts"), [("word", []), ("sequence", [""])])
+def test_a_probing_model_decodes_no_frames(mode, texts):
+    model = NGram.from_file(FILES / "probing.bin")
+    lexicon = Lexicon({model.words[0]: [["a"]]}, LETTERS)
+    stream = LexiconDecoder(lexicon, lm=model, nbest=2, mode=mode).stream()
+    assert [hypothesis.text for hypothesis in stream.partial()] == texts

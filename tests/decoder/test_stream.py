@@ -169,3 +169,12 @@ def test_a_copy_goes_on_by_itself_with_its_hotwords():
         each.push(said(LETTERS, last)[0])
     assert stream.finish()[0].text == "ab ccc " * 20 + "ab"
     assert copied.finish()[0].text == "ab ccc " * 20 + "ba"
+
+
+def test_an_interrupted_partial_loses_no_words(monkeypatch):
+    stream = small_decoder().stream()
+    stream.push(said(LETTERS, "ab|___" * 30)[0])
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr("flcva_torch.decoder.stream.continued", lambda *_: 1 / 0)
+        stream.partial()
+    assert stream.finish()[0].text.split() == ["ab"] * 30

@@ -195,6 +195,7 @@ bool BoundedSearch::resolve(int32_t wanted, bool at_end) {
                     optimism_);
   start(ranking_, at_end, 0);
   for (Outcome outcome; standing.is_in_doubt() && widening.widen(standing, outcome.was_crowded);) {
+    if (frontier_.frame() == 0) break;
     const bool is_settled = has_budget() && standing.has_answer();
     const int32_t earliest = is_settled ? progress_.settled_block : 0;
     if (standing.is_complete() && standing.rival_frame < earliest * kBlockFrames) break;

@@ -220,8 +220,9 @@ void Frontier::advance() {
   }
   start_stand_in(
       std::max(stand_in_start_, pruner_.stand_in.leave_word(rules_, peaks_, dropped_end_)));
-  if (before_.size() > 1)
-    keep_best(before_, rules_.needs_gap ? 1 << kFirst : 1 << kFirst | 1 << kGap);
+  // Reading a gap label again is the same as staying on it, unless a scorer reads labels.
+  const bool gaps_may_bar = !rules_.needs_gap || label_scorer_;
+  if (before_.size() > 1) keep_best(before_, 1 << kFirst | gaps_may_bar << kGap);
   for (const Token& token : before_) {
     if (!token.is_marked()) raise(best_start_, token.score);
     // The stand-in stays in the gap by itself.

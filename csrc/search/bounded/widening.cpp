@@ -4,7 +4,7 @@ namespace flcva {
 namespace {
 
 // The steps are in nats. They are such that a pass costs severalfold what the last one did.
-constexpr double kGapStep = 4.5, kSlackStep = 1, kBeamStep = 5;
+constexpr double kGapStep = 3, kSlackStep = 1, kBeamStep = 5;
 
 }  // namespace
 
@@ -18,8 +18,8 @@ bool Widening::widen(const Standing& standing, bool was_crowded) {
 
   const double lead = standing.best - standing.rival, needed = standing.best - standing.last;
   if (lead > 0 && needed > gap_) {
-    gap_ = std::max(gap_, lead) + kGapStep + gap_ / 10;
-    if (needed < gap_ + kGapStep / 2) gap_ = needed;
+    gap_ = std::max(gap_, lead) + kGapStep + 0.4 * optimism_ + gap_ / 10;
+    if (needed < gap_ + 0.75 * kGapStep) gap_ = needed;
   } else if (only_floor_dropped && (lead > 0 || !improved)) {
     slack_ = 2 * slack_ + kSlackStep + 0.3 * optimism_;
   }
