@@ -76,7 +76,7 @@ class TokenScorer final : public Scorer {
 
  private:
   // In nats: about what a few letters gain from a better history.
-  static constexpr double kOptimism = 6;
+  static constexpr double kOptimism = 3;
 
   enum Place { kNothingRead, kInText, kAfterSeparator, kNumPlaces };
   static int32_t pack(int32_t state, Place place) { return state * kNumPlaces + place; }
