@@ -85,6 +85,11 @@ def test_eval_loop_prints_the_rate_of_the_texts_that_it_prints(run, clips, share
     assert lexicon <= greedy < 15
 
 
+def test_handwritten_lines_gain_from_a_model_of_other_lines_characters(run, shared_data):
+    greedy, with_model = percentages(run("handwriting.py", shared_data / "handwriting_lines"))
+    assert 0 < with_model < greedy - 5
+
+
 def test_training_on_postal_codes_gains_from_the_lexicon(run, tmp_path):
     greedy, lexicon, missing = percentages(run("train_postal_codes.py"))
     assert missing <= lexicon < greedy / 4
