@@ -11,7 +11,17 @@ from pathlib import Path
 
 import torch
 
-from . import accuracy, alignment, comparison, estimation, language_model, scaling, speed, streaming
+from . import (
+    accuracy,
+    alignment,
+    comparison,
+    estimation,
+    language_model,
+    scaling,
+    speed,
+    streaming,
+    token_model,
+)
 from .data import Missing, Suite
 
 SPEED = {
@@ -31,6 +41,7 @@ SPEED = {
     "hour": scaling.an_hour,
     "align": alignment.forced,
     "estimate": estimation.from_text,
+    "letters": token_model.without_words,
 }
 ACCURACY = {
     "wer": accuracy.against_greedy,
@@ -38,6 +49,7 @@ ACCURACY = {
     "priors": accuracy.priors,
     "hotwords": accuracy.hotwords,
     "tune": accuracy.tuning,
+    "unlisted": token_model.beside_a_lexicon,
 }
 SECTIONS = SPEED | ACCURACY
 GROUPS = {"speed": SPEED, "accuracy": ACCURACY}

@@ -14,6 +14,9 @@ from flashlight.lib.text.decoder.kenlm import KenLM
 from references.ngram_models import estimate
 from references.torchaudio_cases import TOKENS, ending_in_silence, random_case
 
+from benchmarks import token_model
+from benchmarks.data import EmissionSet
+from flcva_torch import Alphabet, LexiconDecoder, NGram
 from flcva_torch.compat import ctc_decoder
 
 
@@ -98,7 +101,7 @@ def test_agrees_with_flashlight_on_real_speech(shared_data, write):
             assert (best.words, best.score) == (words, pytest.approx(score, abs=1e-2))
 
 
-def token_model(seed, write):
+def token_options(seed, write):
     rng = random.Random(seed)
     sentences = [TOKENS[1:]] + [rng.choices(TOKENS[1:], k=rng.randint(1, 6)) for _ in range(12)]
     lm = write("lm.arpa", estimate(sentences, order=rng.choice([2, 3, 4])).arpa())
@@ -112,7 +115,7 @@ def noise(seed, frames):
 
 def test_with_no_lexicon_it_agrees_with_flashlights_lexicon_free_decoder(write, runs):
     for seed in range(runs(30)):
-        options, frames = token_model(seed, write), noise(seed, 7)
+        options, frames = token_options(seed, write), noise(seed, 7)
         frames[0, TOKENS.index("|")] = -1e3  # flashlight's model would not score it there.
         ours = ctc_decoder(None, TOKENS, nbest=4, beam_size=10**6, **options)(frames[None])[0]
         model = KenLM(options.pop("lm"), fl_dictionary.Dictionary(TOKENS))
@@ -130,7 +133,7 @@ def test_with_no_lexicon_it_agrees_with_flashlights_lexicon_free_decoder(write, 
 def test_agrees_with_flashlight_where_each_token_is_a_word_as_in_pylaia(write, runs):
     lexicon = write("lexicon.txt", "".join(f"{token} {token}\n" for token in TOKENS))
     for seed in range(runs(30)):
-        options, frames = token_model(seed, write), noise(seed, 9)
+        options, frames = token_options(seed, write), noise(seed, 9)
         # flashlight gives such a word one frame, so every other frame is blank. It also lets the
         # model score a blank as the word <unk>, which a high word_score would make worth while.
         frames[::2] = torch.tensor([0.0] + [-1e3] * 4)
@@ -156,3 +159,17 @@ def test_an_unknown_word_that_starts_a_listed_one_scores_as_in_flashlight(write,
 def test_flashlights_own_language_models_are_refused(write):
     with pytest.raises(NotImplementedError, match="custom language model"):
         ctc_decoder(write("lexicon.txt", "c c |\n"), TOKENS, lm=fl.ZeroLM())
+
+
+def test_the_benchmark_scores_a_path_as_each_decoder_does():
+    alphabet = Alphabet(TOKENS, separator="|")
+    lm = NGram.from_text(["ab c", "ba cab", "c"], 3, alphabet=alphabet)
+    items = [noise(seed, 8) for seed in range(20)]
+    data = EmissionSet(None, alphabet, items, [], None)
+    peer, ours = token_model.LexiconFree(alphabet, lm, 0.5), LexiconDecoder(alphabet, token_lm=lm)
+    for item, path in zip(items, token_model._paths(ours, data), strict=True):
+        best = ours.decode(item[None])[0][0]
+        assert peer.scores(path, item)[0] == pytest.approx(best.score, abs=1e-3)
+        assert peer.text(path) == best.text
+        theirs = peer.searcher(len(TOKENS)).decode(item.data_ptr(), *item.shape)[0]
+        assert peer.scores(theirs.tokens[1:-1], item)[1] == pytest.approx(theirs.score, abs=1e-3)
