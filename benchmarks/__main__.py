@@ -17,6 +17,7 @@ from . import (
     comparison,
     estimation,
     language_model,
+    published,
     scaling,
     speed,
     streaming,
@@ -48,6 +49,7 @@ ACCURACY = {
     "confidence": accuracy.confidence,
     "priors": accuracy.priors,
     "hotwords": accuracy.hotwords,
+    "folder": published.published_folder,
     "tune": accuracy.tuning,
     "unlisted": token_model.beside_a_lexicon,
 }

@@ -100,7 +100,7 @@ def against_peers(suite: Suite) -> None:
     hard = max(lines, key=lambda data: word_error(data, greedy_texts(data)))
     hard = _part(hard, _spaced(hard))
     with tempfile.TemporaryDirectory() as folder:
-        path = _with_unknown(source, Path(folder))
+        path = with_unknown(source, Path(folder))
         lm = NGram.from_arpa(path)
         model = KenLmFile(path, lm.words)
         easy, garbled = (
@@ -229,7 +229,7 @@ def _ready_decoder(lexicon: Lexicon, lm: NGram) -> LexiconDecoder:
     return decoder
 
 
-def _with_unknown(source: Path, folder: Path) -> Path:
+def with_unknown(source: Path, folder: Path) -> Path:
     """A plain copy of an ARPA file, with a 1-gram for <unk> if it has none."""
     content = source.read_bytes()
     if content.startswith(b"\x1f\x8b"):

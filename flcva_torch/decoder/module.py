@@ -5,8 +5,10 @@ from typing import Any, Literal
 
 import torch
 
+from .._files.envelope import PathLike
 from .._native import NO_LONGS, interruptible, ops, untraced
 from .._pickles import public
+from .._pretrained.arguments import decoder_arguments
 from ..alphabet import Alphabet
 from ..decoding import Decoding
 from ..hmm import HMM
@@ -107,6 +109,20 @@ class LexiconDecoder(torch.nn.Module):
         given = {name: value for name, value in locals().items() if name in _OPTIONS}
         super().__init__()
         self._configure(checked_options(**given))
+
+    @classmethod
+    def from_pretrained(cls, name_or_folder: PathLike, **options: Any) -> "LexiconDecoder":
+        """The decoder of a speech model on the Hugging Face hub, or in a folder like those there.
+
+        It takes the alphabet, and the model, words and weights in ``language_model`` if that is
+        there. The network's weights are not downloaded.
+
+        Args:
+            name_or_folder: A folder, or else a name on the hub, which needs ``huggingface_hub``.
+            options: Arguments of `LexiconDecoder`, which override the folder's. For the hub, also
+                ``revision``, ``cache_dir``, ``token`` and ``local_files_only``.
+        """
+        return cls(**decoder_arguments(name_or_folder, options))
 
     def _configure(self, options: Options, tables: Tables | None = None) -> None:
         # These are plain attributes, not buffers: the state dict, DDP and `.to()` must skip them.

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -88,6 +89,23 @@ def test_eval_loop_prints_the_rate_of_the_texts_that_it_prints(run, clips, share
 def test_handwritten_lines_gain_from_a_model_of_other_lines_characters(run, shared_data):
     greedy, with_model = percentages(run("handwriting.py", shared_data / "handwriting_lines"))
     assert 0 < with_model < greedy - 5
+
+
+def test_a_published_folders_model_beats_greedy_decoding(run, clips, shared_data, tmp_path):
+    import transformers
+
+    name, folder = "facebook/wav2vec2-base-960h", tmp_path / "model"
+    for kind in (transformers.AutoProcessor, transformers.AutoModelForCTC):
+        kind.from_pretrained(name).save_pretrained(folder)
+    (folder / "language_model").mkdir()
+    shutil.copy(shared_data / "lm" / "en-us-bigram.arpa.gz", folder / "language_model")
+    printed = run("published_model.py", shared_data / "audio/transcripts.txt", "--model", folder)
+    (folder / "model.safetensors").unlink()
+    texts = {name: words for name, *words in map(str.split, printed.splitlines())}
+    errors = sum(edit_distance(texts[path.stem], words) for path, words in clips.items())
+    greedy, decoder = percentages(printed)
+    assert decoder == pytest.approx(100 * errors / sum(map(len, clips.values())), abs=0.06)
+    assert decoder < greedy < 15
 
 
 def test_training_on_postal_codes_gains_from_the_lexicon(run, tmp_path):

@@ -1,0 +1,43 @@
+"""Turns a published folder into the arguments of `LexiconDecoder`."""
+
+from typing import Any
+
+from .._files.envelope import PathLike
+from ..alphabet import Alphabet
+from ..lexicon import Lexicon
+from ..ngram import NGram
+from .folder import find_folder
+from .language_model import find_model, read_unigrams, read_weights
+from .tokens import read_alphabet
+from .weights import Weights
+from .words import known_words, lexicon_of
+
+_HUB_OPTIONS = ("revision", "cache_dir", "token", "local_files_only")
+
+
+def decoder_arguments(name_or_folder: PathLike, options: dict[str, Any]) -> dict[str, Any]:
+    """What `options` replace is not read, so a model can be left out or swapped at no cost."""
+    hub = {name: options.pop(name) for name in _HUB_OPTIONS if name in options}
+    if isinstance(given := options.get("lexicon"), Alphabet):
+        options.setdefault("lm", None)  # With no word list, a model over words has none to score.
+    folder = find_folder(name_or_folder, with_model="lm" not in options, **hub)
+    alphabet = given.alphabet if isinstance(given, Lexicon) else given or read_alphabet(folder)
+    found: dict[str, Any] = {"lexicon": alphabet, "mode": "sequence"}
+
+    weights, lm = read_weights(folder), options.get("lm")
+    if "lm" not in options and (path := find_model(folder)):
+        weights, lm = weights or Weights(), NGram.from_file(path)
+    if isinstance(lm, NGram):
+        found["lm"] = lm
+        if weights:  # The penalties scale with `lm_weight`, as they do with pyctcdecode's alpha.
+            weights = weights.updated(alpha=options.get("lm_weight"))
+            found |= weights.options(alphabet, pruned=False)
+
+    if given is None:
+        # The unigrams belong to the folder's model, and not to one that is given in its place.
+        listed = read_unigrams(folder, alphabet) if options.get("lm") is None else []
+        if words := known_words(listed, lm) if isinstance(lm, NGram) else listed:
+            found["lexicon"] = lexicon_of(words, alphabet)
+    if isinstance((found | options)["lexicon"], Lexicon):
+        found["allow_unknown"] = True
+    return found | options

@@ -1,0 +1,162 @@
+"""One call of pyctcdecode's interface: from its logits and hotwords to its beams."""
+
+import itertools
+import math
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+import torch
+
+from .._pretrained.labels import BLANK, SEPARATOR
+from ..alphabet import Alphabet
+from ..alphabet.spelling import speller_for
+from ..decoder import LexiconDecoder
+from ..decoder.options import MAX_NBEST, number
+from ..hypothesis import Hypothesis
+from .pyctcdecode_beams import Beams
+
+_BATCH_SIZE = 32  # Items that are padded to one length at a time.
+_CATCH_UP = 20
+_LOWEST = math.log(1e-15)
+
+
+@dataclass(frozen=True)
+class Call:
+    """`alphabet` may have one column more than `labels`: a separator that never occurs."""
+
+    decoder: LexiconDecoder
+    alphabet: Alphabet
+    labels: Sequence[str]
+    token_min_logp: float
+    hotwords: dict[str, float] | None
+
+    def best_of_each(self, logits_list: Iterable[Any]) -> Iterator[tuple[np.ndarray, Hypothesis]]:
+        """Each item's log-probabilities, and its best hypothesis."""
+        items = (_as_log_probs(logits, self.labels) for logits in logits_list)
+        while batch := list(itertools.islice(items, _BATCH_SIZE)):
+            for item, found in zip(batch, self._search(self.decoder, batch), strict=True):
+                yield item, found[0]
+
+    def beams_of_each(
+        self, logits_list: Iterable[Any], beam_width: int, beam_prune_logp: float, with_state: bool
+    ) -> list[Any]:
+        most = int(min(number("beam_width", beam_width, 1, math.inf), MAX_NBEST))
+        margin = -number("beam_prune_logp", beam_prune_logp, -math.inf, 0)
+
+        def others(item: np.ndarray, best: Hypothesis) -> list[Any]:
+            return [
+                self._beam(item, each, with_state)
+                for each in self._runners_up(item, best, most, margin)
+            ]
+
+        return [
+            Beams(self._beam(item, best, with_state), partial(others, item, best))
+            for item, best in self.best_of_each(logits_list)
+        ]
+
+    def _runners_up(
+        self, item: np.ndarray, best: Hypothesis, most: int, margin: float
+    ) -> list[Hypothesis]:
+        # A path may fall behind and catch up, as when the leader's hotword comes to nothing.
+        slack = _CATCH_UP + max((self.hotwords or {}).values(), default=0)
+        [found] = self._search(self.decoder.replace(nbest=most, beam=margin + slack), [item])
+        by_text = {best.text: best}  # Subwords can write one text in several ways.
+        for each in found:
+            if best.score - margin <= each.score <= best.score:
+                by_text.setdefault(each.text, each)
+        return list(by_text.values())[1:most]
+
+    def _search(self, decoder: LexiconDecoder, items: list[np.ndarray]) -> list[list[Hypothesis]]:
+        lengths = list(map(len, items))
+        batch = np.full((len(items), max(lengths), len(self.alphabet)), -np.inf, np.float32)
+        for padded, item in zip(batch, items, strict=True):
+            padded[: len(item), : len(self.labels)] = self._pruned(item)
+        found = decoder.decode(torch.from_numpy(batch), lengths, hotwords=self.hotwords)
+        if all(found) or self.token_min_logp == -math.inf:
+            return found
+        # Pruning may leave no text, as when the only first piece is one that continues a word.
+        unpruned = replace(self, token_min_logp=-math.inf)
+        return [
+            each or unpruned._search(decoder, [item])[0]
+            for each, item in zip(found, items, strict=True)
+        ]
+
+    def _pruned(self, item: np.ndarray) -> np.ndarray:
+        """Rules out the tokens below `token_min_logp`, but for each frame's best.
+
+        This is more than a way to save time. It keeps the text close to what the network heard,
+        and weights that were tuned with it are too strong without it.
+        """
+        usable = item + _unwritten(self.alphabet)[: len(self.labels)]
+        best = np.arange(len(item)), usable.argmax(1)
+        np.putmask(usable, usable < self.token_min_logp, -np.inf)
+        usable[best] = item[best]
+        return usable
+
+    def _beam(self, item: np.ndarray, found: Hypothesis, with_state: bool) -> tuple[Any, ...]:
+        path = np.full(len(item), self.alphabet.blank)
+        for _, column, start, end in found.tokens:
+            path[start:end] = column
+        logit_score = float(item[np.arange(len(path)), path].sum(dtype=float))
+        frames = [(word.text, (word.start, word.end)) for word in found.words if word.text]
+        return found.text, *[None] * with_state, frames, logit_score, found.score
+
+
+@lru_cache(maxsize=8)
+def _unwritten(alphabet: Alphabet) -> np.ndarray:
+    """By column: -inf for tokens such as ``<s>``, which no text can hold, and else 0."""
+    values = np.array([0 if text else -np.inf for text in alphabet._texts], np.float32)
+    values[alphabet.blank] = 0
+    return values
+
+
+def _as_log_probs(logits: Any, labels: Sequence[str]) -> np.ndarray:
+    """One item's logits or probabilities, as a new float32 array of log-probabilities."""
+    if isinstance(logits, torch.Tensor):
+        logits = logits.detach().to("cpu", torch.float32).numpy()
+    values = np.array(logits, np.float32)
+    if values.ndim != 2:
+        raise ValueError(f"logits must be (frames, labels), but have shape {values.shape}")
+    if values.shape[1] != len(labels):
+        raise ValueError(
+            f"logits have {values.shape[1]} classes but there are {len(labels)} labels. "
+            'A blank is appended to labels that have none called "", "<pad>" or "_".'
+        )
+    peaks = np.take_along_axis(values, values.argmax(1)[:, None], 1)  # Faster than max.
+    if not np.isfinite(peaks).all():
+        frame = np.flatnonzero(~np.isfinite(peaks))[0]
+        raise ValueError(f"logits have {peaks[frame, 0]} as the highest value of frame {frame}")
+    if values.min(initial=0) >= 0 and np.allclose(values.sum(1), 1, atol=0.02):
+        with np.errstate(divide="ignore"):
+            values = np.log(values)
+    else:
+        values -= peaks
+        values -= np.log(np.exp(values).sum(1, keepdims=True))
+    for label in (BLANK, SEPARATOR):
+        if labels.count(label) > 1:  # The decoder reads only the first of each.
+            columns = [column for column, other in enumerate(labels) if other == label]
+            values[:, columns[0]] = np.logaddexp.reduce(values[:, columns], axis=1)
+    return np.maximum(values, _LOWEST, out=values)
+
+
+def single_words(hotwords: Iterable[str] | None, alphabet: Alphabet) -> list[str]:
+    """Each word of a phrase is a hotword by itself. Those that cannot be spelled are left out."""
+    if isinstance(hotwords, str):
+        raise TypeError(f"hotwords must be a list of strings, such as [{hotwords!r}]")
+    phrases = [] if hotwords is None else list(hotwords)
+    if others := [phrase for phrase in phrases if not isinstance(phrase, str)]:
+        raise TypeError(f"hotwords must be strings, not {others[0]!r}")
+    if not (words := " ".join(phrases).split()):
+        return []
+    speller = speller_for(alphabet)
+    if failures := speller.spell_all(speller.fold_all(words)).failures:
+        warnings.warn(
+            f"the labels cannot spell {len(failures):,} of the hotwords, such as "
+            f"{words[min(failures)]!r}. They are left out.",
+            stacklevel=4,
+        )
+    return [word for index, word in enumerate(words) if index not in failures]
