@@ -11,7 +11,8 @@ from pathlib import Path
 
 import torch
 
-from . import (
+from .data import Missing, Suite
+from .sections import (
     accuracy,
     alignment,
     comparison,
@@ -23,7 +24,6 @@ from . import (
     streaming,
     token_model,
 )
-from .data import Missing, Suite
 
 SPEED = {
     "defaults": comparison.against_defaults,

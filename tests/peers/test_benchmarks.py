@@ -8,10 +8,11 @@ import pytest
 import torch
 from references.kenlm_files import FILES
 
-from benchmarks import comparison, errors, language_model, measure, peers
+from benchmarks import errors, measure, peers
 from benchmarks.__main__ import SECTIONS
 from benchmarks.data import EmissionSet, synthetic_items
 from benchmarks.make_set import write_set
+from benchmarks.sections import comparison, language_model
 from flcva_torch import Alphabet, LexiconDecoder, NGram
 
 ROOT = Path(__file__).parents[2]

@@ -14,8 +14,8 @@ from flashlight.lib.text.decoder.kenlm import KenLM
 from references.ngram_models import estimate
 from references.torchaudio_cases import TOKENS, ending_in_silence, random_case
 
-from benchmarks import token_model
 from benchmarks.data import EmissionSet
+from benchmarks.sections import token_model
 from flcva_torch import Alphabet, LexiconDecoder, NGram
 from flcva_torch.compat import ctc_decoder
 

@@ -87,7 +87,7 @@ def test_the_source_files_that_a_page_names_exist(page):
 
 def test_the_files_that_comments_name_exist():
     named = re.compile(r"\b(?:csrc|docs|flcva_torch)/[\w/-]+\.(?:cpp|h|md|py)\b")
-    patterns = ("benchmarks/*.py", "csrc/**/*.*", "examples/*.py", "flcva_torch/**/*.py")
+    patterns = ("benchmarks/**/*.py", "csrc/**/*.*", "examples/*.py", "flcva_torch/**/*.py")
     sources = [file for pattern in patterns for file in ROOT.glob(pattern)]
     paths = {path for file in sources for path in named.findall(file.read_text("utf-8"))}
     assert paths and [path for path in paths if not (ROOT / path).exists()] == []

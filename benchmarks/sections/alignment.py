@@ -10,8 +10,8 @@ import torch
 
 from flcva_torch import Hypothesis, LexiconDecoder
 
-from .data import BATCH_SIZE, EmissionSet, Suite
-from .measure import cost_of, duration, in_turns, median_seconds, megabytes, table, times
+from ..data import BATCH_SIZE, EmissionSet, Suite
+from ..measure import cost_of, duration, in_turns, median_seconds, megabytes, table, times
 from .scaling import HOUR
 
 

@@ -14,10 +14,9 @@ import torch
 
 from flcva_torch import Lexicon, LexiconDecoder, NGram
 
-from .comparison import Point, plot, rounding
-from .data import EmissionSet, Suite, quiet_lexicon
-from .errors import best_of, greedy_texts, texts_of, word_error
-from .measure import (
+from ..data import EmissionSet, Suite, quiet_lexicon
+from ..errors import best_of, greedy_texts, texts_of, word_error
+from ..measure import (
     cost_of,
     duration,
     in_turns,
@@ -28,7 +27,8 @@ from .measure import (
     table,
     times,
 )
-from .peers import CtcBeamDecoder, Flashlight, KenLmFile, case_of
+from ..peers import CtcBeamDecoder, Flashlight, KenLmFile, case_of
+from .comparison import Point, plot, rounding
 
 SAMPLE = 100  # Items, where all would take too long.
 NARROW, WIDE = 4, 300  # Budgets on either side of the default.

@@ -8,9 +8,9 @@ import torch
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder
 
-from .data import BATCH_SIZE, Batch, Suite, alphabet_of, batched, noise, synthetic_items
-from .measure import cost_of, duration, megabytes, per_item, table, times
-from .peers import flashlight_trie
+from ..data import BATCH_SIZE, Batch, Suite, alphabet_of, batched, noise, synthetic_items
+from ..measure import cost_of, duration, megabytes, per_item, table, times
+from ..peers import flashlight_trie
 
 HOUR = 180_000  # Frames of 20 ms.
 LANES = 16  # Items that fill the widest vector of the sweep.

@@ -7,8 +7,8 @@ import torch
 
 from flcva_torch import LexiconDecoder, NGram, Stream
 
-from .data import Suite, quiet_lexicon
-from .measure import duration, in_turns, median_seconds, seconds_of, table, times
+from ..data import Suite, quiet_lexicon
+from ..measure import duration, in_turns, median_seconds, seconds_of, table, times
 
 CHUNK = 10  # Frames between partial results.
 MINUTE = 3000  # Frames of 20 ms.

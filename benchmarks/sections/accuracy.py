@@ -14,9 +14,9 @@ from sklearn.metrics import roc_auc_score
 
 from flcva_torch import Hypothesis, LexiconDecoder, tune
 
-from .data import BATCH_SIZE, EmissionSet, Missing, Suite, quiet_lexicon
-from .errors import best_of, greedy_texts, texts_of, word_error, word_error_by_kind, words_right
-from .measure import duration, in_turns, per_item, percent, table, times
+from ..data import BATCH_SIZE, EmissionSet, Missing, Suite, quiet_lexicon
+from ..errors import best_of, greedy_texts, texts_of, word_error, word_error_by_kind, words_right
+from ..measure import duration, in_turns, per_item, percent, table, times
 
 MARKS = set(string.punctuation + string.digits) - {"'"}
 

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 
 from flcva_torch import Hypothesis, LexiconDecoder
 
-from .data import EmissionSet, Suite
-from .measure import duration, per_item, percent, table, times
-from .peers import Flashlight, Kaldi, Peer, PyCtcDecode, Search
+from ..data import EmissionSet, Suite
+from ..measure import duration, per_item, percent, table, times
+from ..peers import Flashlight, Kaldi, Peer, PyCtcDecode, Search
 
 NBEST = {"word": 10, "sequence": 5}  # Measured beside the 1-best.
 FEW_ERRORS = 0.01

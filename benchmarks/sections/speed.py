@@ -10,8 +10,8 @@ import torch
 from flcva_torch import LexiconDecoder
 from flcva_torch._native import limit_instruction_set
 
-from .data import BATCH_SIZE, EmissionSet, Suite, noise
-from .measure import argmax, duration, in_turns, median_seconds, per_item, seconds_of, table, times
+from ..data import BATCH_SIZE, EmissionSet, Suite, noise
+from ..measure import argmax, duration, in_turns, median_seconds, per_item, seconds_of, table, times
 
 INSTRUCTION_SETS = ("scalar", "baseline", "avx2", "avx512")  # From narrow to wide.
 

@@ -1,0 +1,1 @@
+"""What `python -m benchmarks` can measure. Each section prints its own tables."""
