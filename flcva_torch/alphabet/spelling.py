@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .alphabet import Alphabet
+from .folding import folding_for
 
 MAX_LENGTH = 4096  # The same as kMaxSpellingLength in C++.
 # A string has several spellings if two columns have the same token, or a token has several
@@ -20,9 +21,7 @@ MAX_SUBWORD_SEGMENTATIONS = 4
 
 Spelling = Sequence[int]
 
-_APOSTROPHES = "'’ʼ‘"
 _STRESSED_VOWEL = re.compile(r"([AEIOU][A-Z])[012]", re.IGNORECASE)
-_UNTIDY = re.compile(r"[^\S\n]")
 _NOT_PLAIN = -1
 
 
@@ -41,13 +40,6 @@ class Spelled(NamedTuple):
     lengths: np.ndarray  # By spelling.
     owners: np.ndarray  # By spelling, the index of its text.
     failures: dict[int, str]  # By text, the missing symbol.
-
-
-def case_variant(word: str, form: int) -> str:
-    """The word as listed (0), Capitalised (1) or in UPPER CASE (2)."""
-    if form == 0:
-        return word
-    return word[:1].title() + word[1:] if form == 1 else word.upper()
 
 
 def spell_each(texts: Iterable[tuple[int, str]], spell: Callable[[str], list[Spelling]]) -> Spelled:
@@ -78,6 +70,8 @@ class Speller:
 
     def __init__(self, alphabet: Alphabet) -> None:
         self.alphabet = alphabet
+        self.folding = folding_for(alphabet)
+        self.fold, self.fold_all = self.folding.fold, self.folding.fold_all
         # The columns that write each piece of text. A space stands for a word boundary.
         self._pieces: dict[str, list[int]] = {}
         for column, text in enumerate(alphabet._texts):
@@ -102,29 +96,6 @@ class Speller:
         self._plain_by_code_point[[ord(character) for character in self._plain]] = list(
             self._plain.values()
         )
-
-        self.fold_case = case_folding(self.characters)
-        own = [mark for mark in _APOSTROPHES if mark in self.characters]
-        self._apostrophes = {mark: own[0] for mark in _APOSTROPHES if own and mark not in own}
-
-    def fold(self, word: str) -> str:
-        """The word as a lexicon lists it: tidy, composed, and in the alphabet's own characters."""
-        return self._fold_characters(" ".join(word.split()))
-
-    def fold_all(self, words: list[str]) -> list[str]:
-        text = tidy = "\n".join(words)
-        if _UNTIDY.search(text) or text.count("\n") != len(words) - 1:
-            tidy = "\n".join([" ".join(word.split()) for word in words])
-        folded = self._fold_characters(tidy)
-        return words if folded == text else folded.split("\n")
-
-    def _fold_characters(self, text: str) -> str:
-        text = unicodedata.normalize("NFC", text)
-        if self.fold_case:
-            text = unicodedata.normalize("NFC", self.fold_case(text))
-        for foreign, own in self._apostrophes.items():
-            text = text.replace(foreign, own)
-        return text
 
     def can_spell(self, text: str) -> bool:
         """Whether the alphabet has every character of the text, once that is folded."""
@@ -204,7 +175,7 @@ class Speller:
         """The columns of a token or, if there are none, of what it becomes when folded."""
         if exact := self.alphabet._columns(token):
             return exact
-        folded = self._fold_characters(token)
+        folded = self.folding.fold_characters(token)
         if stressed := _STRESSED_VOWEL.fullmatch(folded):
             return self.alphabet._columns(folded) or self.alphabet._columns(stressed[1])
         return self.alphabet._columns(folded) or self._pieces.get(folded, ())
@@ -243,21 +214,3 @@ class Speller:
 @functools.lru_cache(maxsize=8)
 def speller_for(alphabet: Alphabet) -> Speller:
     return Speller(alphabet)
-
-
-def case_folding(characters: frozenset[str]) -> Callable[[str], str] | None:
-    """Folds text to the letter case of these characters. None if they have both, or neither."""
-    lower = {character for character in characters if character != character.upper()}
-    upper = {character for character in characters if character != character.lower()}
-    if not (lower or upper) or any(character.lower() in lower for character in upper):
-        return None
-    fold, kept = (str.upper, lower) if len(upper) > len(lower) else (_lower, upper)
-    if not kept:
-        return fold
-    # Letters that the alphabet has only in the other case stay, such as ß among German capitals.
-    others = re.compile(f"[^{re.escape(''.join(kept))}]+")
-    return lambda text: others.sub(lambda match: fold(match[0]), text)
-
-
-def _lower(text: str) -> str:
-    return text.replace("İ", "i").lower()  # Python would add a combining dot.

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import torch
 
-from ..alphabet.spelling import case_variant
+from ..alphabet.folding import case_variant
 from ..hypothesis import Hypothesis, Word
 from ..hypothesis.timings import Item
 from ..hypothesis.transcript import Names, Passage, Transcript

@@ -9,7 +9,8 @@ import torch
 
 from .._native import ops
 from ..alphabet import Alphabet
-from ..alphabet.spelling import Spelling, Unspellable, case_variant, speller_for
+from ..alphabet.folding import case_variant
+from ..alphabet.spelling import Spelling, Unspellable, speller_for
 from ..lexicon import Lexicon
 
 _APOSTROPHES = "'’ʼ‘"

@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Callable
 
-from ..alphabet.spelling import case_folding
+from ..alphabet.folding import case_folding
 from ..lexicon import Lexicon
 
 

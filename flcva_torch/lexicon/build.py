@@ -9,15 +9,7 @@ import numpy as np
 import torch
 
 from .._native import ops
-from ..alphabet.spelling import (
-    MAX_LENGTH,
-    Spelled,
-    Speller,
-    Spelling,
-    Unspellable,
-    case_variant,
-    spell_each,
-)
+from ..alphabet.spelling import MAX_LENGTH, Spelled, Speller, Spelling, Unspellable, spell_each
 from .entries import Entries, Skipped, as_list, quoted
 
 GRAPH_KINDS = ("trie", "dawg", "compact")
@@ -96,7 +88,7 @@ class Builder:
         """
         for form in (1, 2):
             for start, words in _chunks(self.words):
-                texts = [case_variant(word, form) for word in words]
+                texts = [self._speller.folding.case_variant(word, form) for word in words]
                 ids = dict(zip(reversed(texts), reversed(range(len(texts))), strict=True))
                 fresh = self._unseen(texts)
                 spelled = self._spell_all(fresh)

@@ -3,7 +3,7 @@
 import html
 from collections.abc import Sequence
 
-from ..alphabet.spelling import case_variant
+from ..alphabet.folding import case_variant
 from .storage import Compiled
 
 MAX_NODES = 2000

@@ -16,7 +16,8 @@ from .._files.text import errors_naming
 from .._native import NO_IDS
 from .._pickles import public
 from ..alphabet import Alphabet
-from ..alphabet.spelling import MAX_LENGTH, Spelled, Speller, case_variant, spell_each, speller_for
+from ..alphabet.folding import case_variant
+from ..alphabet.spelling import MAX_LENGTH, Spelled, Speller, spell_each, speller_for
 from .build import MAX_SPELLINGS, Graph, Readings, SpellFunction
 from .dot import to_dot
 from .entries import Entries, Skipped, entries_of

@@ -50,7 +50,7 @@ def compile_lexicon(
     by_letters = options.spell is None and not isinstance(words, Entries)
     report_skipped(builder.skipped, len(builder.words), alphabet, by_letters, options.strict)
 
-    case_variants = bool(options.case_variants) and not (by_letters and speller.fold_case)
+    case_variants = bool(options.case_variants) and not (by_letters and speller.folding.fold_case)
     if case_variants:
         builder.add_case_variants()
     weights = word_weights(

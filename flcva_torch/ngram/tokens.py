@@ -115,7 +115,7 @@ def _ids_by_name(lm: Model, alphabet: Alphabet, space: str | None) -> NDArray[np
     words = token_words(alphabet)
     # An alphabet of one case reads all letters. They are in whichever case the model prefers.
     forms = [[word or "" for word in words]]
-    if speller_for(alphabet).fold_case:
+    if speller_for(alphabet).folding.fold_case:
         own = set(words)
         for case in (str.lower, str.upper):
             forms.append([word if case(word) in own else case(word) for word in forms[0]])
