@@ -110,6 +110,12 @@ $(LIBRARY): .venv/torch.done pyproject.toml CMakeLists.txt $(shell find csrc)
 	$(EDITABLE) ".[$*]"
 	@touch $@ $(LIBRARY)
 
+# Without build isolation, the peers that come as source find their build tools here.
+.venv/benchmarks.extra: .venv/cython.done
+.venv/cython.done: .venv/tools.done
+	$(PIP) cython setuptools wheel
+	@touch $@
+
 .venv/peers.done: .venv/benchmarks.extra
 	$(PIP) --no-deps pyctcdecode==0.5.0
 	@touch $@
