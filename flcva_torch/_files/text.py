@@ -27,6 +27,10 @@ _CODE_PAGES = (
     *("mac-roman", "cp850", "cp852", "gb18030", "big5", "cp932", "euc-jp", "cp949"),
 )
 _ARCHIVE = re.compile(rb"PK\x03\x04|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd")
+_LISTED_NUL = re.compile(rb"^\0([ \t]+\S+)?\r?\n.|\n\0\r?\n", re.MULTILINE)
+_LISTED_RETURN = re.compile(r"^\r([ \t]+\S|\n.)", re.MULTILINE)
+# At the start of the file, or of a line where two files were joined.
+_STRAY_MARK = re.compile(r"\A\ufeff+|^\ufeff(?=[^ \t\n])", re.MULTILINE)
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 _LETTERS = re.compile(r"[^\W\d_]+")
 _END_OF_LATIN = "\u0370"
@@ -47,12 +51,17 @@ def errors_naming(path: PathLike) -> Iterator[None]:
 
 
 def read_text(
-    path: PathLike, encoding: str | None, can_spell: Callable[[str], bool] | None = None
+    path: PathLike,
+    encoding: str | None,
+    can_spell: Callable[[str], bool] | None = None,
+    *,
+    lists_characters: bool = False,
 ) -> Text:
     """Decodes a file, gzipped or not.
 
     If it is not Unicode, the code page is the one whose text `can_spell` accepts most often.
-    Without `can_spell`, such a file needs `encoding`.
+    Without `can_spell`, such a file needs `encoding`. In a file that `lists_characters`, a NUL, a
+    carriage return or a byte-order mark that stands by itself is one of them, and is kept.
     """
     data = _read_bytes(path)
     if is_stored(data):
@@ -60,7 +69,8 @@ def read_text(
     if _ARCHIVE.match(data):
         raise ValueError("this is an archive or a spreadsheet. Give plain or gzipped text.")
     warning = None
-    encoding = encoding or _unicode_encoding(data)
+    lists_nul = lists_characters and data.count(0) == 1 and bool(_LISTED_NUL.search(data))
+    encoding = encoding or (None if lists_nul else _unicode_encoding(data))
     try:
         content = data.decode(encoding or "utf-8")
     except LookupError:
@@ -74,8 +84,10 @@ def read_text(
         if encoding or not can_spell:
             raise ValueError(f"{problem}. {_ENCODING_ADVICE}") from None
         content, warning = _decode_legacy(data, can_spell, problem)
-    content = _unix_newlines(content).replace("\ufeff", "")
-    if (position := content.find("\0")) >= 0:
+    if not (lists_characters and content.count("\r") == 1 and _LISTED_RETURN.search(content)):
+        content = _unix_newlines(content)
+    content = _STRAY_MARK.sub("", content) if lists_characters else content.replace("\ufeff", "")
+    if (position := content.find("\0")) >= 0 and not lists_nul:
         line = content.count("\n", 0, position) + 1
         raise ValueError(
             f"line {line} has a NUL character. Is this a text file? {_ENCODING_ADVICE}"

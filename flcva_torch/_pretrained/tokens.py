@@ -5,7 +5,7 @@ from typing import Any
 
 from .._files.text import errors_naming
 from ..alphabet import Alphabet
-from ..alphabet.read import find_blank, find_separator
+from ..alphabet.roles import find_blank, find_separator
 from .folder import LABELS, TOKEN_FILES, read_json
 from .labels import BLANK, SEPARATOR, UNKNOWN, UNKNOWN_PIECE, alphabet_of
 

@@ -7,12 +7,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from types import EllipsisType
-from typing import Any
+from typing import Any, Literal
 
 from .._files.envelope import PathLike
 from .._files.text import errors_naming
 from .._pickles import public
-from .read import find_blank, find_separator, in_column_order, read_alphabet
+from .formats import in_column_order
+from .read import read_alphabet
+from .roles import find_blank, find_separator
 
 _MAX_CLASSES = 1 << 20
 _SPECIAL = re.compile(r"</?[\w|][^<>\s]*>|\[\w[^\[\]\s]+\]")
@@ -68,19 +70,36 @@ class Alphabet:
         separator: int | str | EllipsisType | None = ...,
         format: str | None = None,
         encoding: str | None = None,
+        add_blank: Literal["first", "last"] | None = None,
+        add_space: bool = False,
     ) -> "Alphabet":
-        """Reads one token a line, a ``symbol id`` table, a ``vocab.json`` or a plain string.
+        """Reads a toolkit's list of tokens, and warns where it could be read in another way.
 
         Args:
             path: The file, gzipped or not.
             blank: By default a token with a name such as ``<ctc>``, ``<blk>`` or ``<pad>``, or
                 else column 0.
             separator: By default ``<space>``, a space or ``|``, if there is one.
-            format: ``"tokens"``, ``"symbols"``, ``"json"`` or ``"string"``. Detected by default.
+            format: ``"tokens"``, ``"lines"``, ``"deepspeech"``, ``"symbols"``, ``"fairseq"``,
+                ``"sentencepiece"``, ``"json"`` or ``"string"``. Detected by default.
             encoding: Needed only if the file is not in a Unicode encoding.
+            add_blank: Where the network has a blank that the file leaves out: ``"first"`` for
+                PaddleOCR, and ``"last"`` for NeMo and DeepSpeech.
+            add_space: Put a space after the file's tokens, as PaddleOCR's ``use_space_char`` does.
         """
         with errors_naming(path):
-            return cls._with_defaults(read_alphabet(path, format, encoding), blank, separator)
+            arguments, doubts = read_alphabet(
+                path,
+                _given(blank=blank, separator=separator),
+                format=format,
+                encoding=encoding,
+                add_blank=add_blank,
+                add_space=add_space,
+            )
+            alphabet = cls(**arguments)
+        for doubt in doubts:
+            warnings.warn(f"{path}: {doubt}", stacklevel=2)
+        return alphabet
 
     @classmethod
     def from_tokenizer(
@@ -107,19 +126,14 @@ class Alphabet:
             token = getattr(tokenizer, attribute, None)
             return vocabulary.get(str(token), otherwise) if token else otherwise
 
-        defaults = {
+        defaults: dict[str, Any] = {
             "tokens": tokens,
             "blank": column("pad_token", find_blank(tokens)),
             "separator": column("word_delimiter_token", find_separator(tokens)),
         }
         if defaults["blank"] is None and blank is ...:
             raise ValueError("the tokenizer has no pad token. Say which is the blank with blank=.")
-        return cls._with_defaults(defaults, blank, separator)
-
-    @classmethod
-    def _with_defaults(cls, defaults: dict[str, Any], blank: Any, separator: Any) -> "Alphabet":
-        given = {"blank": blank, "separator": separator}
-        return cls(**defaults | {role: value for role, value in given.items() if value is not ...})
+        return cls(**defaults | _given(blank=blank, separator=separator))
 
     def __len__(self) -> int:
         return len(self.tokens)
@@ -191,6 +205,10 @@ class Alphabet:
     def _word_continuations(self) -> tuple[int, ...]:
         """The columns that may continue an unknown word."""
         return tuple(column for column, text in enumerate(self._texts) if text[:1] not in " ")
+
+
+def _given(**roles: Any) -> dict[str, Any]:
+    return {role: value for role, value in roles.items() if value is not ...}
 
 
 def _checked_tokens(tokens: Iterable[str] | Mapping[str, int]) -> tuple[str, ...]:

@@ -8,14 +8,17 @@ from pathlib import Path
 from typing import NoReturn
 
 from .._version import __version__
+from ..alphabet.formats import FORMATS as ALPHABET_FORMATS
 from ..decoder.module import DEFAULTS
 from ..lexicon.build import GRAPH_KINDS
 from ..lexicon.read import FORMATS
 from . import commands, timed_text
 from .emissions import SUFFIXES
+from .texts import ID_PLACES
 
 _TIME_MAJOR = "3-D arrays are (frames, batch, classes)"
 _FREE_TOKENS = "may stand before, after and between words"
+_IDS = "where each line has its item's id (default: detected)"
 _NUMBERS = {
     "word_score": "added for each word",
     "unknown_word_penalty": "subtracted for each unknown word",
@@ -75,6 +78,7 @@ def make_parser() -> argparse.ArgumentParser:
     _add_input_flags(align)
     add = align.add_argument_group("aligning").add_argument
     add("--texts", type=Path, metavar="FILE", help="a line for each item (default: a set's own)")
+    add("--ids", choices=ID_PLACES, help=_IDS)
     add("--wildcard", metavar="WORD", help="stands for any stretch of frames")
     add("--free-tokens", metavar="CHARACTERS", help=_FREE_TOKENS)
     _add_timed_flags(align)
@@ -86,6 +90,7 @@ def make_parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="a line for each item (default: a set's own)",
     )
+    evaluate.add_argument("--ids", choices=ID_PLACES, help=_IDS)
     _add_decoding_flags(evaluate)
     return parser
 
@@ -94,6 +99,10 @@ def _add_alphabet_flags(add: Callable[..., object]) -> None:
     add("--alphabet", type=Path, metavar="FILE", help="the network's tokens")
     add("--blank", type=_column, metavar="TOKEN", help="the blank, or its index")
     add("--separator", type=_column, metavar="TOKEN", help="between words: or an index, or 'none'")
+    add("--alphabet-format", choices=ALPHABET_FORMATS, help="(default: detected)")
+    add("--alphabet-encoding", metavar="ENCODING", help="if the alphabet is not in Unicode")
+    add("--add-blank", choices=("first", "last"), help="first for PaddleOCR, last for NeMo")
+    add("--add-space", action="store_true", help="after the file's tokens, as for PaddleOCR")
 
 
 def _add_lexicon_flags(parser: argparse.ArgumentParser) -> None:

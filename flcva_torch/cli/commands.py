@@ -93,9 +93,8 @@ def decode(arguments: Namespace) -> None:
 
 def align(arguments: Namespace) -> None:
     is_timed = timed_output.is_wanted(arguments)
-    items = inputs.load_items(arguments)
-    texts = inputs.load_texts(arguments, len(items))
-    results = _aligned(inputs.load_decoder(arguments), items, texts, arguments)
+    items, decoder = inputs.load_items(arguments), inputs.load_decoder(arguments)
+    results = _aligned(decoder, items, inputs.load_texts(arguments, items, decoder), arguments)
     if is_timed:
         return timed_output.write(arguments, items, results)
     for number, (item, found) in enumerate(results):
@@ -105,9 +104,8 @@ def align(arguments: Namespace) -> None:
 
 
 def evaluate(arguments: Namespace) -> None:
-    items = inputs.load_items(arguments)
-    references = inputs.load_references(arguments, len(items))
-    decoder = inputs.load_decoder(arguments)
+    items, decoder = inputs.load_items(arguments), inputs.load_decoder(arguments)
+    references = inputs.load_references(arguments, items, decoder)
     if not any(map(str.strip, references)):
         raise ValueError("the references have no words, so there is no error rate")
     counter, counts, proved = ErrorCounter(decoder), [], 0

@@ -10,7 +10,7 @@ import safetensors.torch
 import torch
 
 from .._files.text import errors_naming
-from ..decoder.inputs import as_tensor, misnamed_lengths
+from ..decoder.inputs import as_floats, as_tensor, misnamed_lengths
 
 SUFFIXES = (".npy", ".npz", ".pt", ".pth", ".safetensors")
 
@@ -82,12 +82,12 @@ def _frames_and_lengths(stored: Any) -> tuple[Any, Any]:
 
 
 def _frames(values: Any) -> torch.Tensor:
-    if isinstance(values, np.ndarray) and values.dtype.kind == "f" and values.itemsize <= 8:
+    if isinstance(values, np.ndarray) and values.dtype.kind in "fiu" and values.itemsize <= 8:
         values = as_tensor("log_probs", values)
-    if not isinstance(values, torch.Tensor) or not values.is_floating_point():
+    if not isinstance(values, torch.Tensor) or values.is_complex() or values.dtype == torch.bool:
         kind = getattr(values, "dtype", f"a {type(values).__name__}")
-        raise ValueError(f"the emissions must be an array of floats, not {kind}")
-    return values.detach()
+        raise ValueError(f"the emissions must be an array of floats or integers, not {kind}")
+    return as_floats(values.detach())
 
 
 def _lengths(values: Any) -> list[int] | None:

@@ -12,17 +12,22 @@ import torch
 from .._files.envelope import is_stored
 from .._files.text import errors_naming, read_text
 from ..alphabet import Alphabet
+from ..alphabet.spelling import speller_for
 from ..decoder.module import DEFAULTS, LexiconDecoder
 from ..lexicon import Lexicon
 from ..ngram import NGram
 from .emissions import read_emissions
+from .texts import texts_of_items
 
 # A set is a folder with these files.
 _EMISSIONS, _ALPHABET, _REFERENCES = "emissions.npz", "alphabet.json", "texts.txt"
 
 _NO_LEXICON = Path("none")  # Unless there is a file of that name.
 
-_ALPHABET_FLAGS = ("blank", "separator")
+_ALPHABET_FLAGS = (
+    *("blank", "separator", "add_blank", "add_space"),
+    *("alphabet_format", "alphabet_encoding"),
+)
 _LEXICON_FLAGS = ("format", "encoding", "graph", "weights", "case_variants", "strict")
 # Each of these flags has an effect only with one of those listed for it.
 _NEEDS = {
@@ -67,9 +72,15 @@ def emissions_file(path: Path) -> Path:
     return path / _EMISSIONS if path.is_dir() else path
 
 
-def name_of(file: Path) -> str:
+def _name_of(file: Path) -> str:
     """Of a file of emissions. That of a set goes by its folder's."""
     return (file.name == _EMISSIONS and file.absolute().parent.name) or file.stem
+
+
+def names_of(items: list[Item]) -> list[str]:
+    """An item is called after its file, with its position if the file has several."""
+    several = {item.file for item in items if item.position}
+    return [_name_of(item.file) + f"-{item.position}" * (item.file in several) for item in items]
 
 
 def load_lexicon(arguments: Namespace) -> Lexicon:
@@ -94,8 +105,12 @@ def load_lexicon(arguments: Namespace) -> Lexicon:
 
 def _load_alphabets(arguments: Namespace) -> dict[Path, Alphabet]:
     paths = [arguments.alphabet] if "alphabet" in arguments else _in_sets(arguments, _ALPHABET)
-    roles = _given(arguments, _ALPHABET_FLAGS)
-    return {path: Alphabet.from_file(path, **roles) for path in paths if path}
+    return {path: _read_alphabet(path, arguments) for path in paths if path}
+
+
+def _read_alphabet(path: Path, arguments: Namespace) -> Alphabet:
+    flags = _given(arguments, _ALPHABET_FLAGS).items()
+    return Alphabet.from_file(path, **{name.removeprefix("alphabet_"): v for name, v in flags})
 
 
 def _load_alphabet_alone(arguments: Namespace) -> Alphabet:
@@ -116,7 +131,7 @@ def _load_alphabet_alone(arguments: Namespace) -> Alphabet:
 def estimate_lm(arguments: Namespace) -> NGram:
     options, roles = _given(arguments, ("order", "prune")), _given(arguments, _ALPHABET_FLAGS)
     if "alphabet" in arguments:
-        options["alphabet"] = Alphabet.from_file(arguments.alphabet, **roles)
+        options["alphabet"] = _read_alphabet(arguments.alphabet, arguments)
     elif roles:
         raise ValueError(f"{_flag(min(roles))} has no effect without --alphabet")
     return NGram.from_text(arguments.text, **options)
@@ -155,24 +170,35 @@ def load_items(arguments: Namespace) -> list[Item]:
     ]
 
 
-def load_texts(arguments: Namespace, count: int) -> list[str]:
+def load_texts(arguments: Namespace, items: list[Item], decoder: LexiconDecoder) -> list[str]:
     """To align. The text of a single item may have many lines."""
-    if count == 1 and "texts" in arguments:
-        return ["\n".join(_lines(arguments.texts))]
-    return load_references(arguments, count, "texts")
+    if len(items) == 1 and "texts" in arguments:
+        return ["\n".join(_texts([arguments.texts], arguments, items, decoder))]
+    return load_references(arguments, items, decoder, "texts")
 
 
-def load_references(arguments: Namespace, count: int, flag: str = "references") -> list[str]:
+def load_references(
+    arguments: Namespace, items: list[Item], decoder: LexiconDecoder, flag: str = "references"
+) -> list[str]:
     paths = [getattr(arguments, flag)] if flag in arguments else _in_sets(arguments, _REFERENCES)
     if not all(paths):
         raise ValueError(f"--{flag} is needed: a file with the true text of each item on a line")
-    references = [line for path in paths for line in _lines(path)]
+    references, count = _texts(paths, arguments, items, decoder), len(items)
     while len(references) > count and not references[-1].strip():
         references.pop()
     if len(references) != count:
         files = ", ".join(map(str, paths))
         raise ValueError(f"there are {count:,} items but {len(references):,} lines in {files}")
     return references
+
+
+def _texts(
+    paths: list[Path], arguments: Namespace, items: list[Item], decoder: LexiconDecoder
+) -> list[str]:
+    lines = [line for path in paths for line in _lines(path)]
+    can_spell = speller_for(decoder._options.lexicon.alphabet).can_spell
+    with errors_naming(", ".join(map(str, paths))):
+        return texts_of_items(lines, names_of(items), getattr(arguments, "ids", None), can_spell)
 
 
 def _in_sets(arguments: Namespace, name: str) -> list[Any]:

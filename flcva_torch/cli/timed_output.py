@@ -5,7 +5,7 @@ from argparse import Namespace
 from collections.abc import Iterable
 
 from ..hypothesis import Hypothesis
-from .inputs import Item, name_of
+from .inputs import Item, names_of
 from .timed_text import FORMATS, Recording, TimedWord
 
 
@@ -55,9 +55,7 @@ def write(
 
 
 def _names(items: list[Item]) -> list[str]:
-    """An item is called after its file, with its position if the file has several."""
-    several = {item.file for item in items if item.position}
-    names = [name_of(item.file) + f"-{item.position}" * (item.file in several) for item in items]
+    names = names_of(items)
     for name, count in collections.Counter(map(str.casefold, names)).items():
         if count > 1:
             raise ValueError(f"{count} items would be called {name!r}. Rename their files.")

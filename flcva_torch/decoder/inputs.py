@@ -8,6 +8,7 @@ import numpy as np
 import torch
 
 from .._native import NO_LONGS
+from ..alphabet import Alphabet
 from .options import Options
 
 Frames = torch.Tensor | np.ndarray
@@ -76,12 +77,21 @@ def checked_frames(options: Options, classes: int, log_probs: torch.Tensor) -> t
     if log_probs.shape[-1] != classes:
         _check_classes(options, classes, log_probs.shape)
     if log_probs.dtype not in _FLOATS:
-        raise ValueError(
-            f"log_probs must be float32, float16, bfloat16 or float64, not {log_probs.dtype}"
-        )
+        log_probs = as_floats(log_probs)
     if log_probs.requires_grad:
         log_probs = log_probs.detach()
     return log_probs if log_probs.is_cpu else log_probs.cpu()
+
+
+def as_floats(values: torch.Tensor) -> torch.Tensor:
+    """The same numbers in a type that the search reads. A quantised network gives integers."""
+    if values.dtype in _FLOATS:
+        return values
+    if values.is_complex() or values.dtype == torch.bool:
+        raise ValueError(f"log_probs must be floating-point or integer, not {values.dtype}")
+    if values.is_quantized:
+        return values.dequantize()
+    return values.to(torch.float32 if values.element_size() <= 2 else torch.float64)
 
 
 def _check_classes(options: Options, classes: int, shape: torch.Size) -> None:
@@ -100,9 +110,39 @@ def _check_classes(options: Options, classes: int, shape: torch.Size) -> None:
         return  # The columns that no state reads are ignored.
     if classes in shape[:-1]:
         problem += f" Its shape is {tuple(shape)}. Are the classes in the last dimension?"
-    if given == classes + 1 and topology is None:
-        problem += " Is the blank missing from tokens?"
+    if topology is None:
+        problem += _usual_causes(options.lexicon.alphabet, given - classes)
     raise ValueError(problem)
+
+
+def _usual_causes(alphabet: Alphabet, missing: int) -> str:
+    """Why an alphabet may lack that many tokens, or have too many."""
+    tokens = alphabet.tokens
+    if missing in (-1, -2):
+        return (
+            " Does it list tokens that the network lacks, such as a tokenizer's added <s> and "
+            "</s>, <sos/eos>, <eps>, or a blank or a space that was added twice? It starts with "
+            f"{list(tokens[:2])} and ends with {list(tokens[-2:])}."
+        )
+    if missing == 4 and "<s>" not in tokens:
+        return (
+            " Is it a fairseq dictionary? format='fairseq' puts <s>, <pad>, </s> and <unk> first."
+        )
+    if missing not in (1, 2):
+        return ""
+    if alphabet._subword_mark == "##" and not {"<unk>", "[UNK]"} & set(tokens):
+        return (
+            " Are the blank and <unk> missing from tokens? NeMo's vocab.txt leaves out both: read "
+            "its tokenizer.vocab with Alphabet.from_file(path, add_blank='last')."
+        )
+    question = "Is the blank missing from tokens? Or the space?"
+    if missing == 2:
+        question = "Are the blank and the space missing from tokens, or a tokenizer's <s> and </s>?"
+    return (
+        f" {question} Alphabet.from_file takes add_blank='first' and add_space=True for "
+        "PaddleOCR's files, and add_blank='last' for NeMo's and DeepSpeech's. "
+        "Alphabet.from_tokenizer has the added tokens that vocab.json lacks."
+    )
 
 
 def _checked_lengths(lengths: Any, log_probs: torch.Tensor) -> torch.Tensor:

@@ -68,6 +68,7 @@ def flcva(tmp_path, monkeypatch, capsys):
     write("set/texts.txt", TEXTS)
     save("set/emissions.npz", {"log_probs": JOINED.half(), "lengths": LENGTHS})
     write("words.txt", "ab\nba\né\n")
+    write("other.txt", "-\na\nb\n")
     write("lm.arpa", estimate([["ab", "ba"], ["é"]], 2).arpa())
     run("build words.txt --alphabet set/alphabet.json -o lexicon")
     return run
@@ -272,7 +273,7 @@ def test_progress_bar_is_shown_on_a_terminal(flcva, monkeypatch):
     [
         ("x.npy", JOINED[:, :5], "5 classes but the alphabet has 6"),
         ("x.npy", JOINED[0], "shape (6,)"),
-        ("x.npy", JOINED.long(), "floats, not int64"),
+        ("x.npy", JOINED.bool(), "floats or integers, not bool"),
         ("x.npy", JOINED.exp(), "probabilities"),
         ("x.npy", PADDED, "item 1 has NaN or +inf at frame 1"),
         ("x.npy", np.array([{}]), "pickled objects"),
@@ -314,7 +315,7 @@ def test_truncated_emissions_get_one_line(flcva, runs, name):
         ("decode lexicon set --lm-weight 1", 1, "no effect without --lm"),
         ("decode lexicon set --lm lexicon", 1, "wrong kind"),
         ("decode lexicon set --word-score nan", 1, "word_score"),
-        ("decode lexicon set --alphabet words.txt", 1, "not those that the lexicon was built for"),
+        ("decode lexicon set --alphabet other.txt", 1, "not those that the lexicon was built for"),
         ("decode words.txt set --blank none", 1, "HMMs need Python"),
         ("build words.txt -o out", 1, "needs --alphabet"),
         ("info words.txt", 1, "flcva build"),
@@ -342,6 +343,69 @@ def test_the_module_runs_and_ends_quietly_when_its_reader_does(flcva, tmp_path):
         assert json.loads(process.stdout.readline())["hypotheses"][0]["text"] == "é"
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 141)
+
+
+@pytest.mark.parametrize("dtype", ["int8", "uint8", "uint16", "int32", "uint64"])
+def test_integer_logits_are_decoded(dtype, flcva):
+    save("x.npz", {"logits": (JOINED + 20).numpy().astype(dtype), "lengths": LENGTHS})
+    assert flcva("decode lexicon x.npz") == TEXTS
+
+
+@pytest.mark.parametrize(
+    ("flags", "columns"),
+    [("--add-blank first", [0, 2, 3, 4, 5, 1]), ("--add-blank last", [2, 3, 4, 5, 1, 0])],
+)
+def test_the_blank_and_the_space_that_a_file_leaves_out_are_added(flags, columns, flcva):
+    Path("keys.txt").write_text("a\nb\né\n,\n", encoding="latin-1")
+    save("x.npz", {"log_probs": JOINED[:, columns], "lengths": LENGTHS})
+    flags += " --add-space --alphabet keys.txt --alphabet-format lines --alphabet-encoding latin-1"
+    assert (flcva(f"decode words.txt x.npz {flags}"), flcva.err) == (TEXTS, "")
+
+
+@pytest.mark.parametrize(
+    ("line", "place"),
+    [
+        ("utt-00{n} {text}", "first"),
+        ("1089-134686-000{n} {text}", "first"),
+        ("{n} {text}", "first"),
+        ("wavs/{letter}.wav|{text}", "first"),
+        ("{letter}\t{text}", "first"),
+        ("{text} (spk_{letter})", "last"),
+    ],
+)
+def test_ids_in_the_references_are_no_words(line, place, flcva):
+    rows = zip(range(3), "xyz", TEXTS.splitlines(), strict=True)
+    write("text", "\n".join(line.format(n=n, letter=x, text=text) for n, x, text in rows))
+    command = "eval lexicon set --references text --json"
+    assert json.loads(flcva(command))["wer"] == 0 and "read as ids" in flcva.err
+    assert json.loads(flcva(f"{command} --ids {place}"))["wer"] == 0 and not flcva.err
+    assert json.loads(flcva(f"{command} --ids none"))["wer"] > 0 and not flcva.err
+    assert flcva("align lexicon set --texts text") == flcva("align lexicon set")
+
+
+def test_ids_that_name_the_items_put_the_references_in_their_order(flcva):
+    save("u1.npy", ITEMS[0]), save("u2.npy", ITEMS[1])
+    write("text", "u2 é\nu3 ab\n\nu1 ab ba\n")
+    assert json.loads(flcva("eval lexicon u1.npy u2.npy --references text --json"))["wer"] == 0
+    aligned = flcva("align lexicon u1.npy --texts text")
+    assert [row.split()[-1] for row in aligned.splitlines()] == ["ab", "ba"]
+    write("text", "u2 é\nu3 ab\n")
+    assert "no line is 'u1'" in flcva("eval lexicon u1.npy u2.npy --references text --ids first", 1)
+
+
+def test_what_may_be_an_id_stays_a_word_if_the_alphabet_spells_it(flcva):
+    write("tokens.txt", "-\n|\na\nb\n1\n2\n")
+    write("codes.txt", "a1\na2\nb\n")
+    save("x.npy", torch.stack([reading("aé|b"), reading("a,|b")]))
+    write("text", "a1 b\na2 b\n")
+    printed = flcva("eval codes.txt x.npy --alphabet tokens.txt --references text --json")
+    assert json.loads(printed)["wer"] == 0 and "read as words" in flcva.err
+
+
+def test_references_that_are_no_plain_texts_are_refused(flcva):
+    write("text", '{"text": "ab"}\n' * 3)
+    assert "JSON" in flcva("eval lexicon set --references text", 1)
+    assert "line 1 has no id last" in flcva("eval lexicon set --ids last", 1)
 
 
 def test_the_version_is_the_packages(capsys):

@@ -57,6 +57,36 @@ def test_float64_keeps_differences_that_float32_would_lose():
     assert word_decoder().decode(log_probs)[0][0].text == "ab"
 
 
+@pytest.mark.parametrize("bits", [8, 16, 32, 64])
+@pytest.mark.parametrize("kind", ["int", "uint"])
+def test_integer_logits_give_the_result_of_their_values(kind, bits):
+    plain = (noise(4, 9, 5) + (50 if kind == "uint" else 0)).round()
+    array = plain.numpy().astype(f"{kind}{bits}")
+    for logits in (array, torch.from_numpy(array)):
+        assert_all_calls_agree(word_decoder(), logits, plain)
+        assert small_decoder().align(logits, ["ab"] * 4) == small_decoder().align(plain, ["ab"] * 4)
+        stream = small_decoder().stream()
+        stream.push(logits[0, :4]), stream.push(logits[0, 4:])
+        assert stream.finish() == small_decoder().decode(plain)[0]
+
+
+def test_large_integers_keep_their_differences():
+    logits = said(LETTERS, "ab", margin=1).int() + 2**30
+    assert word_decoder().decode(logits)[0][0].text == "ab"
+
+
+@pytest.mark.filterwarnings("ignore:.*quantiz")
+def test_a_quantised_tensor_is_read_with_its_scale():
+    quantised = torch.quantize_per_tensor(noise(4, 9, 5), 0.25, 100, torch.qint8)
+    assert_all_calls_agree(word_decoder(), quantised, quantised.dequantize())
+
+
+def test_nemos_list_of_pieces_is_named_as_a_cause():
+    decoder = LexiconDecoder(Alphabet(["_", "a", "##b"]))
+    with pytest.raises(ValueError, match=r"NeMo's vocab\.txt leaves out both"):
+        decoder(noise(1, 2, 5))
+
+
 LAYOUTS = {
     "classes first": lambda x: x.permute(2, 0, 1).contiguous().permute(1, 2, 0),
     "every other": lambda x: torch.stack([x, x + math.nan], -1)[..., 0],
@@ -228,7 +258,11 @@ def test_the_default_device_and_dtype_change_nothing():
     ("shape", "lengths", "message"),
     [
         ((2, 9, 6), None, "has 6 classes but the alphabet has 5. Is the blank missing"),
-        ((2, 9, 4), None, r"has 4 classes but the alphabet has 5\.$"),
+        ((2, 9, 7), None, "Are the blank and the space missing.*add_blank='first' and add_space"),
+        ((2, 9, 4), None, r"that the network lacks.*</s>.*ends with \['b', 'c'\]"),
+        ((2, 9, 3), None, "that the network lacks"),
+        ((2, 8, 9), None, "format='fairseq'"),
+        ((2, 9, 20), None, r"has 20 classes but the alphabet has 5\.$"),
         ((2, 5, 9), None, r"\(2, 5, 9\). Are the classes in the last"),
         ((9, 5), None, r"3-dimensional.*\(9, 5\).*unsqueeze\(0\)"),
         ((1, 2, 9, 5), None, r"3-dimensional.*\(1, 2, 9, 5\)"),
@@ -251,8 +285,8 @@ def test_wrong_shapes_and_lengths_are_named(call, shape, lengths, message):
 @calls
 def test_wrong_types_are_named(call):
     function = getattr(word_decoder(), call)
-    with pytest.raises(ValueError, match=r"float64, not torch\.int64"):
-        function(torch.zeros(1, 2, 5, dtype=torch.long))
+    with pytest.raises(ValueError, match=r"or integer, not torch\.bool"):
+        function(torch.zeros(1, 2, 5, dtype=torch.bool))
     with pytest.raises(TypeError, match="must be a tensor, not a list"):
         function([noise(2, 5)])
     with pytest.raises(TypeError, match="lengths must be a tensor or a list of whole numbers"):
