@@ -1,6 +1,8 @@
 """The callback: it hands each batch to an `Evaluation`, and logs the rates."""
 
 import csv
+import inspect
+import warnings
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +16,8 @@ from ..decoder.options import instance
 from ..evaluation.error_rates import ErrorCounter
 from .base import Callback
 from .epoch import Evaluation, Mistake, Totals
+from .keys import keys_of_others, log_if_free
+from .padding import Share
 
 if TYPE_CHECKING:
     from lightning.pytorch import LightningModule, Trainer
@@ -41,7 +45,9 @@ class LexiconCallback(Callback):
 
     The callback logs ``val_wer``, ``val_cer``, ``val_acc``, ``val_top{nbest}_acc``,
     ``val_greedy_wer``, ``val_greedy_cer`` and ``val_greedy_acc``, and the same with ``test_``.
-    Errors are summed over all batches, dataloaders and processes before they are divided.
+    Errors are summed over all batches, dataloaders and processes before they are divided. The
+    items that a distributed sampler repeats count once. A key that the module logs too keeps the
+    module's value, with a warning.
 
     Args:
         decoder: The decoder to evaluate.
@@ -65,14 +71,14 @@ class LexiconCallback(Callback):
             raise ValueError(f"worst must be a number of items, not {worst!r}")
         self._decoder, self._extract, self._worst, self._name = decoder, extract, worst, name
         self._evaluation: Evaluation | None = None
-        self._has_reported = False
+        self._keys: set[str] | None = None  # Of the last evaluation, once one has ended.
 
     @property
     def state_key(self) -> str:
         return self._generate_state_key(name=self._name)
 
     def setup(self, trainer: "Trainer", pl_module: "LightningModule", stage: str) -> None:
-        self._evaluation, self._has_reported = None, False
+        self._evaluation = self._keys = None
         callbacks = trainer.callbacks  # type: ignore[attr-defined]
         if sum(callback.state_key == self.state_key for callback in callbacks) > 1:
             raise ValueError("two LexiconCallbacks would log the same keys. Give each a name=.")
@@ -86,11 +92,11 @@ class LexiconCallback(Callback):
 
     def teardown(self, trainer: "Trainer", pl_module: "LightningModule", stage: str) -> None:
         # A process whose dataloaders are empty skips the loop, while the others wait for its sums.
-        if stage in ("validate", "test") and not self._has_reported:
-            self._start(trainer, "test" if stage == "test" else "val").gather()
+        if stage in ("validate", "test") and self._keys is None:
+            self._start(trainer).gather()
 
     def on_validation_epoch_start(self, trainer: "Trainer", pl_module: "LightningModule") -> None:
-        self._evaluation = self._start(trainer, "test" if trainer.testing else "val")
+        self._evaluation = self._start(trainer)
 
     def on_validation_batch_end(
         self,
@@ -109,35 +115,67 @@ class LexiconCallback(Callback):
             example = _EXAMPLE_STEP.format(step=step)
             raise TypeError(f"{source} returned {problem}. LexiconCallback needs:\n{example}")
         assert self._evaluation is not None
-        self._evaluation.add(outputs, dataloader_idx)
+        self._evaluation.add(outputs, batch_idx, dataloader_idx)
 
     def on_validation_epoch_end(self, trainer: "Trainer", pl_module: "LightningModule") -> None:
         assert self._evaluation is not None
-        rates, mistakes = self._evaluation.gather()
-        self._evaluation, self._has_reported = None, True
+        rates, mistakes, repeats = self._evaluation.gather()
         prefix = ("test_" if trainer.testing else "val_") + (self._name and f"{self._name}_")
+        self._evaluation, self._keys = None, {prefix + key for key in rates}
         for key, rate in rates.items():
-            # Every process has the whole rate. The last two arguments say so: Lightning then
+            # Every process has the whole rate. The last two options say so: Lightning then
             # neither reduces it again nor warns that it should.
             value = torch.tensor(rate, dtype=torch.float32)
-            pl_module.log(
-                prefix + key, value, prog_bar=key == "wer", sync_dist=True, rank_zero_only=True
-            )
-        if self._worst and trainer.is_global_zero and not trainer.sanity_checking:
+            options = {"prog_bar": key == "wer", "sync_dist": True, "rank_zero_only": True}
+            log_if_free(trainer, self.state_key, prefix + key, value, **options)
+        if trainer.sanity_checking:
+            return
+        if self._worst and trainer.is_global_zero:
             _log_table(trainer, prefix + "worst", mistakes)
+        for dataloader, count in repeats.items():
+            warnings.warn(
+                f"{prefix}wer and the other rates may count {count:,} of the items of dataloader "
+                f"{dataloader} twice. The sampler repeats items as padding, and LexiconCallback "
+                "cannot tell which they are. For exact rates, evaluate on one device, or pass "
+                "use_distributed_sampler=False and give each item to one process.",
+                stacklevel=1,
+            )
+
+    def on_validation_end(self, trainer: "Trainer", pl_module: "LightningModule") -> None:
+        if taken := sorted(keys_of_others(trainer, self.state_key).intersection(self._keys or ())):
+            warnings.warn(
+                f"the module or another callback logs {', '.join(taken)}, so LexiconCallback does "
+                'not. To have both, give it a name: name="lexicon" logs val_lexicon_wer and so on.',
+                stacklevel=1,
+            )
 
     on_test_epoch_start = on_validation_epoch_start
     on_test_batch_end = on_validation_batch_end
     on_test_epoch_end = on_validation_epoch_end
+    on_test_end = on_validation_end
 
-    def _start(self, trainer: "Trainer", stage: str) -> Evaluation:
+    def _start(self, trainer: "Trainer") -> Evaluation:
         decoder = self._decoder
         if trainer.sanity_checking:
             decoder = decoder.replace(**_SANITY_CHECK_SEARCH)
-        batches = trainer.num_test_batches if stage == "test" else trainer.num_val_batches
-        totals = Totals(max(len(batches), 1), sync_on_compute=trainer.world_size > 1)
+        shares = _shares(trainer)
+        totals = Totals(len(shares), sync_on_compute=trainer.world_size > 1)
         totals.to(trainer.strategy.root_device)
-        return Evaluation(decoder, ErrorCounter(self._decoder), totals, self._worst)
+        return Evaluation(decoder, ErrorCounter(self._decoder), totals, shares, self._worst)
+
+
+def _shares(trainer: "Trainer") -> list[Share]:
+    """For each dataloader. `trainer.val_dataloaders` would give those of an earlier `fit`."""
+    loop = trainer._evaluation_loop
+    if loop._combined_loader is None:
+        return [Share()]
+    loaders = loop._combined_loader.flattened
+    if trainer.world_size == 1:
+        return [Share() for _ in loaders]
+    step = getattr(trainer.lightning_module, "test_step" if trainer.testing else "validation_step")
+    fetches_itself = "dataloader_iter" in inspect.signature(step).parameters
+    are_alone = (loop._is_sequential or len(loaders) == 1) and not fetches_itself
+    return [Share.of(loader, are_alone) for loader in loaders]
 
 
 def _problem_with(outputs: Any) -> str | None:

@@ -2,16 +2,18 @@
 
 import heapq
 import itertools
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import torch
 from torchmetrics import Metric
 
 from ..decoder import LexiconDecoder
-from ..evaluation.error_rates import Counts, ErrorCounter
+from ..evaluation.error_rates import Counts, ErrorCounter, summed
 from ..evaluation.greedy import greedy_texts
 from ..evaluation.references import are_strings, label_texts
+from .padding import Scored, Share, held_once
 
 
 class Mistake(NamedTuple):
@@ -21,6 +23,12 @@ class Mistake(NamedTuple):
     hypothesis: str
     greedy: str
     dataloader: int
+
+
+class Report(NamedTuple):
+    rates: dict[str, float]
+    mistakes: list[Mistake]
+    repeats: dict[int, int]  # By dataloader: how many items may have been counted twice.
 
 
 class Totals(Metric):
@@ -46,30 +54,38 @@ class Evaluation:
     """One pass over the validation or test data."""
 
     def __init__(
-        self, decoder: LexiconDecoder, counter: ErrorCounter, totals: Totals, worst: int
+        self,
+        decoder: LexiconDecoder,
+        counter: ErrorCounter,
+        totals: Totals,
+        shares: Sequence[Share],
+        worst: int,
     ) -> None:
         self._decoder, self._counter = decoder, counter
-        self._totals, self._worst = totals, worst
+        self._totals, self._shares, self._worst = totals, shares, worst
         self._mistakes: list[Mistake] = []
         # Torchmetrics warns if `compute` comes before any `update`, as on a process with no batch.
         totals.update(0, [])
 
-    def add(self, outputs: Mapping[str, Any], dataloader: int) -> None:
+    def add(self, outputs: Mapping[str, Any], batch: int, dataloader: int) -> None:
+        items = self._shares[dataloader].take(batch, self._scored(outputs))
+        self._totals.update(dataloader, [item.counts for item in items])
+        self._mistakes = heapq.nlargest(self._worst, self._mistakes + _mistakes(items, dataloader))
+
+    def _scored(self, outputs: Mapping[str, Any]) -> list[Scored]:
         frames = outputs["log_probs"], outputs.get("lengths")
         greedy = greedy_texts(self._decoder, *frames)
         references = self._references(outputs, len(greedy))
         results = self._decoder.decode(
             *frames, hotwords=outputs.get("hotwords"), candidates=outputs.get("candidates")
         )
-        all_counts = []
+        items = []
         for reference, hypotheses, reading in zip(references, results, greedy, strict=True):
             texts = [hypothesis.text for hypothesis in hypotheses]
-            all_counts.append(counts := self._counter.count(reference, texts, reading))
-            if not counts.correct:
-                errors, best = (counts.word_errors, counts.character_errors), "".join(texts[:1])
-                self._mistakes.append(Mistake(*errors, reference, best, reading, dataloader))
-        self._totals.update(dataloader, all_counts)
-        self._mistakes = heapq.nlargest(self._worst, self._mistakes)
+            counts = self._counter.count(reference, texts, reading)
+            score = hypotheses[0].score if hypotheses else -math.inf
+            items.append(Scored(reference, "".join(texts[:1]), reading, score, counts))
+        return items
 
     def _references(self, outputs: Mapping[str, Any], items: int) -> list[str]:
         targets, options = outputs["targets"], self._decoder._options
@@ -91,16 +107,36 @@ class Evaluation:
             )
         return references
 
-    def gather(self) -> tuple[dict[str, float], list[Mistake]]:
-        """The rates and the worst items of all processes, each of which must call this."""
+    def gather(self) -> Report:
+        """The results of all processes, each of which must call this."""
         sums = self._totals.compute().view(-1, len(Counts._fields))
-        rates = self._counter.rates(Counts(*sums.sum(0).tolist()))
-        for index, row in enumerate(sums.tolist() if len(sums) > 1 else []):
-            own = self._counter.rates(Counts(*row))
+        totals = [Counts(*row) for row in sums.tolist()]
+        processes = [(self._shares, self._mistakes)]
+        if self._totals.sync_on_compute and torch.distributed.is_initialized():
+            processes *= torch.distributed.get_world_size()
+            torch.distributed.all_gather_object(processes, processes[0])
+        mistakes = list(itertools.chain(*(worst for _, worst in processes)))
+        repeats = {}
+        for index in range(len(totals)):
+            items, missed = held_once([shares[index] for shares, _ in processes])
+            totals[index] = summed([totals[index], *(item.counts for item in items)])
+            mistakes += _mistakes(items, index)
+            if missed:
+                repeats[index] = missed
+        return Report(self._rates(totals), heapq.nlargest(self._worst, mistakes), repeats)
+
+    def _rates(self, totals: list[Counts]) -> dict[str, float]:
+        rates = self._counter.rates(summed(totals))
+        for index, total in enumerate(totals if len(totals) > 1 else []):
+            own = self._counter.rates(total)
             # Not "/dataloader_idx_": the table that Lightning prints would merge these keys.
             rates |= {f"{key}/dataloader_{index}": rate for key, rate in own.items()}
-        mistakes = [self._mistakes]
-        if self._worst and self._totals.sync_on_compute:
-            mistakes *= torch.distributed.get_world_size()
-            torch.distributed.all_gather_object(mistakes, self._mistakes)
-        return rates, heapq.nlargest(self._worst, itertools.chain(*mistakes))
+        return rates
+
+
+def _mistakes(items: list[Scored], dataloader: int) -> list[Mistake]:
+    return [
+        Mistake(counts.word_errors, counts.character_errors, reference, best, greedy, dataloader)
+        for reference, best, greedy, _, counts in items
+        if not counts.correct
+    ]

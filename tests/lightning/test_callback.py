@@ -221,6 +221,60 @@ def test_two_callbacks_of_one_name_are_refused():
         trainer.validate(Echo(), loader())
 
 
+def logging_in(hook, **options):
+    """A module that logs 0.25 as val_acc in this hook."""
+
+    def method(self, *arguments):
+        self.log("val_acc", 0.25, batch_size=1, **options)
+        return getattr(Echo, hook)(self, *arguments)
+
+    return type("Model", (Echo,), {hook: method})()
+
+
+@pytest.mark.parametrize(
+    ("hook", "options"),
+    [
+        ("validation_step", {}),
+        ("validation_step", {"on_step": True, "on_epoch": True}),
+        ("on_validation_epoch_start", {}),
+        ("on_validation_epoch_end", {}),
+        ("on_validation_epoch_end", {"sync_dist": True, "rank_zero_only": True}),
+        ("on_train_epoch_start", {}),
+    ],
+)
+@pytest.mark.parametrize("epochs", [1, 3])
+def test_a_key_that_the_module_logs_keeps_its_value(hook, options, epochs):
+    callbacks = [LexiconCallback(DECODER), LexiconCallback(DECODER, name="b")]
+    trainer = L.Trainer(callbacks=callbacks, max_epochs=epochs, **QUIET)
+    with pytest.warns(UserWarning, match="logs val_acc, so .* name="):
+        trainer.fit(logging_in(hook, **options), loader(), loader())
+    expected = named("val_") | named("val_b_") | {"val_acc": 0.25}
+    assert {key: trainer.callback_metrics[key] for key in expected} == pytest.approx(expected)
+
+
+@pytest.mark.filterwarnings("error:.*so LexiconCallback does not")
+@pytest.mark.parametrize("hook", ["validation_step", "on_validation_epoch_end"])
+def test_a_key_is_taken_only_in_the_runs_that_log_it(hook):
+    trainer = L.Trainer(callbacks=LexiconCallback(DECODER), **QUIET)
+    for _ in range(2):
+        with pytest.warns(UserWarning, match="logs val_acc"):
+            assert trainer.validate(logging_in(hook), loader(), verbose=False)[0]["val_acc"] == 0.25
+        assert trainer.validate(Echo(), loader(), verbose=False) == [pytest.approx(named("val_"))]
+
+
+def test_a_key_for_all_dataloaders_clashes_only_without_lightnings_suffix():
+    trainer = L.Trainer(callbacks=LexiconCallback(DECODER), **QUIET)
+    rates = trainer.validate(logging_in("validation_step"), [loader(), loader()], verbose=False)[0]
+    assert (rates["val_acc"], rates["val_acc/dataloader_idx_0"]) == pytest.approx((0.6, 0.25))
+
+
+def test_the_modules_last_hook_can_read_the_rates():
+    seen, model = [], Echo()
+    model.on_validation_epoch_end = lambda: seen.append(model.trainer.callback_metrics["val_wer"])
+    L.Trainer(callbacks=LexiconCallback(DECODER), **QUIET).validate(model, loader(), verbose=False)
+    assert seen == [pytest.approx(0.3)]
+
+
 def test_checkpoints_and_early_stopping_follow_val_wer(tmp_path):
     class BestInEpochOne(Echo):
         def validation_step(self, batch, batch_idx):

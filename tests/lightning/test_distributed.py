@@ -56,6 +56,14 @@ def in_one_process(batches):
     ("case", "batches"),
     [
         ("even", loader(ITEMS[:4])),
+        ("padded", loader()),
+        ("shuffled", loader()),
+        ("own sampler", loader()),
+        ("sorted batches", loader()),
+        ("one item", loader(ITEMS[3:4])),
+        ("cut short", loader(ITEMS[:4])),
+        ("two padded loaders", [loader(ITEMS[2:]), loader()]),
+        ("after fit", loader(ITEMS[2:])),
         ("uneven", loader()),
         ("empty stream", loader()),
         ("two loaders", [loader(ITEMS[:2]), loader(ITEMS[2:4])]),
@@ -65,8 +73,15 @@ def test_each_process_logs_the_rates_of_one_process(ranks, case, batches):
     assert ranks[0][case] == ranks[1][case] == in_one_process(batches)
 
 
-def test_the_default_sampler_counts_the_first_item_of_an_uneven_set_twice(ranks):
-    assert ranks[0]["padded"] == in_one_process(loader(ITEMS + ITEMS[:1]))
+def test_a_repeated_item_counts_once_in_a_test_and_in_its_worst_items(ranks, folder):
+    assert ranks[0]["test"] == ranks[1]["test"] == [pytest.approx(named("test_"))]
+    with open(folder / "test_worst.csv", newline="") as file:
+        assert [row["reference"] for row in csv.DictReader(file)] == ["dad ab cab", "ab"]
+
+
+def test_padding_that_cannot_be_found_gets_a_warning(ranks):
+    assert ranks[0]["buckets"] == in_one_process(loader(ITEMS + ITEMS[:1]))
+    assert any("may count 1 of the items of dataloader 0" in text for text in ranks[0]["warnings"])
 
 
 def test_a_process_that_skips_validation_does_not_hold_up_the_other(ranks):
@@ -75,7 +90,7 @@ def test_a_process_that_skips_validation_does_not_hold_up_the_other(ranks):
 
 
 def test_both_processes_stop_early_together(ranks):
-    assert ranks[0]["fit"] == ranks[1]["fit"] == (2, in_one_process(loader(ITEMS[:4]))[0])
+    assert ranks[0]["fit"] == ranks[1]["fit"] == (2, in_one_process(loader())[0])
 
 
 def test_a_trainer_of_one_device_does_not_wait_for_other_processes(ranks):
