@@ -102,8 +102,8 @@ def _tunable_options(decoder: LexiconDecoder) -> list[str]:
         "lm_weight": options.lm is not None,
         "token_lm_weight": options.token_lm is not None,
         "word_score": options.mode == "sequence",
-        "unknown_word_penalty": options.allow_unknown and bool(options.lexicon),
-        "unknown_token_penalty": options.allow_unknown and bool(options.lexicon),
+        "unknown_word_penalty": options.allow_unknown and not options.is_unconstrained,
+        "unknown_token_penalty": options.allow_unknown and not options.is_unconstrained,
     }
     return [name for name in _GRID if applies[name]]
 

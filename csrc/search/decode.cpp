@@ -3,6 +3,7 @@
 #include <atomic>
 #include <utility>
 
+#include "search/patterns/pattern_search.h"
 #include "search/sweep/guided.h"
 #include "search/word/word_search.h"
 
@@ -34,6 +35,8 @@ class Worker {
     Answer answer;
     if (effort.has_fallback && WordSearch::suits(task, frames_)) {
       answer = word_search_.run(task, frames_, language_.ceilings(), effort.fixed, host_);
+    } else if (effort.has_fallback && PatternSearch::suits(task, frames_)) {
+      answer = pattern_search_.run(task, frames_, host_);
     } else {
       search_.begin(task, effort);
       if (search_.advance()) answer = search_.finish().value_or(Answer{});
@@ -48,6 +51,7 @@ class Worker {
   Language language_;
   BoundedSearch search_;
   WordSearch word_search_;
+  PatternSearch pattern_search_;
 };
 
 class Scheduler {

@@ -62,7 +62,8 @@ double Request::sweep_work(const Task& task, int sharers, double chance, bool gu
   const double width = task.width();
   const double slots =
       kTokensPerSlot * program_.num_slots() * (guided ? 1 / width : std::sqrt(width)) / sharers;
-  const double tokens = rules_.unknown_starts.size() + (task.extra ? task.extra->arcs.size() : 0);
+  const double tokens = rules_.unknown.first_labels.size() + rules_.patterns.arcs.size() +
+                        (task.extra ? task.extra->arcs.size() : 0);
   return width * (chance * slots + tokens + 16);
 }
 

@@ -10,16 +10,10 @@
 namespace flcva {
 namespace {
 
-Tensor pack(const auto& value) {
-  Tensor blob = Tensor::empty<uint8_t>({BlobWriter::pack(value, nullptr)});
-  BlobWriter::pack(value, blob.flat<uint8_t>().data());
-  return blob;
-}
-
 // `transitions` is (labels, states, 3): stay, advance and skip. `columns` is (labels, states).
 Tensor compile_rules(const Tensor& columns, const Tensor& transitions, int64_t num_columns,
                      int64_t blank, bool sequence, bool needs_gap, const Tensor& gaps,
-                     const Tensor& unknown_starts, const Tensor& unknown_continuations) {
+                     const Tensor& patterns, const Tensor& unknown, const Tensor& texts) {
   const Span<int32_t> unit_columns = columns.flat<int32_t>();
   const Span<double> moves = transitions.flat<double>();
   require(
@@ -40,17 +34,18 @@ Tensor compile_rules(const Tensor& columns, const Tensor& transitions, int64_t n
     };
     rules.units.push_back({unit_columns[unit], move(0), move(1), move(2)});
   }
-  const auto labels = [&](const Tensor& tensor) {
-    const Span<Label> given = tensor.flat<Label>();
-    for (const Label label : given) {
-      require(0 <= label && label < rules.num_labels() && label != blank,
-              "a label is out of range");
-    }
-    return Vector<Label>(given.begin(), given.end());
+  for (const Label label : gaps.flat<Label>()) {
+    require(0 <= label && label < rules.num_labels() && label != blank, "a label is out of range");
+    rules.gaps.push_back(label);
+  }
+  const auto view = []<class T>(const Tensor& blob, T& value) {
+    if (!blob.flat<uint8_t>().empty()) value = unpack<T>(blob.flat<uint8_t>());
   };
-  rules.gaps = labels(gaps);
-  rules.unknown_starts = labels(unknown_starts);
-  rules.unknown_continuations = labels(unknown_continuations);
+  view(patterns, rules.patterns);
+  view(unknown, rules.unknown);
+  view(texts, rules.texts);
+  require(rules.only_listed() || std::ssize(rules.texts.offsets) == rules.num_labels() + 1,
+          "the patterns are for another alphabet");
   return pack(rules);
 }
 
@@ -116,7 +111,7 @@ auto spell(const Tensor& network_blob, const Tensor& pphs) {
 
 const Operator kRules(
     "compile_rules(Tensor columns, Tensor transitions, int num_columns, int blank, bool sequence,"
-    " bool needs_gap, Tensor gaps, Tensor unknown_starts, Tensor unknown_continuations) -> Tensor",
+    " bool needs_gap, Tensor gaps, Tensor patterns, Tensor unknown, Tensor texts) -> Tensor",
     boxed<compile_rules>);
 
 const Operator kNetwork(

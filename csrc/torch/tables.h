@@ -1,9 +1,16 @@
 #pragma once
 
+#include "search/model/blob.h"
 #include "search/request.h"
 #include "torch/tensor.h"
 
 namespace flcva {
+
+Tensor pack(const Packable auto& value) {
+  Tensor blob = Tensor::empty<uint8_t>({BlobWriter::pack(value, nullptr)});
+  BlobWriter::pack(value, blob.flat<uint8_t>().data());
+  return blob;
+}
 
 inline ModelBytes model_of(const Tensor& table) {
   if (table.dtype == dtype_of<uint8_t>()) return {{}, table.flat<uint8_t>()};

@@ -1,6 +1,6 @@
 """The decoder module."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
 
 import torch
@@ -15,6 +15,7 @@ from ..hmm import HMM
 from ..hypothesis import Hypothesis
 from ..lexicon import Lexicon
 from ..ngram import NGram
+from ..patterns.syntax import Expression
 from .align import align_texts
 from .inputs import Frames, Lengths, as_tensor, checked_batch, checked_word_ids
 from .options import Options, checked_options
@@ -36,7 +37,7 @@ class LexiconDecoder(torch.nn.Module):
 
     Args:
         lexicon: The words, and through them the alphabet. An `Alphabet` in its place means no word
-            list: any string is a word, at no penalty, and the attribute is None.
+            list, and the attribute is None. With no ``patterns`` either, any string is a word.
         nbest: How many hypotheses to return for each item.
         mode: ``"word"`` for exactly one word, or ``"sequence"`` for any number. By default a
             sequence if the alphabet has a separator.
@@ -56,6 +57,8 @@ class LexiconDecoder(torch.nn.Module):
         budget: With a model or ``beam``, the most work to spend on an answer and its proof.
         token_lm: A language model over the alphabet's tokens, alone or beside the words and ``lm``.
         token_lm_weight: Scales its natural-log probabilities.
+        patterns: Regular expressions, or a mapping from each to a log weight. A string that one
+            matches whole may stand as a word. The attribute is such a mapping, or None.
 
     >>> import torch
     >>> from flcva_torch import Alphabet, Lexicon
@@ -83,6 +86,7 @@ class LexiconDecoder(torch.nn.Module):
     budget: float
     token_lm: NGram | None
     token_lm_weight: float
+    patterns: dict[Expression, float] | None
 
     def __init__(
         self,
@@ -105,6 +109,7 @@ class LexiconDecoder(torch.nn.Module):
         budget: float = 32,
         token_lm: NGram | None = None,
         token_lm_weight: float = 0.5,
+        patterns: Expression | Iterable[Expression] | Mapping[Any, float] | None = None,
     ) -> None:
         given = {name: value for name, value in locals().items() if name in _OPTIONS}
         super().__init__()
@@ -128,15 +133,14 @@ class LexiconDecoder(torch.nn.Module):
         # These are plain attributes, not buffers: the state dict, DDP and `.to()` must skip them.
         self._search = Search(options, tables)
         self._options, self._tables = options, self._search.tables
-        vars(self).update(vars(options), lexicon=options.lexicon or None)
+        vars(self).update(options.arguments(), lexicon=options.lexicon or None)
 
     def replace(self, **changes: Any) -> "LexiconDecoder":
         """A decoder with some arguments changed. Changing only numbers compiles nothing again."""
         if unknown := changes.keys() - _OPTIONS:
             raise TypeError(f"LexiconDecoder has no argument {unknown.pop()!r}")
         options = checked_options(**self._options.arguments() | changes)
-        now, before = options.arguments(), self._options.arguments()
-        same = all(now[key] == before[key] for key in Tables.KEY)
+        same = Tables.key(options) == Tables.key(self._options)
         decoder = type(self).__new__(type(self))
         # A subclass's attributes carry over. The dicts hold hooks and submodules: each has its own.
         for name, value in super().__getstate__().items():
@@ -238,6 +242,11 @@ class LexiconDecoder(torch.nn.Module):
             raise ValueError('log_posteriors needs a decoder with mode="word"')
         if not options.lexicon or options.token_lm is not None:
             raise ValueError("log_posteriors needs a word list, and cannot apply a token_lm")
+        if options.patterns:
+            raise ValueError(
+                "log_posteriors is over the listed words, and cannot give patterns their share. "
+                "For the listed words alone, call it on decoder.replace(patterns=None)."
+            )
         self._search.check_models()
         log_probs = as_tensor("log_probs", log_probs)
         frames, lengths = checked_batch(options, tables.num_columns, log_probs, lengths)
@@ -256,9 +265,10 @@ class LexiconDecoder(torch.nn.Module):
         return Stream(self._search, self._search.extras(1, hotwords, None))
 
     def extra_repr(self) -> str:
-        shown = [repr(self._options.arguments()["lexicon"])]
+        arguments = self._options.arguments()
+        shown = [repr(arguments["lexicon"])]
         for name, default in DEFAULTS.items():
-            value = getattr(self._options, name)
+            value = arguments[name]
             if value != default or name == "nbest":
                 shown.append(f"{name}={value!r}")
         return ", ".join(shown)

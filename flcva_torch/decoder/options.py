@@ -3,7 +3,8 @@
 import math
 import operator
 import os
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,8 @@ from ..hmm import HMM
 from ..lexicon import Lexicon
 from ..lexicon.build import MAX_WEIGHT
 from ..ngram import NGram
+from ..patterns.compile import Patterns
+from ..patterns.syntax import shown
 
 MAX_NBEST = 100_000
 MAX_SCORE = 1e6
@@ -39,10 +42,17 @@ class Options:
     budget: float
     token_lm: NGram | None
     token_lm_weight: float
+    patterns: Patterns
 
     def arguments(self) -> dict[str, Any]:
         """What `checked_options` makes these from."""
-        return vars(self) | {"lexicon": self.lexicon or self.lexicon.alphabet}
+        lexicon = self.lexicon or self.lexicon.alphabet
+        return vars(self) | {"lexicon": lexicon, "patterns": dict(self.patterns) or None}
+
+    @property
+    def is_unconstrained(self) -> bool:
+        """Whether any string is a word, at no penalty."""
+        return not self.lexicon and not self.patterns
 
 
 def checked_options(**given: Any) -> Options:
@@ -81,6 +91,7 @@ def checked_options(**given: Any) -> Options:
         if given["search"] == "sweep":
             raise ValueError('search="sweep" drops nothing, so it cannot have a beam')
     given["free_tokens"] = _free_tokens(given["free_tokens"], alphabet)
+    given["patterns"] = _patterns(given.get("patterns"))  # An older pickle may have none.
     return Options(**given)
 
 
@@ -121,6 +132,26 @@ def _check_topology(topology: HMM | None, alphabet: Alphabet) -> None:
             f"an HMM has no blank, but the alphabet's is column {alphabet.blank}. "
             "Make the alphabet with blank=None."
         )
+
+
+def _patterns(given: Any) -> Patterns:
+    if given is None:
+        return ()
+    is_one = isinstance(given, str | bytes) or not isinstance(given, Iterable)
+    expressions = [given] if is_one else list(given)
+    for each in expressions:
+        if not isinstance(each.pattern if isinstance(each, re.Pattern) else each, str):
+            raise TypeError(
+                "patterns must be regular expressions, or a mapping from each to a log weight, "
+                f"but holds {each!r}"
+            )
+    if isinstance(given, set | frozenset):  # The order settles ties, and a set's differs by run.
+        expressions.sort(key=repr)
+    weights = given if isinstance(given, Mapping) else dict.fromkeys(expressions, 0.0)
+    return tuple(
+        (each, number(f"the weight of {shown(each)}", weight, -MAX_WEIGHT, MAX_WEIGHT))
+        for each, weight in weights.items()
+    )
 
 
 def _free_tokens(given: Iterable[str], alphabet: Alphabet) -> tuple[str, ...]:

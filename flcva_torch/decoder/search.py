@@ -28,7 +28,7 @@ class Search:
             "num_words": len(options.lexicon),
             "lightest_weight": self.tables.lightest_weight,
         }
-        if not options.lexicon:
+        if options.is_unconstrained:
             derived |= {"unknown_word_penalty": 0, "unknown_token_penalty": 0}
         self._settings = pack_settings(vars(options) | derived)
 

@@ -1,7 +1,8 @@
 """The tensors that the search operators read. They are derived from the options, never stored."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -10,15 +11,20 @@ from .._native import NO_BYTES, NO_IDS, ops, tensor
 from ..hmm import HMM
 from ..lexicon.build import Graph, Readings
 from ..ngram.tokens import token_ids, word_boundary
+from ..patterns.characters import characters_of
+from ..patterns.compile import compile_patterns, compile_unknown
 from .options import Options
 
 _CTC = HMM(stay=0.0, advance=0.0)
 
 
 class Tables:
-    """What is slow to compile. It depends only on the options in `KEY`."""
+    """What is slow to compile. It depends only on the options in its `key`."""
 
-    KEY = ("lexicon", "mode", "topology", "free_tokens", "allow_unknown", "lm", "token_lm")
+    @staticmethod
+    def key(options: Options) -> list[Any]:
+        names = ("mode", "topology", "free_tokens", "allow_unknown", "lm", "token_lm", "patterns")
+        return [options.arguments()["lexicon"], *(getattr(options, name) for name in names)]
 
     def __init__(self, options: Options) -> None:
         lexicon, alphabet = options.lexicon, options.lexicon.alphabet
@@ -28,10 +34,11 @@ class Tables:
         gaps = {column for token in options.free_tokens for column in alphabet._columns(token)}
         gaps |= {alphabet.separator} if alphabet.separator is not None else set()
 
-        def rules(with_unknown: bool) -> torch.Tensor:
-            def unknown(labels: Iterable[int]) -> torch.Tensor:
-                return tensor(sorted(set(labels) - gaps) if with_unknown else [], np.int32)
+        patterns = NO_BYTES
+        if options.patterns:
+            patterns = compile_patterns(options.patterns, alphabet, options.mode == "word")
 
+        def rules(with_unknown: bool) -> torch.Tensor:
             return ops.compile_rules(
                 columns=torch.from_numpy(columns),
                 transitions=torch.from_numpy(transitions),
@@ -40,13 +47,16 @@ class Tables:
                 sequence=options.mode == "sequence",
                 needs_gap=alphabet.separator is not None,
                 gaps=tensor(sorted(gaps), np.int32),
-                unknown_starts=unknown(alphabet._word_starts),
-                unknown_continuations=unknown(alphabet._word_continuations),
+                patterns=patterns,
+                unknown=compile_unknown(alphabet, gaps) if with_unknown else NO_BYTES,
+                texts=characters_of(alphabet).texts
+                if with_unknown or options.patterns
+                else NO_BYTES,
             )
 
-        # With no word list every string is an unknown word, until candidates take their place.
+        # With no list and no pattern every string is an unknown word, until there are candidates.
         self.rules = self.candidate_rules = rules(options.allow_unknown)
-        if not lexicon:
+        if options.is_unconstrained:
             self.rules = rules(True)
         self.lightest_weight = float(lexicon._readings.weights.numpy().min()) if lexicon else 0.0
         self.lm_table = NO_IDS if options.lm is None else options.lm._table

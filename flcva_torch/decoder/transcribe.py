@@ -10,6 +10,7 @@ from ..alphabet.folding import case_variant
 from ..hypothesis import Hypothesis, Word
 from ..hypothesis.timings import Item
 from ..hypothesis.transcript import Names, Passage, Transcript
+from ..patterns.syntax import Expression
 from .options import Options
 
 _UNKNOWN = -2
@@ -86,23 +87,30 @@ def continued(
 
 def _names(options: Options, new: Sequence[str], passage: Passage) -> Names:
     lexicon, fields = options.lexicon, passage.fields
-    listed = lexicon.words
+    listed, alphabet = lexicon.words, passage.item.alphabet
     word_ids = fields[::4].tolist()
     unknown = [False] * len(word_ids)
+    patterns: list[Expression | None] = [None] * len(word_ids)
     if _UNKNOWN not in word_ids and not new and not any(fields[1::4]):  # The usual case.
-        return [listed[word_id] for word_id in word_ids], word_ids, unknown
+        return [listed[word_id] for word_id in word_ids], word_ids, unknown, patterns
     ids: list[int | None] = list(word_ids)
     texts = []
+    start = 0
     for index, word_id in enumerate(word_ids):
-        if word_id == _UNKNOWN:
-            start, end = passage.label_offsets[index : index + 2]
-            text = passage.item.alphabet._text(passage.labels[start:end]).strip()
+        form, end = fields[4 * index + 1], start + fields[4 * index + 3]
+        if word_id >= len(listed):
+            text, ids[index] = case_variant(new[word_id - len(listed)], form), None
+        elif word_id != _UNKNOWN:
+            text = case_variant(listed[word_id], form)
+        elif form < len(options.patterns):
+            text = alphabet._text(passage.labels[start:end])
+            text = text.removeprefix(" ") if alphabet._subword_mark else text
+            ids[index], patterns[index] = None, options.patterns[form][0]
+        else:
+            text = alphabet._text(passage.labels[start:end]).strip()
             # Other tokens than its own, such as other subwords, may write a listed word.
             ids[index] = lexicon._find_folded(*lexicon._fold_all([text]))
             unknown[index] = ids[index] is None and text not in new
-        elif word_id < len(listed):
-            text = listed[word_id]
-        else:
-            text, ids[index] = new[word_id - len(listed)], None
         texts.append(text)
-    return list(map(case_variant, texts, fields[1::4])), ids, unknown
+        start = end
+    return texts, ids, unknown, patterns

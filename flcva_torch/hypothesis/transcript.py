@@ -6,13 +6,15 @@ from array import array
 from collections.abc import Sequence
 from typing import cast
 
+from ..patterns.syntax import Expression
 from .lazy import lazy
 from .timings import Alignment, Timings
 from .word import Word
 
 _SPACES = re.compile("  +")
 
-Names = tuple[list[str], Sequence[int | None], Sequence[bool]]  # By word: text, id and `unknown`.
+# By word: text, id, `unknown` and pattern.
+Names = tuple[list[str], Sequence[int | None], Sequence[bool], Sequence[Expression | None]]
 
 
 class Passage(Alignment):
@@ -41,7 +43,7 @@ class Passage(Alignment):
         return before + "".join(self._pieces)
 
     def words(self) -> list[Word]:
-        texts, ids, unknown = self.names
+        texts, ids, unknown, patterns = self.names
         if (gaps := self._gaps) is not None:
             # What stands between two words with no space belongs to the first.
             texts = [
@@ -50,7 +52,9 @@ class Passage(Alignment):
                 + gaps[index + 1].partition(" ")[0]
                 for index, (gap, text) in enumerate(zip(gaps, texts, strict=False))
             ]
-        return list(map(Word, texts, ids, unknown, itertools.repeat(self), itertools.count()))
+        return list(
+            map(Word, texts, ids, unknown, itertools.repeat(self), itertools.count(), patterns)
+        )
 
     @lazy
     def text_offsets(self) -> list[int]:

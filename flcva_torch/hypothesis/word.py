@@ -3,6 +3,7 @@
 from typing import Any, Generic, TypeVar
 
 from .._pickles import public
+from ..patterns.syntax import Expression
 from .timings import Timings
 
 _Value = TypeVar("_Value")
@@ -27,26 +28,35 @@ class Word:
         text: As written: in the letter case that was read, with the free tokens that touch it.
         id: Its index in ``lexicon.words``, or None if it is not in the lexicon.
         unknown: Whether it was spelled freely, and is in no list that the decoder was given.
+        pattern: The one of the decoder's ``patterns`` that it was read under, or None.
         start: The first frame of its first token.
         end: The frame after the last of its last token.
         confidence: The network's probability that the frames between its neighbours spell it.
     """
 
+    pattern: Expression | None = None  # Also for a word from an older pickle.
     start = _FromTimings[int]("starts")
     end = _FromTimings[int]("ends")
     confidence = _FromTimings[float]("confidences")
 
     def __init__(
-        self, text: str, id: int | None, unknown: bool, timings: Timings, index: int
+        self,
+        text: str,
+        id: int | None,
+        unknown: bool,
+        timings: Timings,
+        index: int,
+        pattern: Expression | None = None,
     ) -> None:
         self.text = text
         self.id = id
         self.unknown = unknown
+        self.pattern = pattern
         self._timings = timings
         self._index = index
 
     def _key(self) -> tuple[Any, ...]:
-        return self.text, self.id, self.unknown, self.start, self.end
+        return self.text, self.id, self.unknown, self.pattern, self.start, self.end
 
     def __eq__(self, other: object) -> bool:
         return self._key() == other._key() if isinstance(other, Word) else NotImplemented
@@ -56,9 +66,11 @@ class Word:
 
     def __getstate__(self) -> dict[str, Any]:
         """Computes everything, and leaves the emissions behind."""
-        names = ("text", "id", "unknown", "start", "end", "confidence")
+        names = ("text", "id", "unknown", "pattern", "start", "end", "confidence")
         return {name: getattr(self, name) for name in names}
 
     def __repr__(self) -> str:
         kind = "unknown=True" if self.unknown else f"id={self.id}"
+        if self.pattern is not None:
+            kind = f"pattern={self.pattern!r}"
         return f"Word({self.text!r}, {kind}, start={self.start}, end={self.end})"

@@ -242,8 +242,8 @@ double BoundedSearch::allowance_for(const Standing& standing, int32_t block, boo
   if (!has_budget()) return work_left();
   if (!standing.has_answer()) return kInfinity;  // No budget may stand in the way of some answer.
   double allowance = work_left();
-  // With no word list no path meets a dead end, so going back seldom finds a better answer.
-  if (is_for_proof || (!task_->main && !task_->extra)) {
+  // With unknown words alone no path meets a dead end, so going back seldom finds a better answer.
+  if (is_for_proof || (!task_->main && !task_->extra && task_->rules.patterns.empty())) {
     allowance =
         std::min(allowance, kProofShare * (work_left() + progress_.work) - progress_.redone);
   }

@@ -361,7 +361,8 @@ void Frontier::follow_arcs(const Token& from, double score, int lane) {
       if (std::exchange(needs_prefix, false)) {
         token.path.pph =
             from.path.last == kNoLabel ? history_.empty_prefix() : history_.prefix(from.path);
-        token.may_be_listed = unknown_may_win_ && history_.starts_listed(token.path.pph);
+        token.may_be_listed =
+            unknown_may_win_ && words.are_unknown() && history_.starts_listed(token.path.pph);
       }
       token.path.last = arc.label;
     }
@@ -417,7 +418,7 @@ void Frontier::end_word(const Token& token, double score, float final_weight) {
   Token end = token;
   if (words->network) {
     end.path.pph += words->junctions[token.junction].suffix_count - 1;
-  } else if (!token.is_marked() && history_.starts_listed(token.path.pph) &&
+  } else if (words->are_unknown() && !token.is_marked() && history_.starts_listed(token.path.pph) &&
              history_.is_listed(history_.prefix(token.path))) {
     return;  // The listed word's own path stands for an unknown string that spells it.
   }

@@ -12,6 +12,30 @@ void check_room(size_t records) {
           " word histories. Use a smaller nbest, or split the item.");
 }
 
+// The PPH of a spelling that writes the text, or -1.
+int32_t find_spelling(const Network& network, const LabelTexts& texts, Span<int32_t> text) {
+  struct Prefix {
+    const Junction* junction;
+    int32_t pph;
+    size_t length;
+    bool operator==(const Prefix&) const = default;
+  };
+  std::vector<Prefix> prefixes{{&network.root(), 0, 0}};
+  for (size_t at = 0; at < prefixes.size(); ++at) {
+    const auto [junction, pph, length] = prefixes[at];
+    if (length == text.size() && junction->is_final()) return pph + junction->suffix_count - 1;
+    for (const Arc& arc : network.arcs_of(*junction)) {
+      const Span<int32_t> piece = texts.of(arc.label, at == 0);
+      const Prefix next{&network.junctions[arc.target], pph + arc.increment, length + piece.size()};
+      if (next.length <= text.size() &&
+          std::ranges::equal(piece, text.subspan(length, piece.size())) &&
+          std::ranges::count(prefixes, next) == 0)
+        prefixes.push_back(next);
+    }
+  }
+  return -1;
+}
+
 }  // namespace
 
 void History::begin(const Task& task) {
@@ -24,7 +48,11 @@ void History::begin(const Task& task) {
   for (const Network* network : {task.main, task.extra}) {
     if (network) places_.push_back({network, &network->root()});
   }
-  strings_.assign(1, {{}, 0, static_cast<int32_t>(places_.size()), false});
+  strings_.assign(1, {{}, 0, static_cast<int32_t>(places_.size()), false, 0});
+  has_aliases_ =
+      task.rules.texts.is_ambiguous || (!task.rules.patterns.empty() && !places_.empty());
+  texts_.assign(1, {});
+  known_texts_.clear();
   known_identities_.clear();
   known_strings_.clear();
 }
@@ -41,14 +69,73 @@ bool History::precedes(Path a, Path b) const {
 }
 
 Reading History::reading(Path path, int32_t index) const {
-  if (is_spelled(path)) return {kUnknownWord, 0, 0, 0};
+  if (is_spelled(path)) return {kUnknownWord, index, 0, 0};
   return path.pph < first_extra_ ? task_->main->readings_of(path.pph)[index]
                                  : task_->extra->readings_of(path.pph - first_extra_)[index];
 }
 
-History::Identity History::identity(int32_t parent, Path path, int32_t index) const {
-  const Path string = is_spelled(path) ? path : Path{};
-  return {links_[parent].identity, reading(path, index).word, string.pph, string.last};
+History::Identity History::identity(int32_t parent, Path path, int32_t index) {
+  const int32_t word = is_spelled(path) ? listed_word(path) : reading(path, index).word;
+  const Path string = word == kUnknownWord ? text(path) : Path{};
+  return {links_[parent].identity, word, string.pph, string.last};
+}
+
+Path History::text(Path path) {
+  if (!is_spelled(path) || !task_->rules.texts.is_ambiguous) return path;
+  const int32_t before = text_of_prefix(path.pph);
+  return {first_string_, extend_text(before, path.last, path.pph == empty_prefix())};
+}
+
+// Prefixes are asked for as they grow, so the loop seldom runs twice.
+int32_t History::text_of_prefix(int32_t pph) {
+  if (string(pph).text != kNotAsked) return string(pph).text;
+  std::vector<int32_t> waiting;
+  for (int32_t at = pph; string(at).text == kNotAsked; at = string(at).path.pph)
+    waiting.push_back(at);
+  for (; !waiting.empty(); waiting.pop_back()) {
+    const Path path = string(waiting.back()).path;
+    strings_[waiting.back() - first_string_].text =
+        extend_text(string(path.pph).text, path.last, path.pph == empty_prefix());
+  }
+  return string(pph).text;
+}
+
+int32_t History::extend_text(int32_t text, Label label, bool is_first) {
+  for (const int32_t character : task_->rules.texts.of(label, is_first)) {
+    const std::pair wanted(text, character);
+    text = known_texts_.intern(hash_of(text, character), texts_.size(),
+                               [&](uint32_t known) { return texts_[known] == wanted; });
+    check_room(text);
+    if (text == std::ssize(texts_)) texts_.push_back(wanted);
+  }
+  return text;
+}
+
+// Only a pattern may end on a listed word's spelling.
+int32_t History::listed_word(Path path) {
+  if (task_->rules.patterns.empty() || (!task_->main && !task_->extra)) return kUnknownWord;
+  const int32_t whole = prefix(path);
+  int32_t& word = strings_[whole - first_string_].word;
+  if (word != kNotAsked) return word;
+  std::vector<Label> labels;
+  spell_backwards(path, labels);
+  std::vector<int32_t> characters;
+  for (size_t at = labels.size(); at-- > 0;) {
+    const Span<int32_t> piece = task_->rules.texts.of(labels[at], at + 1 == labels.size());
+    characters.insert(characters.end(), piece.begin(), piece.end());
+  }
+  for (const Network* network : {task_->main, task_->extra}) {
+    const int32_t pph = network ? find_spelling(*network, task_->rules.texts, characters) : -1;
+    if (pph >= 0) return word = network->readings_of(pph)[0].word;
+  }
+  return word = kUnknownWord;
+}
+
+void History::spell_backwards(Path path, std::vector<Label>& labels) const {
+  for (;; path = string(path.pph).path) {
+    labels.push_back(path.last);
+    if (path.pph == empty_prefix()) break;
+  }
 }
 
 int32_t History::prefix(Path path) {
@@ -118,10 +205,7 @@ Hypothesis History::trace(double score, int32_t at, Head known) const {
     const Link& link = links_[at];
     const size_t first = labels.size();
     if (is_spelled(link.path)) {
-      for (Path path = link.path;; path = string(path.pph).path) {
-        labels.push_back(path.last);
-        if (path.pph == empty_prefix()) break;
-      }
+      spell_backwards(link.path, labels);
     } else if (task_->spell) {
       const bool is_main = link.path.pph < first_extra_;
       spell_pph((is_main ? task_->main : task_->extra)->graph,

@@ -38,7 +38,16 @@ class History {
 
   // Equal only for the same word, however it is spelled, after the same words.
   using Identity = std::tuple<int32_t, int32_t, int32_t, Label>;
-  Identity identity(int32_t parent, Path path, int32_t reading) const;
+  Identity identity(int32_t parent, Path path, int32_t reading);
+
+  // Equal for two tokens in one state only if they have read the same words and the same text.
+  std::tuple<int32_t, int32_t, Label> so_far(const Token& token) {
+    Path path = token.path;
+    if (has_aliases_) path = token.kind == Token::kGap || token.is_marked() ? Path{} : text(path);
+    return {identity(token), path.pph, path.last};
+  }
+  // Whether tokens with different paths may be equal by `so_far`.
+  bool has_aliases() const { return has_aliases_; }
 
   // The `pph` of the spelled strings that are one label longer than nothing, or than `path`.
   int32_t empty_prefix() const { return first_string_; }
@@ -74,10 +83,20 @@ class History {
     Path path;
     int32_t first_place, num_places;
     bool is_listed;
+    int32_t text = kNotAsked, word = kNotAsked;  // See `text` and `listed_word`.
   };
+  static constexpr int32_t kNotAsked = -1;
 
   bool is_spelled(Path path) const { return path.pph >= first_string_; }
   bool precedes(Path a, Path b) const;
+  // The same for all paths that write one text.
+  Path text(Path path);
+  int32_t text_of_prefix(int32_t pph);
+  int32_t extend_text(int32_t text, Label label, bool is_first);
+  // The listed word that has a spelling with this path's text, or `kUnknownWord`.
+  int32_t listed_word(Path path);
+  // Appends a spelled string's labels, last first.
+  void spell_backwards(Path path, std::vector<Label>& labels) const;
   Reading reading(Path path, int32_t index) const;
   const String& string(int32_t pph) const { return strings_[pph - first_string_]; }
 
@@ -87,7 +106,10 @@ class History {
   std::vector<Identity> identities_;
   std::vector<String> strings_;  // The first is the empty string.
   std::vector<Place> places_;
-  Interner known_identities_, known_strings_;
+  bool has_aliases_ = false;
+  std::vector<std::pair<int32_t, int32_t>>
+      texts_;  // A text and one more character. The first is empty.
+  Interner known_identities_, known_strings_, known_texts_;
 };
 
 }  // namespace flcva

@@ -57,13 +57,12 @@ void Frontier::keep_best(std::vector<Entry>& tokens, int64_t width, int barring_
 }
 
 void Frontier::keep_best(std::vector<Token>& tokens, int barring_roles) {
-  keep_best(tokens, width_, barring_roles, [&](const Token& token) {
-    return std::tuple(history_.identity(token), token.path.pph, token.path.last);
-  });
+  keep_best(tokens, width_, barring_roles,
+            [&](const Token& token) { return history_.so_far(token); });
 }
 
-// A state needs only its `width_` best real tokens. Their order stays, because a junction's number
-// may depend on what was searched before.
+// A state needs only its `width_` best real tokens with different words. Their order stays, because
+// a junction's number may depend on what was searched before.
 void Frontier::keep_best_of_each_state() {
   const auto state = [](const Token* token) {
     return std::pair(state_of(*token), token->is_marked());
@@ -73,6 +72,20 @@ void Frontier::keep_best_of_each_state() {
   std::ranges::sort(sorted, [&](const Token* a, const Token* b) {
     return state(a) != state(b) ? state(a) < state(b) : history_.beats(*a, *b);
   });
+  if (history_.has_aliases()) {
+    Interner seen;
+    std::erase_if(sorted, [&](Token* token) {
+      const auto key = [&](const Token* of) { return std::pair(state(of), history_.so_far(*of)); };
+      const auto own = key(token);
+      const uint32_t index = token - live_.data();
+      const uint64_t hash =
+          hash_of(std::apply(hash_of, own.first.first), std::apply(hash_of, own.second));
+      if (seen.intern(hash, index, [&](uint32_t other) { return key(&live_[other]) == own; }) ==
+          index)
+        return false;
+      return token->score = -kInfinity, true;
+    });
+  }
   for (int64_t at = width_; at < std::ssize(sorted); ++at) {
     if (state(sorted[at - width_]) == state(sorted[at])) sorted[at]->score = -kInfinity;
   }

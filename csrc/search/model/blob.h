@@ -67,6 +67,11 @@ class BlobWriter {
 
   template <class T>
   void put(const std::vector<T>& values) {
+    put(Span<T>(values));
+  }
+
+  template <class T>
+  void put(const Span<T>& values) {
     put(uint64_t{values.size()});
     append(values.data(), values.size() * sizeof(T));
   }

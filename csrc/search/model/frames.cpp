@@ -60,8 +60,10 @@ void FrameReader::prepare(const Task& task) {
     mark(network->inner_labels, kInner);
   }
   mark(rules.gaps, kGap);
-  mark(rules.unknown_starts, kFirst);
-  mark(rules.unknown_continuations, kLoose);
+  mark(rules.patterns.first_labels, kFirst);
+  mark(rules.patterns.inner_labels, kInner);
+  mark(rules.unknown.first_labels, kFirst);
+  mark(rules.unknown.inner_labels, kLoose);
   select_blocks([&](int32_t column) { return roles_[column] != 0 || column == blank_; });
 }
 

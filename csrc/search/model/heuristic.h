@@ -17,11 +17,11 @@ inline constexpr double kWidestExact = 128;
 
 // The most that the relaxed lexicon's steps can add to a score, besides the frames' values.
 struct Ceilings {
-  double listed = -kInfinity;   // Starting a listed word.
+  double listed = -kInfinity;   // Starting a listed word, or a pattern's.
   double unknown = -kInfinity;  // Starting an unknown word, its first label included.
   double unknown_label = 0;     // Each later label of that.
   double finish = 0;            // Ending the sentence.
-  Reach reach{};                // Of a listed word, from its first letter.
+  Reach reach{};                // Of a listed word or a pattern's, from the first letter.
 };
 
 // For the paths that have read some number of frames: the bound in each lane, less `base`.

@@ -1,7 +1,7 @@
 // What a path may do, whatever the lexicon: the letters' topology and what stands between words.
 #pragma once
 
-#include "graph/graph.h"
+#include "search/model/automaton.h"
 
 namespace flcva {
 
@@ -24,9 +24,11 @@ struct BasicRules {
   bool needs_gap = false;  // Neighbouring words must have a gap label between them.
   Array<Label> gaps;       // The separator and the free tokens.
 
-  // Both are empty unless unknown words are allowed.
-  Array<Label> unknown_starts, unknown_continuations;
+  // The words that are in no list. `texts` is empty if both are.
+  Automaton patterns, unknown;
+  LabelTexts texts;
 
+  bool only_listed() const { return patterns.empty() && unknown.empty(); }
   bool ctc() const { return blank != kNoLabel; }
   int32_t num_labels() const { return static_cast<int32_t>(units.size()) / states; }
   int32_t first_unit(Label label) const { return label * states; }
@@ -34,8 +36,8 @@ struct BasicRules {
 
   static auto fields(auto& self) {
     return std::tie(self.units, self.states, self.num_columns, self.blank, self.transition_bias,
-                    self.sequence, self.needs_gap, self.gaps, self.unknown_starts,
-                    self.unknown_continuations);
+                    self.sequence, self.needs_gap, self.gaps, self.patterns, self.unknown,
+                    self.texts);
   }
 };
 

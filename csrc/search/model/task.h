@@ -44,11 +44,13 @@ struct Task {
     const int64_t spellings =
         (main ? main->most_spellings : 0) + (extra ? extra->most_spellings : 0);
     const int64_t enough = (nbest - 1) * std::max<int64_t>(spellings, 1) + 1;
-    const bool only_main = main && !extra && !rules.sequence && rules.unknown_starts.empty();
+    const bool only_main = main && !extra && !rules.sequence && rules.only_listed();
     return only_main ? std::min<int64_t>(enough, std::ssize(main->readings)) : enough;
   }
 };
 
+// The id of a word that is in no list. Its form is the index of its pattern, or the number of
+// patterns if it is unknown.
 inline constexpr int32_t kUnknownWord = -2;
 
 struct Word {

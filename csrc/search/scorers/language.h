@@ -37,7 +37,7 @@ class Language {
   Owned weigh(std::unique_ptr<Words> words) const;
 
   std::unique_ptr<Scorer> scorer_;
-  Owned main_, extra_, unknown_;
+  Owned main_, extra_, patterns_, unknown_;
   std::vector<Kind> kinds_;
   Ceilings ceilings_;
   bool has_model_ = false;

@@ -15,7 +15,7 @@ class GuidedSweep {
   // It knows only the main lexicon under CTC.
   static bool suits(const Task& task) {
     return task.nbest > 1 && task.main && !task.extra && task.rules.ctc() &&
-           task.rules.unknown_starts.empty();
+           task.rules.only_listed();
   }
   // The memory that one lane takes.
   static int64_t bytes(const Task& task, int32_t frames) {

@@ -22,7 +22,7 @@ class Words {
 
   struct Ending {
     float cost;       // At most the junction's `final_weight`.
-    int32_t reading;  // Which of the words with this spelling.
+    int32_t reading;  // Which of the words with this spelling, or which pattern.
     int32_t state;
   };
 
@@ -48,6 +48,9 @@ class Words {
   double ceiling = 0;  // On `cost + best_arc`, whatever the state.
   Reach reach{};       // From a first letter.
   Role later_labels = kInner;
+
+  // Unknown words have their own lanes in the bounds, and never spell a listed word.
+  bool are_unknown() const { return later_labels == kLoose; }
 };
 
 }  // namespace flcva

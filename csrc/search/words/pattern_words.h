@@ -1,0 +1,62 @@
+// The strings that regular expressions match.
+#pragma once
+
+#include "search/words/words.h"
+
+namespace flcva {
+
+// A word's reading is the index of its pattern.
+class PatternWords : public Words {
+ public:
+  PatternWords(const Automaton& automaton, double cost)
+      : best_arc_(automaton.highest_weight), automaton_(automaton), cost_(cost) {
+    junctions = automaton.junctions.data();
+    arcs = automaton.arcs.data();
+    ceiling = cost + best_arc_;
+    reach = junctions[Automaton::kRoot].onward_reach;
+  }
+
+  Root root(int32_t state) override { return {Automaton::kRoot, state, cost_, best_arc_}; }
+
+  Span<Ending> endings(int32_t junction, int32_t, int32_t state) override {
+    ending_ = {junctions[junction].final_weight, first_reading_ + automaton_.patterns[junction],
+               state};
+    return {&ending_, 1};
+  }
+
+ protected:
+  float best_arc_;
+  int32_t first_reading_ = 0;
+
+ private:
+  const Automaton& automaton_;
+  double cost_;
+  Ending ending_{};
+};
+
+// The pattern of any string, at a penalty for the word and one for each label. It is numbered after
+// the others, so it loses a tie. The stand-in has lanes of its own for it, where it pays as well.
+class UnknownWords final : public PatternWords {
+ public:
+  explicit UnknownWords(const Task& task)
+      : PatternWords(task.rules.unknown, task.scoring.word_score + task.scoring.unknown_word),
+        junctions_(task.rules.unknown.junctions.begin(), task.rules.unknown.junctions.end()),
+        arcs_(task.rules.unknown.arcs.begin(), task.rules.unknown.arcs.end()) {
+    first_reading_ = task.rules.patterns.num_patterns;
+    best_arc_ = static_cast<float>(task.scoring.unknown_token);
+    ceiling += best_arc_;
+    later_labels = kLoose;
+    reach = {Reach::kUnknown, Reach::kUnknown};
+    for (Junction& junction : junctions_)
+      junction.reach = junction.blank_reach = junction.onward_reach = reach;
+    for (Arc& arc : arcs_) arc.weight = best_arc_, arc.reach = reach;
+    junctions = junctions_.data();
+    arcs = arcs_.data();
+  }
+
+ private:
+  std::vector<Junction> junctions_;
+  std::vector<Arc> arcs_;
+};
+
+}  // namespace flcva

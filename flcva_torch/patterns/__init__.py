@@ -1,0 +1,1 @@
+"""Regular expressions: reading them, and compiling them for an alphabet."""
