@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from typing import SupportsInt
 
 from .._files.envelope import PathLike
 from .._files.text import errors_naming, lines_of, read_text
@@ -10,21 +11,63 @@ _FIELD = re.compile(r"\S+", re.ASCII)  # Other kinds of space may be tokens.
 
 
 class Dictionary:
-    """flashlight's table of names. Those in one row share an index, and go by the first."""
+    """flashlight's table of names, for reading. Those in a row share an index, and go by the first.
 
-    def __init__(self, rows: Iterable[list[str]]) -> None:
+    A row that starts as an earlier one does is its twin. The name stands for the earlier row.
+    """
+
+    def __init__(self, rows: Iterable[list[str]], default: str | None = None) -> None:
         self.names: list[str] = []
         self.indices: dict[str, int] = {}
+        self.twins: dict[int, int] = {}
         for index, row in enumerate(rows):
             self.names.append(row[0])
+            first = self.indices.get(row[0], index)
+            if first != index and self.names[first] == row[0]:
+                self.twins[index] = first
+            own = self.twins.get(index, index)
             for name in row:
-                if self.indices.setdefault(name, index) != index:
+                if self.indices.setdefault(name, own) != own:
                     raise ValueError(f"{name!r} is both entry {self.indices[name]} and {index}")
+        self._default = default
 
     @classmethod
     def from_file(cls, path: PathLike) -> "Dictionary":
         with errors_naming(path):
             return cls(fields for _, fields in _rows(path))
+
+    @classmethod
+    def of_words(cls, words: Iterable[str]) -> "Dictionary":
+        """With ``<unk>``, which stands for any other word."""
+        return cls(([word] for word in dict.fromkeys([*words, "<unk>"])), "<unk>")
+
+    def get_index(self, entry: str) -> int:
+        if (name := entry if entry in self.indices else self._default) is None:
+            raise ValueError(f"{entry!r} is not in the dictionary")
+        return self.indices[name]
+
+    def get_entry(self, idx: SupportsInt) -> str:
+        if not 0 <= (index := int(idx)) < len(self.names):
+            raise ValueError(f"index {index} is out of range for {len(self.names)} entries")
+        return self.names[index]
+
+    def map_entries_to_indices(self, entries: Iterable[str]) -> list[int]:
+        return list(map(self.get_index, entries))
+
+    def map_indices_to_entries(self, indices: Iterable[SupportsInt]) -> list[str]:
+        return list(map(self.get_entry, indices))
+
+    def contains(self, entry: str) -> bool:
+        return entry in self.indices
+
+    def index_size(self) -> int:
+        return len(self.names)
+
+    def entry_size(self) -> int:
+        return len(self.indices)
+
+    def is_contiguous(self) -> bool:
+        return True
 
 
 def read_spellings(

@@ -3,9 +3,11 @@
 import math
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 
 from .._files.envelope import PathLike
@@ -19,6 +21,7 @@ from ..hypothesis import Hypothesis
 from ..lexicon import Lexicon
 from ..ngram import NGram
 from ..ngram.arpa import SPECIAL_WORDS
+from ..ngram.negate import negated
 from ..ngram.tokens import token_ids, token_words
 from .flashlight_files import Dictionary, read_spellings
 
@@ -42,7 +45,16 @@ class CTCHypothesis(NamedTuple):
 
 @public("flcva_torch.compat")
 class CTCDecoder:
-    """What `ctc_decoder` returns. Call it on a batch, or feed it one item in steps."""
+    """What `ctc_decoder` returns. Call it on a batch, or feed it one item in steps.
+
+    Attributes:
+        nbest: How many hypotheses it returns. It may be set.
+        blank: The blank's column.
+        tokens_dict: The tokens, with the methods that read flashlight's ``Dictionary``.
+        word_dict: The same for the words. None with no lexicon, model or ``lm_dict``.
+        lm: The `NGram`, or None.
+        decoder: The `LexiconDecoder` that does the work.
+    """
 
     _unk_word, _has_words = "<unk>", True  # For pickles that were made without these.
 
@@ -63,11 +75,44 @@ class CTCDecoder:
         self._stream: Stream | None = None
         self._final: list[Hypothesis] | None = None
 
+    @property
+    def nbest(self) -> int:
+        return self._decoder.nbest
+
+    @nbest.setter
+    def nbest(self, nbest: int) -> None:
+        self._decoder = self._decoder.replace(nbest=nbest)
+
+    @property
+    def blank(self) -> int | None:
+        return self._lexicon.alphabet.blank
+
+    @property
+    def decoder(self) -> LexiconDecoder:
+        return self._decoder
+
+    # `ctc_decoder` sets the next three where it knows more than the decoder does.
+
+    @cached_property
+    def tokens_dict(self) -> Dictionary:
+        return Dictionary([token] for token in self._lexicon.alphabet.tokens)
+
+    @cached_property
+    def word_dict(self) -> Dictionary | None:
+        if self._has_words:
+            return Dictionary.of_words(self._lexicon.words)
+        names = [*self.tokens_dict.names, self._unk_word]
+        return None if self.lm is None else Dictionary.of_words(names)
+
+    @cached_property
+    def lm(self) -> NGram | None:
+        return self._decoder.lm
+
     def __call__(
         self, emissions: torch.Tensor, lengths: Lengths = None
     ) -> list[list[CTCHypothesis]]:
         """For each item of ``(batch, frames, tokens)``, its hypotheses, best first."""
-        items = self._decoder.decode(self._with_sil_score(emissions), lengths)
+        items = self._decoder.decode(self._adjusted(emissions), _whole_frames(lengths))
         return [self._converted(hypotheses) for hypotheses in items]
 
     def decode_begin(self) -> None:
@@ -78,7 +123,7 @@ class CTCDecoder:
         """Adds ``(frames, tokens)`` to the item."""
         if self._final is not None:
             raise RuntimeError("the item has ended. Start another with decode_begin().")
-        self._begun().push(self._with_sil_score(emissions))
+        self._begun().push(self._adjusted(emissions))
 
     def decode_end(self) -> None:
         """Ends the item."""
@@ -90,23 +135,22 @@ class CTCDecoder:
 
     def idxs_to_tokens(self, idxs: torch.Tensor | Iterable[int]) -> list[str]:
         """The tokens of these columns."""
-        tokens, columns = self._lexicon.alphabet.tokens, [int(index) for index in idxs]
-        if outside := [column for column in columns if not 0 <= column < len(tokens)]:
-            raise ValueError(f"index {outside[0]} is out of range for {len(tokens)} tokens")
-        return [tokens[column] for column in columns]
+        return self.tokens_dict.map_indices_to_entries(idxs)
 
     def _begun(self) -> Stream:
         if self._stream is None:
             raise RuntimeError("no item has begun. Call decode_begin() first.")
         return self._stream
 
-    def _with_sil_score(self, emissions: torch.Tensor) -> torch.Tensor:
-        """Adds `sil_score` to the silence column, as flashlight adds it for each silent frame."""
-        emissions = as_tensor("emissions", emissions)
+    def _adjusted(self, emissions: torch.Tensor) -> torch.Tensor:
+        """Gives a repeated token the best of its columns, and each silent frame `sil_score`."""
+        emissions, twins = as_tensor("emissions", emissions), self.tokens_dict.twins
         fits = emissions.shape[-1:] == (len(self._lexicon.alphabet),)
-        if not (self._sil_score and fits and emissions.is_floating_point()):
+        if not ((self._sil_score or twins) and fits) or emissions.is_complex():
             return emissions  # The decoder says what is wrong with those that do not fit.
         emissions = emissions.detach().to("cpu", torch.float32, copy=True)
+        for twin, first in twins.items():
+            emissions[..., first] = emissions[..., [first, twin]].amax(-1)
         emissions[..., self._silence] += self._sil_score
         return emissions
 
@@ -126,6 +170,25 @@ class CTCDecoder:
     def _words_of(self, found: Hypothesis) -> list[str]:
         listed = self._lexicon.words
         return [self._unk_word if word.id is None else listed[word.id] for word in found.words]
+
+
+def _whole_frames(lengths: Lengths) -> Lengths:
+    """torchaudio takes a column of lengths too, and drops any fraction of a frame."""
+    if not isinstance(lengths, torch.Tensor | np.ndarray):
+        return lengths
+    lengths = as_tensor("lengths", lengths)
+    lengths = lengths[:, 0] if lengths.shape[1:] == (1,) else lengths
+    if not lengths.is_floating_point():
+        return lengths
+    if not lengths.isfinite().all():
+        raise ValueError(f"lengths must be finite, but has {lengths[~lengths.isfinite()][0]}")
+    if lengths.any() and lengths.max() <= 1:
+        warnings.warn(
+            "lengths are read as numbers of frames, but none is above 1. "
+            "If they are shares of the longest, multiply them by emissions.size(1).",
+            stacklevel=3,
+        )
+    return lengths.long()
 
 
 def ctc_decoder(
@@ -159,7 +222,8 @@ def ctc_decoder(
         beam_size: With ``lm``, raises the decoder's ``budget`` to this. Without, there is no limit.
         beam_size_token: Has no effect: every token is tried.
         beam_threshold: Has no effect: the search chooses its own, and without ``lm`` is exact.
-        lm_weight: Scales the model's log10 probabilities, as in torchaudio.
+        lm_weight: Scales the model's log10 probabilities, as in torchaudio. It may be negative,
+            but not with a probing binary.
         word_score: Added for each listed word.
         unk_score: Added for each word that the lexicon lacks. At -inf there are none.
         sil_score: Added for each frame of ``sil_token``.
@@ -178,7 +242,7 @@ def ctc_decoder(
     beam_size_limit = number("beam_size", beam_size, 1, math.inf)
     number("beam_size_token", beam_size_token or 1, 1, math.inf)
     number("beam_threshold", beam_threshold, 0, math.inf)
-    sil_score = number("sil_score", sil_score, lowest=-MAX_SCORE)
+    sil_score = number("sil_score", sil_score, lowest=-math.inf)
 
     if isinstance(tokens, str | os.PathLike):
         columns = Dictionary.from_file(tokens)
@@ -195,16 +259,27 @@ def ctc_decoder(
         spellings = read_spellings(lexicon, columns.indices, words)
         arguments = _with_lexicon(spellings, columns.names, blank, silence, word_score, unk_score)
     else:
-        arguments = {"lexicon": _tokens_as_words(columns.names, blank, silence, model, words)}
-    decoder = LexiconDecoder(
-        **arguments,
-        nbest=nbest,
-        mode="sequence",
-        lm=model,
-        lm_weight=0 if lm is None else number("lm_weight", lm_weight) / math.log(10),
-    )
+        arguments = {"lexicon": _tokens_as_words(columns, blank, silence, model, words)}
+    arguments |= _with_model(model, lm_weight)
+    decoder = LexiconDecoder(**arguments, nbest=nbest, mode="sequence")
     decoder = decoder.replace(budget=max(decoder._options.budget, beam_size_limit))
-    return CTCDecoder(decoder, silence, sil_score, unk_word, has_words=bool(lexicon))
+    result = CTCDecoder(decoder, silence, sil_score, unk_word, has_words=bool(lexicon))
+    result.tokens_dict, result.lm = columns, model
+    if words is not None:
+        result.word_dict = words
+    return result
+
+
+def _with_model(lm: NGram | None, lm_weight: float) -> dict[str, Any]:
+    """The search needs a weight of 0 or more, so a negative one's sign goes into the model."""
+    if lm is None:
+        return {"lm_weight": 0}
+    weight = number("lm_weight", lm_weight, lowest=-MAX_SCORE) / math.log(10)
+    if weight < 0 and lm._is_probing:
+        raise NotImplementedError(
+            "a negative lm_weight needs an ARPA file or a trie binary, not a probing one"
+        )
+    return {"lm": negated(lm) if weight < 0 else lm, "lm_weight": abs(weight)}
 
 
 def _with_lexicon(
@@ -216,8 +291,7 @@ def _with_lexicon(
     unk_score: float,
 ) -> dict[str, Any]:
     """The arguments of `LexiconDecoder` that say what a word may be, and what it scores."""
-    # PyLaia lists every token as a word, the blank too. That one writes nothing.
-    kept = {word: [way for way in ways if way != [blank]] for word, ways in listed.items()}
+    kept = {word: list(_without_blanks(ways, blank, silence)) for word, ways in listed.items()}
     spellings = [way for ways in kept.values() for way in ways]
     # Words need silence between them only if their spellings say so. Word pieces do not.
     is_separator = silence != blank and all(
@@ -248,13 +322,26 @@ def _with_lexicon(
     }
 
 
+def _without_blanks(spellings: list[list[int]], blank: int, silence: int) -> Iterator[list[int]]:
+    """CTC allows a blank anywhere, so a spelling needs none. With no other letter it is no word.
+
+    PyLaia lists every token as a word, the blank too, and a word's hyphen is the default blank.
+    """
+    for spelling in spellings:
+        if blank not in spelling:
+            yield spelling
+        elif not set(spelling) <= {blank, silence}:
+            yield [column for column in spelling if column != blank]
+
+
 def _tokens_as_words(
-    tokens: list[str], blank: int, silence: int, lm: NGram | None, lm_dict: Dictionary | None
+    columns: Dictionary, blank: int, silence: int, lm: NGram | None, lm_dict: Dictionary | None
 ) -> Lexicon:
     """A word for each token, under the name that the model has for it.
 
     flashlight's model scores every silence, in runs and at the ends too. `token_lm` would not.
     """
+    tokens = columns.names
     alphabet = Alphabet(tokens, blank=blank, separator=None if silence == blank else silence)
     names = [word or "" for word in token_words(alphabet)]
     if lm is not None and lm_dict is not None:
@@ -270,7 +357,7 @@ def _tokens_as_words(
             names[column] = vocabulary[ids[column]]
     spellings: dict[str, list[list[int]]] = {}
     for column in range(len(tokens)):
-        if column != blank:
+        if column != blank and column not in columns.twins:
             spellings.setdefault(names[column], []).append([column])
     return Lexicon(spellings, Alphabet(tokens, blank=blank), strict=True)
 

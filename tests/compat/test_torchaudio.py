@@ -1,5 +1,6 @@
 import inspect
 import math
+import pickle
 
 import pytest
 import torch
@@ -45,6 +46,66 @@ def test_timesteps_are_true_frames_and_the_last_word_is_kept(make):
     assert (words, score, timesteps.tolist()) == (["ab", "ba"], 0, [1, 3, 5, 7, 8])
     assert decoder.idxs_to_tokens(tokens) == list("ab|ba")
     assert (tokens.dtype, timesteps.dtype) == (torch.int64, torch.int32)
+
+
+def test_it_has_torchaudios_attributes(make, write):
+    tokens = write("tokens.txt", "|\na A\nb\nc\n-\n")
+    decoder = pickle.loads(pickle.dumps(make(tokens=tokens, nbest=3)))
+    assert (decoder.nbest, decoder.blank, decoder.lm, decoder.decoder.nbest) == (3, 4, None, 3)
+    columns, words = decoder.tokens_dict, decoder.word_dict
+    assert (columns.index_size(), columns.entry_size(), columns.get_index("A")) == (5, 6, 1)
+    assert columns.get_entry(torch.tensor(1)) == "a" and not columns.contains("d")
+    assert words.map_indices_to_entries(words.map_entries_to_indices(["c", "d"])) == ["c", "<unk>"]
+    with pytest.raises(ValueError, match="'d' is not in"):
+        columns.get_index("d")
+    with pytest.raises(ValueError, match="index -1 is out of range"):
+        decoder.idxs_to_tokens([-1])
+    assert make(lm_dict=write("words.txt", "c\nba\nab\n")).word_dict.get_index("ab") == 2
+    assert ctc_decoder(None, TOKENS).word_dict is None
+
+
+def test_nbest_may_be_set(make):
+    decoder = make()
+    decoder.nbest = 3
+    assert len(decoder(reading("ab|c")[None])[0]) == 3
+
+
+@pytest.mark.parametrize("lengths", [[5.0, 2.0], [5.5, 2.99], [[5], [2]]])
+def test_lengths_may_be_floats_or_a_column(make, lengths):
+    results = make()(torch.stack([reading("ab|ba")] * 2), torch.tensor(lengths))
+    assert [(item[0].words, item[0].score) for item in results] == [(["ab", "ba"], 0), (["ab"], 0)]
+
+
+def test_float_lengths_that_are_no_frame_counts_are_named(make):
+    batch = torch.stack([reading("ab|ba")] * 2)
+    with pytest.warns(UserWarning, match="shares of the longest"):
+        make()(batch, torch.tensor([1, 0.4]))
+    with pytest.raises(ValueError, match="finite, but has nan"):
+        make()(batch, torch.tensor([5, math.nan]))
+
+
+@pytest.mark.parametrize("lexicon", [LEXICON, ""])
+def test_a_repeated_token_is_read_from_any_of_its_columns(write, lexicon):
+    tokens = [*TOKENS, "a", "|", "-"]
+    decoder = ctc_decoder(lexicon and write("lexicon.txt", lexicon), tokens, nbest=2, sil_score=-1)
+    best, second = decoder((20 * torch.eye(8)[[5, 3, 7, 6, 3, 2]] - 20)[None])[0]
+    assert (best.tokens.tolist(), best.score) == ([2, 3, 1, 3, 2], -1) and second.score < -10
+    assert decoder.idxs_to_tokens([5, 6]) == ["a", "|"]
+
+
+def test_a_name_for_two_different_tokens_is_refused(make, write):
+    with pytest.raises(ValueError, match="'a' is both entry 2 and 3"):
+        make(tokens=write("tokens.txt", "-\n|\na\nb a\nc\n"))
+
+
+def test_a_spelling_may_hold_the_blank(make):
+    best = make("a-b a - b |\naa a - a |\n- - |\n")(reading("a-b|a-a")[None])[0][0]
+    assert (best.words, best.score) == (["a-b", "aa"], 0)
+
+
+def test_a_sil_score_of_minus_infinity_rules_out_silence():
+    best = ctc_decoder(None, TOKENS, sil_score=-math.inf)(reading("a|a")[None])[0][0]
+    assert 1 not in best.tokens and best.score == -20
 
 
 def test_lengths_cut_each_item(make):
@@ -129,11 +190,20 @@ def test_lm_may_be_a_kenlm_binary(make, write, name):
     assert binary == pytest.approx(arpa, abs=1e-3) and binary < -1
 
 
-def test_lm_weight_scales_log10(make, write):
+def test_a_negative_lm_weight_is_refused_with_a_probing_binary(make):
+    with pytest.raises(NotImplementedError, match="negative lm_weight"):
+        make(lm=kenlm_files.FILES / "probing.bin", lm_weight=-1)
+
+
+@pytest.mark.parametrize("weight", [1.5, -1.5])
+def test_lm_weight_scales_log10(make, write, weight):
     reference = estimate([["ab", "c"], ["ba"]], 2)
     lm = NGram.from_arpa(write("lm.arpa", reference.arpa()))
-    best = make(lm=lm, lm_weight=1.5)(reading("ab|c")[None])[0][0]
-    assert best.score == pytest.approx(1.5 * reference.score(["ab", "c"]) / math.log(10), abs=1e-4)
+    decoder = make(lm=lm, lm_weight=weight)
+    expected = weight * reference.score(["ab", "ab", "c"]) / math.log(10)
+    for each in (decoder, pickle.loads(pickle.dumps(decoder))):
+        assert each(reading("ab|ab|c")[None])[0][0].score == pytest.approx(expected, abs=1e-4)
+    assert decoder.lm is lm
 
 
 @pytest.mark.parametrize(
@@ -200,7 +270,7 @@ def test_pylaias_lexicon_has_every_token_as_a_word(make, unk_score):
     [
         ({"blank_token": "<pad>"}, "blank_token='<pad>' is not among the 5 tokens"),
         ({"sil_token": " "}, "sil_token=' '"),
-        ({"tokens": [*TOKENS, "a"]}, "'a' is both entry 2 and 5"),
+        ({"nbest": 0}, "nbest"),
         ({"lexicon": "c c |\nad a d |\n"}, "lexicon.txt: line 2 has 'd'"),
         ({"lexicon": "ab\n"}, "no spelling"),
         ({"lexicon": "\n"}, "empty"),

@@ -66,10 +66,11 @@ def flashlight(
     return decode
 
 
-@pytest.mark.parametrize("with_lm", [False, True])
-def test_agrees_with_flashlight_at_a_very_wide_beam(write, runs, with_lm):
+@pytest.mark.parametrize("lm_sign", [0, 1, -1])
+def test_agrees_with_flashlight_at_a_very_wide_beam(write, runs, lm_sign):
     for seed in range(runs(40)):
-        lexicon, options, frames = random_case(seed, write, with_lm)
+        lexicon, options, frames = random_case(seed, write, with_lm=lm_sign != 0)
+        options["lm_weight"] = lm_sign * options.get("lm_weight", 0)
         ours = ctc_decoder(lexicon, TOKENS, nbest=4, beam_size=10**6, **options)(frames[None])[0]
         theirs = flashlight(lexicon, TOKENS, 0, **options)(frames)
         assert [h.score for h in ours] == pytest.approx([s for _, s, _ in theirs[:4]], abs=1e-3)
@@ -154,6 +155,25 @@ def test_an_unknown_word_that_starts_a_listed_one_scores_as_in_flashlight(write,
     words, score, _ = flashlight(lexicon, TOKENS, 0, beam=5000, **options)(frames)[0]
     assert ours.words == words == ["c", "<unk>", "abc"]
     assert ours.score == pytest.approx(score, abs=1e-3)
+
+
+def test_the_dictionaries_answer_as_flashlights_do(write):
+    tokens, lexicon = (
+        write("tokens.txt", "-\n|\na A\nb\n"),
+        write("lexicon.txt", "Ab A b |\nb b |\n"),
+    )
+    ours = ctc_decoder(lexicon, tokens)
+
+    def answers(table, names):
+        found = table.map_indices_to_entries(table.map_entries_to_indices(names))
+        sizes = table.index_size(), table.entry_size(), table.is_contiguous()
+        return found, sizes, list(map(table.contains, [*names, "z"]))
+
+    words = fl_dictionary.create_word_dict(fl_dictionary.load_words(lexicon))
+    assert answers(ours.tokens_dict, ["A", "-"]) == answers(
+        fl_dictionary.Dictionary(tokens), ["A", "-"]
+    )
+    assert answers(ours.word_dict, ["Ab", "ab"]) == answers(words, ["Ab", "ab"])
 
 
 def test_flashlights_own_language_models_are_refused(write):
