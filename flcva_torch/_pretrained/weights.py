@@ -61,5 +61,5 @@ class Weights:
 
 
 def _letters_in_a_token(alphabet: Alphabet) -> float:
-    sizes = [len(alphabet._texts[column]) for column in alphabet._word_continuations]
+    sizes = [len(text) for text in alphabet._texts if text[:1] not in " "]
     return sum(sizes) / len(sizes) if sizes else 1.0

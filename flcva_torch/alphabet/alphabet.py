@@ -1,7 +1,9 @@
 """What the columns of a network's output mean."""
 
+import itertools
 import operator
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -13,12 +15,19 @@ from .._files.envelope import PathLike
 from .._files.text import errors_naming
 from .._pickles import public
 from .formats import in_column_order
+from .letter_case import checked_language
 from .read import read_alphabet
 from .roles import find_blank, find_separator
+from .visual_order import ORDERS, VisualOrder
 
 _MAX_CLASSES = 1 << 20
 _SPECIAL = re.compile(r"</?[\w|][^<>\s]*>|\[\w[^\[\]\s]+\]")
+_BYTE = re.compile(r"<0x([0-9A-Fa-f]{2})>")
+_BYTES_IN_WORDS = frozenset([*range(0x21, 0x7F), *range(0x80, 0xC0), *range(0xC2, 0xF5)])
 _SPACE_NAMES = ("<space>", "<SPACE>")
+
+
+Order = Literal["logical", "visual", "visual_clusters"]
 
 
 @public("flcva_torch.alphabet")
@@ -32,6 +41,10 @@ class Alphabet:
         blank: The CTC blank, as an index (negative counts from the end) or a token. ``None``
             for HMM models, which have no blank.
         separator: The token between words, or its index.
+        language: A code such as ``"tr"``, for the rules of letter case. By default, what the
+            tokens show.
+        order: ``"visual"`` if the network emits right-to-left text as it stands on the page, from
+            left to right. ``"visual_clusters"`` if it then has each mark after its letter.
 
     >>> alphabet = Alphabet("-|abc", separator="|")
     >>> len(alphabet), alphabet.blank, alphabet.separator
@@ -41,6 +54,8 @@ class Alphabet:
     tokens: tuple[str, ...]
     blank: int | None
     separator: int | None
+    language: str | None
+    order: str
 
     def __init__(
         self,
@@ -48,6 +63,8 @@ class Alphabet:
         *,
         blank: int | str | None = 0,
         separator: int | str | None = None,
+        language: str | None = None,
+        order: Order = "logical",
     ) -> None:
         tokens = _checked_tokens(tokens)
         blank = _column("blank", blank, tokens, taken=None)
@@ -60,6 +77,9 @@ class Alphabet:
         object.__setattr__(self, "tokens", tokens)
         object.__setattr__(self, "blank", blank)
         object.__setattr__(self, "separator", _column("separator", separator, tokens, taken=blank))
+        object.__setattr__(self, "language", checked_language(language))
+        object.__setattr__(self, "order", order)
+        _check_order(self)
 
     @classmethod
     def from_file(
@@ -72,6 +92,8 @@ class Alphabet:
         encoding: str | None = None,
         add_blank: Literal["first", "last"] | None = None,
         add_space: bool = False,
+        language: str | None = None,
+        order: Order = "logical",
     ) -> "Alphabet":
         """Reads a toolkit's list of tokens, and warns where it could be read in another way.
 
@@ -86,6 +108,8 @@ class Alphabet:
             add_blank: Where the network has a blank that the file leaves out: ``"first"`` for
                 PaddleOCR, and ``"last"`` for NeMo and DeepSpeech.
             add_space: Put a space after the file's tokens, as PaddleOCR's ``use_space_char`` does.
+            language: As for `Alphabet`.
+            order: As for `Alphabet`.
         """
         with errors_naming(path):
             arguments, doubts = read_alphabet(
@@ -96,7 +120,7 @@ class Alphabet:
                 add_blank=add_blank,
                 add_space=add_space,
             )
-            alphabet = cls(**arguments)
+            alphabet = cls(**arguments, language=language, order=order)
         for doubt in doubts:
             warnings.warn(f"{path}: {doubt}", stacklevel=2)
         return alphabet
@@ -108,6 +132,8 @@ class Alphabet:
         *,
         blank: int | str | EllipsisType | None = ...,
         separator: int | str | EllipsisType | None = ...,
+        language: str | None = None,
+        order: Order = "logical",
     ) -> "Alphabet":
         """Takes the vocabulary of a Hugging Face tokenizer or processor.
 
@@ -133,7 +159,8 @@ class Alphabet:
         }
         if defaults["blank"] is None and blank is ...:
             raise ValueError("the tokenizer has no pad token. Say which is the blank with blank=.")
-        return cls(**defaults | _given(blank=blank, separator=separator))
+        roles = defaults | _given(blank=blank, separator=separator)
+        return cls(**roles, language=language, order=order)
 
     def __len__(self) -> int:
         return len(self.tokens)
@@ -141,21 +168,63 @@ class Alphabet:
     def __repr__(self) -> str:
         shown = repr(list(self.tokens)) if len(self) <= 12 else f"{len(self)} tokens"
         separator = None if self.separator is None else self.tokens[self.separator]
-        return f"Alphabet({shown}, blank={self.blank}, separator={separator!r})"
+        script = "".join(f", {name}={value!r}" for name, value in self._script().items())
+        return f"Alphabet({shown}, blank={self.blank}, separator={separator!r}{script})"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"tokens": self.tokens, "blank": self.blank, "separator": self.separator}
+        roles = {"blank": self.blank, "separator": self.separator}
+        return {"tokens": self.tokens, **roles, **self._script()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Alphabet.__init__(self, **state)
+
+    def _script(self) -> dict[str, Any]:
+        """`language` and `order`, unless they are the defaults."""
+        given = {"language": self.language, "order": self.order}
+        return {name: value for name, value in given.items() if value not in (None, "logical")}
 
     def _columns(self, token: str) -> tuple[int, ...]:
         """Every column with this string, except the blank."""
         return self._columns_by_token.get(token, ())
 
     def _text(self, columns: Iterable[int]) -> str:
-        """What a run of columns writes. Word boundaries are spaces, at the ends too."""
-        return "".join([self._texts[column] for column in columns])
+        """The composed text of columns in reading order. Word boundaries are spaces."""
+        text = self._written(columns)
+        if self._visual:
+            text = "".join([character for _, character in self._visual.logical(text)])
+        return unicodedata.normalize("NFC", text)
+
+    def _written(self, columns: Iterable[int]) -> str:
+        """What each column writes, end to end. Bytes that are not UTF-8 write U+FFFD."""
+        if not self._bytes:
+            return "".join([self._texts[column] for column in columns])
+        tokens = (column for column in columns if column != self.blank)
+        return "".join(
+            bytes(map(self._bytes.__getitem__, run)).decode(errors="replace")
+            if are_bytes
+            else "".join([self._texts[column] for column in run])
+            for are_bytes, run in itertools.groupby(tokens, self._bytes.__contains__)
+        )
+
+    @cached_property
+    def _bytes(self) -> dict[int, int]:
+        """By column, the byte of UTF-8 that a token such as <0xC3> writes."""
+        return {
+            column: int(match[1], 16)
+            for column, token in enumerate(self.tokens)
+            if (match := _BYTE.fullmatch(token)) and column not in (self.blank, self.separator)
+        }
+
+    @cached_property
+    def _characters(self) -> frozenset[str]:
+        """Those of the tokens' own texts, composed."""
+        return frozenset("".join(unicodedata.normalize("NFC", text) for text in self._texts))
+
+    @cached_property
+    def _visual(self) -> VisualOrder | None:
+        if self.order == "logical":
+            return None
+        return VisualOrder(self._characters, clusters=self.order == "visual_clusters")
 
     @cached_property
     def _columns_by_token(self) -> dict[str, tuple[int, ...]]:
@@ -178,7 +247,7 @@ class Alphabet:
 
     @cached_property
     def _texts(self) -> tuple[str, ...]:
-        """The text that each column writes: none for the blank and for tokens such as <unk>."""
+        """The text that each column writes: none for the blank, `_bytes` and such as <unk>."""
 
         def text(column: int, token: str) -> str:
             if column == self.blank:
@@ -204,7 +273,27 @@ class Alphabet:
     @cached_property
     def _word_continuations(self) -> tuple[int, ...]:
         """The columns that may continue an unknown word."""
-        return tuple(column for column, text in enumerate(self._texts) if text[:1] not in " ")
+        return tuple(
+            column
+            for column, text in enumerate(self._texts)
+            if text[:1] not in " " or self._bytes.get(column) in _BYTES_IN_WORDS
+        )
+
+
+def _check_order(alphabet: Alphabet) -> None:
+    if alphabet.order not in ORDERS:
+        raise ValueError(f"order must be {' or '.join(map(repr, ORDERS))}, not {alphabet.order!r}")
+    if (visual := alphabet._visual) is None:
+        return
+    for column, text in enumerate(alphabet._texts):
+        text = unicodedata.normalize("NFC", text)
+        if column in alphabet._bytes or (
+            len(text) > 1 and (" " in text or visual.word_as_read(text) != text)
+        ):
+            raise ValueError(
+                f"order={alphabet.order!r} needs tokens that are characters, not subwords or "
+                f"bytes such as {alphabet.tokens[column]!r}"
+            )
 
 
 def _given(**roles: Any) -> dict[str, Any]:

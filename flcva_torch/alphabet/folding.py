@@ -3,21 +3,37 @@
 import functools
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Set
 
 from .alphabet import Alphabet
+from .letter_case import PLAIN, LetterCase, language_shown
 
 APOSTROPHES = "'’ʼ‘"
 
 _UNTIDY = re.compile(r"[^\S\n]")
+_STRESSED_GREEK = dict(zip("ΑΕΙΟΥΩ", "ΆΈΊΌΎΏ", strict=True))
+# What stands for these letters where an alphabet of one case lacks them.
+_LOWER_STAND_INS = {"ς": "σ"}
+_UPPER_STAND_INS = {"Ϊ": "Ι", "Ϋ": "Υ", "Ή": "Η", "ẞ": "ß"}
 
 
 class Folding:
-    """One alphabet's rules for listing a word, and for its other letter cases."""
+    """One alphabet's rules for listing a word, and for its other letter cases.
+
+    Attributes:
+        case: The rules of the alphabet's language.
+        fold_case: Brings text to the alphabet's letter case. None if it has both, or neither.
+        forms: Those that `case_variant` takes, besides 0.
+        capitals_lose: Whether it has letters that capitals do not show, such as ß and ό.
+    """
 
     def __init__(self, alphabet: Alphabet) -> None:
-        characters = frozenset("".join(unicodedata.normalize("NFC", t) for t in alphabet._texts))
-        self.fold_case = case_folding(characters)
+        characters = alphabet._characters
+        self.case = LetterCase(alphabet.language or language_shown(characters))
+        self.fold_case = case_folding(characters, alphabet.language)
+        is_plain = self.case.language == PLAIN
+        self.forms = (1, 2, 3) if "ẞ" in characters and not is_plain else (1, 2)
+        self.capitals_lose = not is_plain and not characters.isdisjoint("ßαεηιουω")
         own = [mark for mark in APOSTROPHES if mark in characters]
         self._apostrophes = {mark: own[0] for mark in APOSTROPHES if own and mark not in own}
 
@@ -42,7 +58,12 @@ class Folding:
         return text
 
     def case_variant(self, word: str, form: int) -> str:
-        return case_variant(word, form)
+        """The word as listed (0), Capitalised (1), in UPPER CASE (2), or that with ẞ for ß (3)."""
+        if form == 0:
+            return word
+        if form == 1:
+            return self.case.capitalised(word)
+        return self.case.upper(word if form == 2 else word.replace("ß", "ẞ"))
 
 
 @functools.lru_cache(maxsize=8)
@@ -50,20 +71,17 @@ def folding_for(alphabet: Alphabet) -> Folding:
     return Folding(alphabet)
 
 
-def case_variant(word: str, form: int) -> str:
-    """The word as listed (0), Capitalised (1) or in UPPER CASE (2)."""
-    if form == 0:
-        return word
-    return word[:1].title() + word[1:] if form == 1 else word.upper()
-
-
-def case_folding(characters: frozenset[str]) -> Callable[[str], str] | None:
+def case_folding(characters: Set[str], language: str | None) -> Callable[[str], str] | None:
     """Folds text to the letter case of these characters. None if they have both, or neither."""
+    case = LetterCase(language or language_shown(characters))
     lower = {character for character in characters if character != character.upper()}
     upper = {character for character in characters if character != character.lower()}
     if not (lower or upper) or any(character.lower() in lower for character in upper):
         return None
-    fold, kept = (str.upper, lower) if len(upper) > len(lower) else (_lower, upper)
+    if len(upper) > len(lower):
+        fold, kept = _to_upper(characters, case), lower
+    else:
+        fold, kept = _to_lower(characters, case), upper
     if not kept:
         return fold
     # Letters that the alphabet has only in the other case stay, such as ß among German capitals.
@@ -71,5 +89,43 @@ def case_folding(characters: frozenset[str]) -> Callable[[str], str] | None:
     return lambda text: others.sub(lambda match: fold(match[0]), text)
 
 
-def _lower(text: str) -> str:
-    return text.replace("İ", "i").lower()  # Python would add a combining dot.
+def _to_lower(characters: Set[str], case: LetterCase) -> Callable[[str], str]:
+    if case.language == PLAIN:
+        return case.lower
+    stand_ins = _LOWER_STAND_INS | ({"ß": "ss"} if case.language == "de" else {})
+    needed = {"tr": "ı", "lt": "\u0307"}.get(case.language or "", "")
+    lower = (case if _has(characters, needed) else LetterCase(None)).lower
+    lacking = _lacking(characters, stand_ins)
+    return lambda text: _replaced(lower(text), lacking)
+
+
+def _to_upper(characters: Set[str], case: LetterCase) -> Callable[[str], str]:
+    if case.language == PLAIN:
+        return case.upper
+    # A network that was trained on Python's capitals writes Greek ones with their accents.
+    stressed = [_has(characters, s) for vowel, s in _STRESSED_GREEK.items() if vowel in characters]
+    if case.language != "el" and any(stressed) and 2 * sum(stressed) >= len(stressed):
+        case = LetterCase(PLAIN)
+    elif case.language == "tr" and not _has(characters, "İ"):
+        case = LetterCase(None)
+    sharp = {"ß": "ẞ"} if "ẞ" in characters else {} if "ß" in characters else {"ẞ": "SS"}
+    lacking = _lacking(characters, _UPPER_STAND_INS)
+    return lambda text: _replaced(case.upper(_replaced(text, sharp)), lacking)
+
+
+def _has(characters: Set[str], letter: str) -> bool:
+    return letter in characters or set(unicodedata.normalize("NFD", letter)) <= characters
+
+
+def _lacking(characters: Set[str], stand_ins: dict[str, str]) -> dict[str, str]:
+    return {
+        letter: other
+        for letter, other in stand_ins.items()
+        if _has(characters, other) and not _has(characters, letter)
+    }
+
+
+def _replaced(text: str, replacements: dict[str, str]) -> str:
+    for old, new in replacements.items():
+        text = text.replace(old, new)
+    return text

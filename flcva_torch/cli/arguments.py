@@ -103,6 +103,7 @@ def _add_alphabet_flags(add: Callable[..., object]) -> None:
     add("--alphabet-encoding", metavar="ENCODING", help="if the alphabet is not in Unicode")
     add("--add-blank", choices=("first", "last"), help="first for PaddleOCR, last for NeMo")
     add("--add-space", action="store_true", help="after the file's tokens, as for PaddleOCR")
+    add("--language", metavar="CODE", help="for letter case (default: what the tokens show)")
 
 
 def _add_lexicon_flags(parser: argparse.ArgumentParser) -> None:

@@ -25,7 +25,7 @@ _EMISSIONS, _ALPHABET, _REFERENCES = "emissions.npz", "alphabet.json", "texts.tx
 _NO_LEXICON = Path("none")  # Unless there is a file of that name.
 
 _ALPHABET_FLAGS = (
-    *("blank", "separator", "add_blank", "add_space"),
+    *("blank", "separator", "add_blank", "add_space", "language"),
     *("alphabet_format", "alphabet_encoding"),
 )
 _LEXICON_FLAGS = ("format", "encoding", "graph", "weights", "case_variants", "strict")

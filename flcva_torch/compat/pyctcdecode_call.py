@@ -110,7 +110,7 @@ class Call:
 def _unwritten(alphabet: Alphabet) -> np.ndarray:
     """By column: -inf for tokens such as ``<s>``, which no text can hold, and else 0."""
     values = np.array([0 if text else -np.inf for text in alphabet._texts], np.float32)
-    values[alphabet.blank] = 0
+    values[alphabet.blank] = values[list(alphabet._bytes)] = 0
     return values
 
 

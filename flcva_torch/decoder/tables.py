@@ -60,9 +60,7 @@ class Tables:
             self.rules = rules(True)
         self.lightest_weight = float(lexicon._readings.weights.numpy().min()) if lexicon else 0.0
         self.lm_table = NO_IDS if options.lm is None else options.lm._table
-        self._lm_words = (
-            NO_IDS.numpy() if options.lm is None else options.lm._word_ids(lexicon.words)
-        )
+        self._lm_words = NO_IDS.numpy() if options.lm is None else self._lm_ids(lexicon.words)
         self._report_overlap()
         self.network = self.derived = NO_BYTES
         if lexicon:
@@ -92,7 +90,7 @@ class Tables:
             word_ids = readings.word_ids.numpy()
             listed, new = np.split(word_ids, [word_ids.searchsorted(len(lm_words))])
             lm_words = np.concatenate(
-                [lm_words[listed], self._lm._word_ids(new_words)[new - len(lm_words)]]
+                [lm_words[listed], self._lm_ids(new_words)[new - len(lm_words)]]
             )
         return ops.compile_network(
             rules=self.rules,
@@ -100,6 +98,10 @@ class Tables:
             **readings._asdict(),
             lm_words=torch.from_numpy(lm_words),
         )
+
+    def _lm_ids(self, words: Sequence[str]) -> np.ndarray:
+        assert self._lm is not None
+        return self._lm._word_ids(words, self._lexicon._speller.folding.case)
 
     def _report_overlap(self) -> None:
         if self._lm is None:

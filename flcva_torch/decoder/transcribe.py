@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 
 import torch
 
-from ..alphabet.folding import case_variant
 from ..hypothesis import Hypothesis, Word
 from ..hypothesis.timings import Item
 from ..hypothesis.transcript import Names, Passage, Transcript
@@ -87,6 +86,7 @@ def continued(
 
 def _names(options: Options, new: Sequence[str], passage: Passage) -> Names:
     lexicon, fields = options.lexicon, passage.fields
+    case_variant = lexicon._speller.folding.case_variant
     listed, alphabet = lexicon.words, passage.item.alphabet
     word_ids = fields[::4].tolist()
     unknown = [False] * len(word_ids)

@@ -9,11 +9,10 @@ import torch
 
 from .._native import ops
 from ..alphabet import Alphabet
-from ..alphabet.folding import case_variant
+from ..alphabet.folding import APOSTROPHES
 from ..alphabet.spelling import Spelling, Unspellable, speller_for
 from ..lexicon import Lexicon
 
-_APOSTROPHES = "'’ʼ‘"
 _READ_ALOUD = "#%&*@§‰"  # Unicode calls these punctuation, but alone they stand for words.
 
 Parts = list[list[Spelling]]  # One after another, each in any of its spellings.
@@ -23,7 +22,8 @@ class Reader:
     """Finds the token sequences that may stand for a word. docs/alignment.md has the rules."""
 
     def __init__(self, alphabet: Alphabet, lexicon: Lexicon | None, network: torch.Tensor) -> None:
-        self._alphabet, self._speller = alphabet, speller_for(alphabet)
+        self._alphabet = alphabet
+        self._speller = speller_for(alphabet) if lexicon is None else lexicon._speller
         self._lexicon, self._network = lexicon, network
         # A lexicon that spells by letters knows no other spellings than the speller does.
         self._dictionary = None if lexicon is None or lexicon._compiled.by_letters else lexicon
@@ -47,9 +47,11 @@ class Reader:
         if self._lexicon is None:
             return None
         if self._dictionary is None:
-            return self._lexicon._find_folded(self._speller.fold(word))
+            return self._lexicon._find_folded(*self._lexicon._fold_all([word]))
         plain = unicodedata.normalize("NFC", word).replace("’", "'")
-        forms = word, plain, plain.lower(), plain.upper(), plain.capitalize()
+        case = self._speller.folding.case
+        small = case.lower(plain)
+        forms = word, plain, small, case.upper(plain), case.capitalised(small)
         return next((i for i in map(self._dictionary._find, forms) if i is not None), None)
 
     def _parts(self, word: str) -> Parts:
@@ -84,7 +86,7 @@ class Reader:
         rows = slice(*readings.word_ids.numpy().searchsorted(bounds).tolist())
         labels, sizes = (part.tolist() for part in ops.spell(self._network, readings.pphs[rows]))
         spellings = [labels[a:b] for a, b in itertools.pairwise([0, *itertools.accumulate(sizes)])]
-        forms = [case_variant(name, form) for form in readings.forms[rows].tolist()]
+        forms = [lexicon._case_variant(word_id, form) for form in readings.forms[rows].tolist()]
         if word in forms:
             return [each for each, form in zip(spellings, forms, strict=True) if form == word]
         # If the lexicon spells it by its letters, the alphabet may have the case that was written.
@@ -94,7 +96,10 @@ class Reader:
     def _by_letters(self, word: str) -> list[Spelling]:
         """The token sequences that write a word. Empty if all of it is passed over."""
         speller = self._speller
-        word = speller.fold(word)
+        if self._lexicon is None or self._dictionary is not None:
+            word = speller.fold(word)
+        else:
+            [word] = self._lexicon._fold_all([word])
         if not speller.characters.issuperset(word):
             word = speller.fold("".join(map(self._nearest, word)))
         return speller.spell(word) if word else []
@@ -102,10 +107,12 @@ class Reader:
     def _nearest(self, character: str) -> str:
         """The character, or it in another case or without its accents."""
         plain = "".join(c for c in unicodedata.normalize("NFKD", character) if not _is_mark(c))
-        for form in character, character.swapcase(), plain, plain.casefold(), plain.upper():
+        case = self._speller.folding.case
+        other = (case.lower if character.isupper() else case.upper)(character)
+        for form in character, other, plain, plain.casefold(), plain.upper():
             if self._speller.can_spell(form):
                 return form
-        if character in _APOSTROPHES:
+        if character in APOSTROPHES:
             return ""
         raise Unspellable(character)
 
@@ -121,7 +128,7 @@ class Reader:
             return self._alphabet.separator is not None or " " not in self._speller.characters
         return (
             unicodedata.category(character)[0] in "PS"
-            and character not in _APOSTROPHES
+            and character not in APOSTROPHES
             and not self._speller.can_spell(character)
         )
 

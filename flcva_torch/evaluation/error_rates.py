@@ -37,6 +37,7 @@ class ErrorCounter:
         options = decoder._options
         self._nbest = options.nbest
         self._normalise = text_normaliser(options.lexicon)
+        self._folding = options.lexicon._speller.folding
         alphabet = options.lexicon.alphabet
         self._separator = " " if alphabet.separator is None else alphabet.tokens[alphabet.separator]
         self.is_graphemic = _is_graphemic(options.lexicon)
@@ -51,6 +52,8 @@ class ErrorCounter:
         """Counts one item's errors. Having no hypothesis counts as returning an empty text."""
         reference = reference.replace(self._separator, " ")
         texts = [self._normalise(text) for text in (reference, greedy, *(hypotheses or [""]))]
+        if self._folding.capitals_lose and self._folding.fold_case and reference.isupper():
+            texts = list(map(self._folding.case.upper, texts))  # It shows neither ß nor accents.
         words, greedy_words, best_words = (text.split() for text in texts[:3])
         if self._unspaced:
             texts = [text.replace(" ", "") for text in texts]

@@ -21,6 +21,6 @@ def text_normaliser(lexicon: Lexicon) -> Callable[[str], str]:
     if not (compiled.by_letters or compiled.case_variants):
         # Words that came with spellings are kept as given, whatever the case of the tokens.
         characters = frozenset(compiled.text.decode(errors="surrogatepass"))
-        if fold_case := case_folding(characters):
+        if fold_case := case_folding(characters, lexicon._speller.alphabet.language):
             return lambda text: unicodedata.normalize("NFC", fold_case(" ".join(text.split())))
     return lexicon._speller.fold

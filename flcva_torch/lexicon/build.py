@@ -86,7 +86,7 @@ class Builder:
 
         A variant that is itself listed, or that an earlier word has, stays with that word.
         """
-        for form in (1, 2):
+        for form in self._speller.folding.forms:
             for start, words in _chunks(self.words):
                 texts = [self._speller.folding.case_variant(word, form) for word in words]
                 ids = dict(zip(reversed(texts), reversed(range(len(texts))), strict=True))

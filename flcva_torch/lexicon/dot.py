@@ -3,7 +3,6 @@
 import html
 from collections.abc import Sequence
 
-from ..alphabet.folding import case_variant
 from .storage import Compiled
 
 MAX_NODES = 2000
@@ -42,6 +41,7 @@ def _caption(compiled: Compiled, words: Sequence[str]) -> str:
     pphs, word_ids, forms, _ = compiled.readings
     first = pphs.argsort(stable=True)[:_MAX_WORDS]
     rows = zip(*(column[first].tolist() for column in (pphs, word_ids, forms)), strict=True)
+    case_variant = compiled.speller.folding.case_variant
     entries = [f"{_escaped(case_variant(words[word], form))} = {pph}" for pph, word, form in rows]
     return "PPH: " + ", ".join(entries + ["…"] * (len(pphs) > _MAX_WORDS))
 

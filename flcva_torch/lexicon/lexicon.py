@@ -16,7 +16,6 @@ from .._files.text import errors_naming
 from .._native import NO_IDS
 from .._pickles import public
 from ..alphabet import Alphabet
-from ..alphabet.folding import case_variant
 from ..alphabet.spelling import MAX_LENGTH, Spelled, Speller, spell_each, speller_for
 from .build import MAX_SPELLINGS, Graph, Readings, SpellFunction
 from .dot import to_dot
@@ -137,13 +136,13 @@ class Lexicon:
 
     def save(self, path: PathLike) -> None:
         """Writes the compiled lexicon and its alphabet, without `skipped`, as safetensors."""
-        envelope.write(path, KIND, VERSION, *pack(self._compiled))
+        envelope.write(path, KIND, self._compiled.version, *pack(self._compiled))
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Lexicon":
         return self  # Immutable, so copies of a decoder can share it.
 
     def __getstate__(self) -> dict[str, Any]:
-        data = envelope.dumps(KIND, VERSION, *pack(self._compiled))
+        data = envelope.dumps(KIND, self._compiled.version, *pack(self._compiled))
         return {"data": data, "skipped": [tuple(entry) for entry in self._skipped]}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -217,31 +216,47 @@ class Lexicon:
         )
 
     def _case_variant(self, word_id: int, form: int) -> str:
-        return case_variant(self._words[word_id], form)
+        return self._speller.folding.case_variant(self._words[word_id], form)
 
     def _form(self, word_id: int, text: str) -> int:
-        return [self._case_variant(word_id, form) for form in range(3)].index(text)
+        return [self._case_variant(word_id, form) for form in range(4)].index(text)
 
     def _find(self, word: str) -> int | None:
         """The id of a word, after the folding that the listed words had."""
         word_id = self._ids.get(word)
         if word_id is None and self._compiled.by_letters:
-            return self._ids.get(self._speller.fold(word))
+            return self._ids.get(self._fold_all([word])[0])
         return word_id
 
     def _fold_all(self, words: list[str]) -> list[str]:
         """The words as they would be listed."""
-        return self._speller.fold_all(words) if self._compiled.by_letters else words
+        if not self._compiled.by_letters:
+            return words
+        folding = self._speller.folding
+        folded = folding.fold_all(words)
+        if folding.capitals_lose and folding.fold_case:  # ΑΘΗΝΑ is αθήνα, and STRASSE is straße.
+            folded = [
+                self._listed_for_capitals(text) if word.isupper() else text
+                for word, text in zip(words, folded, strict=True)
+            ]
+        return folded
+
+    def _listed_for_capitals(self, text: str) -> str:
+        if text in self._ids:
+            return text
+        word_id = self._ids_by_capitals.get(self._speller.folding.case.upper(text))
+        return text if word_id is None else self._words[word_id]
 
     def _find_folded(self, text: str) -> int | None:
         """The id of a folded word, or of the word whose case variant it is."""
         word_id = self._ids.get(text)
         if word_id is not None or not self._compiled.case_variants:
             return word_id
-        for listed in (text[:1].lower() + text[1:], text.lower(), text.capitalize(), text.title()):
-            if listed in self._ids and text in (case_variant(listed, 1), case_variant(listed, 2)):
+        case = self._speller.folding.case
+        for listed in (case.lower(text[:size]) + text[size:] for size in (1, 2)):  # Dutch has IJ.
+            if listed in self._ids and text == case.capitalised(listed):
                 return self._ids[listed]
-        return None
+        return self._ids_by_capitals.get(text) if text.isupper() else None
 
     def _spell_new(self, texts: list[str]) -> Iterator[tuple[int, Spelled]]:
         """Spells folded words that the lexicon lacks. Yields each case form with its spellings."""
@@ -257,7 +272,8 @@ class Lexicon:
         for index, symbol in spelled.failures.items():
             raise ValueError(f"the alphabet cannot spell {texts[index]!r}: it has no {symbol!r}")
         yield 0, spelled
-        for form in (1, 2) if self._compiled.case_variants else ():
+        case_variant = self._speller.folding.case_variant
+        for form in self._speller.folding.forms if self._compiled.case_variants else ():
             variants = [
                 (index, variant)
                 for index, text in enumerate(texts)
@@ -276,10 +292,20 @@ class Lexicon:
         return dict(zip(self._words, range(len(self)), strict=True))
 
     @cached_property
+    def _ids_by_capitals(self) -> dict[str, int]:
+        """Of words that look the same in capitals, the first."""
+        folding, lines = self._speller.folding, "\n".join(reversed(self._words))
+        ids: dict[str, int] = {}
+        for form in reversed(folding.forms[1:]):
+            capitals = folding.case_variant(lines, form).split("\n")
+            ids.update(zip(capitals, reversed(range(len(self))), strict=False))
+        return ids
+
+    @cached_property
     def _word_ids_by_pph(self) -> np.ndarray:
         _, first = np.unique(self._readings.pphs.numpy(), return_index=True)
         return self._readings.word_ids.numpy()[first]
 
     @cached_property
     def _speller(self) -> Speller:
-        return speller_for(self.alphabet)
+        return self._compiled.speller

@@ -1,10 +1,11 @@
 """A lexicon's options, and the steps that turn words into a lexicon under them."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from ..alphabet import Alphabet
-from ..alphabet.spelling import speller_for
+from ..alphabet.spelling import Speller, speller_for
 from .build import GRAPH_KINDS, Builder, SpellFunction
 from .entries import Entries, Skipped
 from .skipped import report_skipped
@@ -53,6 +54,8 @@ def compile_lexicon(
     case_variants = bool(options.case_variants) and not (by_letters and speller.folding.fold_case)
     if case_variants:
         builder.add_case_variants()
+    if case_variants or (by_letters and speller.folding.fold_case):
+        _report_turkic(builder.words, speller)
     weights = word_weights(
         builder.words,
         options.weights or {},
@@ -63,3 +66,16 @@ def compile_lexicon(
     text = "\n".join(builder.words).encode(errors="surrogatepass")
     compiled = Compiled(alphabet, graph, by_letters, case_variants, text, tensors, readings)
     return compiled, builder.skipped
+
+
+def _report_turkic(words: list[str], speller: Speller) -> None:
+    """An alphabet for many languages has ı, but does not show whether the capital of i is İ."""
+    if speller.folding.case.language or speller.characters.isdisjoint("ıİ"):
+        return
+    turkic = [word for word in words if "ı" in word or "İ" in word]
+    if 20 * len(turkic) > len(words):
+        warnings.warn(
+            f"words such as {turkic[0]!r} look Turkish, but the alphabet does not, so the capital "
+            "of i is taken to be I. For İ, make the Alphabet with language='tr'.",
+            stacklevel=4,
+        )

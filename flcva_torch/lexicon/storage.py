@@ -1,5 +1,6 @@
 """What a compiled lexicon consists of, and its layout in a file (see docs/formats.md)."""
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +9,12 @@ import torch
 from .._files.envelope import Arrays, Metadata
 from .._native import ops
 from ..alphabet import Alphabet
+from ..alphabet.letter_case import PLAIN, has_greek
+from ..alphabet.spelling import Speller, speller_for
 from .build import GRAPH_KINDS, MAX_WEIGHT, Graph, Readings
 
 KIND = "lexicon"
-VERSION = 1
+VERSION = 2
 
 _GRAPH = {
     "labels": np.int32,
@@ -32,6 +35,21 @@ class Compiled(NamedTuple):
     text: bytes  # The words in UTF-8, joined by line feeds.
     tensors: Graph
     readings: Readings
+    case_by_language: bool = True  # The first release had Python's rules for every language.
+
+    @property
+    def version(self) -> int:
+        """The oldest that can hold it, so that earlier releases open what they can."""
+        folding, text = self.speller.folding, self.text.decode(errors="surrogatepass")
+        has_rules = folding.case.language or 3 in folding.forms or has_greek(text)
+        return 2 if self.alphabet._script() or (self.case_by_language and has_rules) else 1
+
+    @property
+    def speller(self) -> Speller:
+        """Has the rules under which the words were folded and their case variants made."""
+        if self.case_by_language:
+            return speller_for(self.alphabet)
+        return speller_for(dataclasses.replace(self.alphabet, language=PLAIN))
 
 
 def pack(compiled: Compiled) -> tuple[Arrays, Metadata]:
@@ -42,6 +60,7 @@ def pack(compiled: Compiled) -> tuple[Arrays, Metadata]:
         "graph": compiled.graph,
         "by_letters": compiled.by_letters,
         "case_variants": compiled.case_variants,
+        "case_by_language": compiled.case_by_language,
     }
 
 
@@ -69,6 +88,7 @@ def _assemble(arrays: Arrays, metadata: Metadata) -> Compiled:
         arrays["words"].tobytes(),
         Graph(**{name: torch.from_numpy(arrays[name]) for name in _GRAPH}),
         Readings(**{name: torch.from_numpy(arrays[name]) for name in _READINGS}),
+        case_by_language=bool(metadata.get("case_by_language")),
     )
 
 
@@ -82,7 +102,7 @@ def _check(compiled: Compiled) -> None:
     _require(len(pphs) >= num_paths, "a path has no word")
     _require(pphs.min() >= 0 and pphs.max() < num_paths, "a PPH is out of range")
     _require(np.bincount(pphs, minlength=num_paths).all(), "a path has no word")
-    _require(forms.min() >= 0 and forms.max() <= 2, "a letter case is out of range")
+    _require(forms.min() >= 0 and forms.max() <= 3, "a letter case is out of range")
     _require((np.abs(weights) <= MAX_WEIGHT).all(), "a weight is out of range")
     # An arc holds the difference of two words' weights. Larger ones could add up to infinity.
     arc_weights = compiled.tensors.arc_weights.numpy()

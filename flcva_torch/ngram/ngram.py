@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import unicodedata
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
@@ -16,9 +15,11 @@ from .._files import envelope
 from .._native import ops
 from .._pickles import public
 from ..alphabet import Alphabet
+from ..alphabet.letter_case import LetterCase
 from .arpa import SPECIAL_WORDS, read_arpa
 from .estimate import estimate
 from .kenlm import MappedFile, is_kenlm, read_kenlm, reopen_probing
+from .variants import Variants
 from .word_index import ABSENT, WordIndex, as_lines
 from .write import write_arpa
 
@@ -208,19 +209,17 @@ class NGram:
         self._tensor, self._words, self._mapped = table, words, mapped
         self._order = ops.ngram_order(table)
 
-    def _word_ids(self, words: Sequence[str]) -> NDArray[np.int32]:
+    def _word_ids(self, words: Sequence[str], case: LetterCase | None = None) -> NDArray[np.int32]:
         """The model's id for each word of a lexicon.
 
-        A word that the model lacks takes the id of the likeliest one that `_fold` makes equal to
-        it, or else `_unknown_id`.
+        A word that the model lacks takes the id of its likeliest variant, or else `_unknown_id`.
         """
         ids = self._index.find(as_lines(words), len(words))
         missing = np.flatnonzero(ids == ABSENT)
         if len(missing):
-            index, ids_by_rank = self._folded_index
-            folded = _fold(as_lines([words[at] for at in missing.tolist()]))
-            ranks = index.find(folded, len(missing))
-            ids[missing] = np.where(ranks == ABSENT, self._unknown_id, ids_by_rank[ranks])
+            asked = [words[at] for at in missing.tolist()]
+            found = self._variants.find(asked, case or LetterCase(None))
+            ids[missing] = np.where(found == ABSENT, self._unknown_id, found)
         return ids
 
     @cached_property
@@ -239,15 +238,8 @@ class NGram:
         return ops.ngram_unigrams(self._table).numpy()[len(SPECIAL_WORDS) :]
 
     @cached_property
-    def _folded_index(self) -> tuple[WordIndex, NDArray[np.integer]]:
-        """Gives a folded word the rank of its likeliest variant. With it come the ranks' ids."""
-        lines = "\n".join(self._words)
-        if (folded := _fold(lines)) == lines:  # No word has a variant, so its id can be its rank.
-            return self._index, np.arange(len(SPECIAL_WORDS) + len(self._words))
-        by_rank = np.argsort(-self._unigram_log_probs, kind="stable")
-        ranks = np.empty_like(by_rank)
-        ranks[by_rank] = np.arange(len(by_rank))
-        return WordIndex(folded.encode(), ranks), by_rank + len(SPECIAL_WORDS)
+    def _variants(self) -> Variants:
+        return Variants(self._words, self._unigram_log_probs, self._index)
 
 
 def _as_tensor(array: np.ndarray) -> torch.Tensor:
@@ -262,11 +254,3 @@ def _checked_automaton(arrays: envelope.Arrays) -> tuple[torch.Tensor, tuple[str
     if ops.check_ngram(table) != len(SPECIAL_WORDS) + len(words):
         raise ValueError("its words do not fit its table")
     return table, words
-
-
-def _fold(word: str) -> str:
-    """What is left of a word without its letter case, normal form and kind of apostrophe."""
-    if word.isascii():
-        return word.lower()
-    folded = unicodedata.normalize("NFD", unicodedata.normalize("NFD", word).casefold())
-    return folded.replace("’", "'").replace("‘", "'").replace("ʼ", "'")

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..alphabet import Alphabet
-from ..alphabet.spelling import speller_for
+from ..alphabet.folding import folding_for
+from ..alphabet.letter_case import LetterCase
 from .arpa import SPECIAL_WORDS
 
 SPACE = "<space>"
@@ -34,7 +35,7 @@ class Model(Protocol):
     def _ids(self) -> dict[str, int]: ...
     @property
     def _unigram_log_probs(self) -> NDArray[np.float32]: ...
-    def _word_ids(self, words: Sequence[str]) -> NDArray[np.int32]: ...
+    def _word_ids(self, words: Sequence[str], case: LetterCase) -> NDArray[np.int32]: ...
 
 
 class Boundary(NamedTuple):
@@ -115,9 +116,10 @@ def _ids_by_name(lm: Model, alphabet: Alphabet, space: str | None) -> NDArray[np
     words = token_words(alphabet)
     # An alphabet of one case reads all letters. They are in whichever case the model prefers.
     forms = [[word or "" for word in words]]
-    if speller_for(alphabet).folding.fold_case:
+    folding = folding_for(alphabet)
+    if folding.fold_case:
         own = set(words)
-        for case in (str.lower, str.upper):
+        for case in (folding.case.lower, str.upper, folding.case.upper):
             forms.append([word if case(word) in own else case(word) for word in forms[0]])
     probabilities = np.exp(lm._unigram_log_probs, dtype=np.float64)
 
@@ -125,9 +127,9 @@ def _ids_by_name(lm: Model, alphabet: Alphabet, space: str | None) -> NDArray[np
         known = {lm._ids[name] - len(SPECIAL_WORDS) for name in names if name in lm._ids}
         return probabilities[sorted(known)].sum()
 
-    ids = lm._word_ids(max(forms, key=mass))
+    ids = lm._word_ids(max(forms, key=mass), folding.case)
     # A file from elsewhere may hold a rare kind of white space as it is.
-    ids = np.where(ids == _UNKNOWN, lm._word_ids(alphabet.tokens), ids)
+    ids = np.where(ids == _UNKNOWN, lm._word_ids(alphabet.tokens, folding.case), ids)
     space_id = lm._ids[space] if space else _UNKNOWN
     ids[(ids == space_id) | [word is None for word in words]] = _UNKNOWN
     ids[[word == SPACE for word in words]] = space_id

@@ -15,10 +15,16 @@ class Characters:
 
     def __init__(self, alphabet: Alphabet) -> None:
         texts = [unicodedata.normalize("NFC", text) for text in alphabet._texts]
+        # A byte beyond ASCII is a part of a character: an unknown word takes it, and no pattern.
+        parts = {label for label, byte in alphabet._bytes.items() if byte > 0x7F}
+        for label in alphabet._bytes.keys() & alphabet._word_continuations:
+            texts[label] = bytes([alphabet._bytes[label]]).decode(errors="surrogateescape")
         self.all = "".join(sorted(set("".join(texts))))
         self.ids = {character: index for index, character in enumerate(self.all)}
         self.tokens = frozenset(texts)
-        self.later_labels = [label for label, text in enumerate(texts) if text]
+        self.later_labels = [
+            label for label, text in enumerate(texts) if text and label not in parts
+        ]
 
         has_marks, has_separator = bool(alphabet._subword_mark), alphabet.separator is not None
         # A separator that marks the start of a subword belongs to the gap before the word.

@@ -85,7 +85,7 @@ def test_every_altered_byte_is_named(saved):
 def test_other_files_are_named(saved):
     arrays, metadata = envelope.read(saved, "lexicon", 1)
     for data, message in [
-        (envelope.dumps("lexicon", 2, arrays, metadata), "newer version"),
+        (envelope.dumps("lexicon", 3, arrays, metadata), "newer version"),
         (envelope.dumps("ngram", 7, arrays, metadata), "wrong kind"),
         (safetensors.numpy.save(arrays), "not a saved lexicon"),
         (b"some\nwords\nin\na\nlist\n", "not a saved lexicon"),
@@ -135,7 +135,7 @@ def put(index, value):
         ("pphs", np.zeros_like, "a path has no word"),
         ("word_ids", put(-1, 3), "word ids"),
         ("word_ids", put(1, -1), "word ids"),
-        ("forms", put(0, 3), "letter case"),
+        ("forms", put(0, 4), "letter case"),
         ("forms", lambda a: a[1:], "ragged"),
         ("weights", put(0, np.inf), "weight is out of range"),
         ("words", lambda a: a[:2], "word ids"),
