@@ -4,15 +4,16 @@ import csv
 import math
 import re
 from collections import Counter
+from collections.abc import Callable
 from typing import NamedTuple
 
+from .count_column import COUNT_HEADINGS, are_row_numbers, count_column, names_ranks
 from .text import lines_of
 
 WORD_HEADINGS = ("word", "words", "token", "term", "lemma", "entry", "text", "name")
-_COUNT_HEADINGS = ("count", "counts", "frequency", "freq", "occurrences", "probability", "prob")
 _NO_VALUE = ("", "na", "n/a", "nan", "null", "none", "inf", "infinity")
 _NUMBER = re.compile(r"[-+]?\.?\d[\d.,\s]*([eE][-+]?\d+)?")
-_HEADING = re.compile(r"[^\W\d]\D*")
+_HEADING = re.compile(r"[^\W\d]\D*|[#№]")
 _TITLE_ROWS = 10
 
 
@@ -22,6 +23,12 @@ class _Row(NamedTuple):
 
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
+
+
+class Table(NamedTuple):
+    words: list[str]  # By line. Empty for one that has none.
+    weights: dict[str, float]
+    warnings: list[str]
 
 
 def is_number(cell: str) -> bool:
@@ -46,18 +53,18 @@ def find_delimiter(sample: list[str]) -> str | None:
     return None
 
 
-def read_table(text: str, delimiter: str, with_weights: bool) -> tuple[list[str], dict[str, float]]:
-    """Returns each line's word ("" if it has none), and the weights if they are asked for.
-
-    A word's weight is the log of its share of the counts.
-    """
-    rows = [_Row(n, _cells(line, delimiter)) for n, line in enumerate(lines_of(text), 1)]
+def read_table(
+    text: str, delimiter: str, with_weights: bool, fold: Callable[[list[str]], list[str]]
+) -> Table:
+    """A word's weight is the log of its share of the counts. Those that `fold` merges add up."""
+    split = str.split if delimiter == " " and _is_wide(text) else lambda x: _cells(x, delimiter)
+    rows = [_Row(number, split(line)) for number, line in enumerate(lines_of(text), 1)]
     words = [""] * len(rows)
     headings, rows = _split_header([row for row in rows if any(row.cells)])
     if not rows:
-        return words, {}
+        return Table(words, {}, [])
     word_column, count_columns = _find_columns(headings, rows)
-    if len(count_columns) == 1 and _ends_in_total(rows, word_column, count_columns[0]):
+    if any(_ends_in_total(rows, word_column, column) for column in count_columns):
         rows.pop()
 
     width = len(headings) or Counter(len(row.cells) for row in rows).most_common(1)[0][0]
@@ -73,19 +80,58 @@ def read_table(text: str, delimiter: str, with_weights: bool) -> tuple[list[str]
         if count.lower() not in _NO_VALUE and not is_number(count):
             raise ValueError(f"line {row.line} has {count!r:.40} where a count should be")
         words[row.line - 1] = row.cell(word_column)
-    if not with_weights:
-        return words, {}
-    if len(count_columns) != 1:
-        raise ValueError(
-            f"weights=True needs one column of counts, but there are {len(count_columns)}. "
-            "Add a header row that names the columns 'word' and 'count'."
+    listed = [row.cell(word_column) for row in rows]
+    doubts = [None if headings else _doubt_about_words(listed, delimiter, bool(count_columns))]
+    weights = {}
+    if with_weights:
+        numbers = {column: [row.cell(column) for row in rows] for column in count_columns}
+        column, doubt = count_column(numbers, dict(enumerate(headings)))
+        weights = _log_shares(listed, fold(listed), _counts(rows, column, delimiter))
+        doubts += [doubt, _doubt_about_copies(rows, listed)]
+    return Table(words, weights, [doubt for doubt in doubts if doubt])
+
+
+def _is_wide(text: str) -> bool:
+    """Whether spaces part three or more columns, as a header or a column of row numbers shows."""
+    first, *rows = [line.split() for line in text.split("\n", 50)[:50] if line.strip()] or [[]]
+    if not rows or len(first) < 3 or any(len(row) != len(first) for row in rows):
+        return False
+    if not any(map(is_number, first)):
+        return not {cell.lower() for cell in first}.isdisjoint(WORD_HEADINGS)
+    has_one_word = all(sum(map(is_number, row)) >= len(row) - 1 for row in rows)
+    return has_one_word and any(map(are_row_numbers, zip(first, *rows, strict=True)))
+
+
+def _doubt_about_words(words: list[str], delimiter: str, has_numbers: bool) -> str | None:
+    advice = "Part the columns with tabs, under a header that names 'word' and 'count'."
+    if has_numbers and len(words) > 2 and are_row_numbers(words):
+        return f"the words are {words[0]}, {words[1]} and so on, which may be row numbers. {advice}"
+    ends = [word.split() for word in words[:200]] if delimiter == " " else []
+    numbered = [len(parts) > 1 and (is_number(parts[0]) or is_number(parts[-1])) for parts in ends]
+    if numbered and all(numbered):
+        return (
+            f"{words[0]!r:.40} was read as one entry, though its number may be a column. {advice}"
         )
-    counts: dict[str, float] = {}
-    for row, number in zip(rows, _counts(rows, count_columns[0], delimiter), strict=True):
-        word = row.cell(word_column)
-        counts[word] = max(number, counts.get(word, 0))
-    log_total = math.log(math.fsum(counts.values()))
-    return words, {word: math.log(number) - log_total for word, number in counts.items()}
+    return None
+
+
+def _doubt_about_copies(rows: list[_Row], words: list[str]) -> str | None:
+    first_lines: dict[tuple[str, ...], int] = {}
+    for row in rows if len(set(words)) < len(words) else ():
+        if (first := first_lines.setdefault(tuple(row.cells), row.line)) != row.line:
+            return f"line {row.line} repeats line {first}, and their counts were added"
+    return None
+
+
+def _log_shares(words: list[str], folded: list[str], counts: list[float]) -> dict[str, float]:
+    sums = dict.fromkeys(folded, 0.0)
+    for word, count in zip(folded, counts, strict=True):
+        sums[word] += count
+    # A word that is listed but was never seen is rarer than the rarest, not impossible.
+    unseen = min(filter(None, sums.values()), default=1) / 2
+    log_total = math.log(math.fsum(count or unseen for count in sums.values()))
+    shares = (math.log(sums[word] or unseen) - log_total for word in folded)
+    return dict(zip(words, shares, strict=True))
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -112,7 +158,7 @@ def _split_header(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
     for index, row in enumerate(top):
         headings = [cell.lower() for cell in row.cells]
         names_words = not has_numbers[index] and not set(headings).isdisjoint(WORD_HEADINGS)
-        if names_words and (index == 0 or not set(headings).isdisjoint(_COUNT_HEADINGS)):
+        if names_words and (index == 0 or not set(headings).isdisjoint(COUNT_HEADINGS)):
             return headings, rows[index + 1 :]
     if has_numbers[:2] == [False, True]:
         # Unknown headings show as text above a column of numbers. An empty cell or "n/a" there
@@ -132,8 +178,10 @@ def _find_columns(headings: list[str], rows: list[_Row]) -> tuple[int, list[int]
     numeric = sorted(column for column in numbers if numbers[column] >= texts[column])
 
     named = [headings.index(name) for name in WORD_HEADINGS if name in headings]
-    word_column = (named or sorted(texts.keys() - set(numeric)) or numeric)[0]
-    named = [headings.index(name) for name in _COUNT_HEADINGS if name in headings]
+    others = [*sorted(texts.keys() - set(numeric)), *numeric]
+    ranks = [column for column, heading in enumerate(headings) if names_ranks(heading)]
+    word_column = (named or [column for column in others if column not in ranks] or others)[0]
+    named = [headings.index(name) for name in COUNT_HEADINGS if name in headings]
     return word_column, named[:1] or [column for column in numeric if column != word_column]
 
 
@@ -171,6 +219,4 @@ def _counts(rows: list[_Row], column: int, delimiter: str) -> list[float]:
                 f"line {row.line} has the count {row.cell(column)!r:.40}, but counts must be "
                 "numbers from 0 up. For log weights, pass weights= as a mapping."
             )
-    # A word that is listed but was never seen is rarer than the rarest, not impossible.
-    unseen = min(filter(None, counts), default=1) / 2
-    return [count or unseen for count in counts]
+    return counts

@@ -11,14 +11,19 @@ from .._files.envelope import PathLike
 from .._files.tables import WORD_HEADINGS, find_delimiter, is_number, read_table
 from .._files.text import lines_of, read_text, sample_of
 from ..alphabet.spelling import Speller
+from . import hunspell
 from .entries import Entries, Entry
 
-FORMATS = ("words", "counts", "torchaudio", "kaldi", "lexiconp", "cmudict")
+FORMATS = ("words", "counts", "hunspell", "torchaudio", "kaldi", "lexiconp", "cmudict")
 
 _ARPABET = re.compile(r"(A[AEHOWY]|E[HRY]|I[HY]|O[WY]|U[HW])[012]?|[CDHJSTZ]H|NG")
 _CMUDICT_SIGN = re.compile(r"^(;;;|[^\s(]+\(\d+\)[ \t])", re.MULTILINE)
+_PUNCTUATED = re.compile(r"[,;] |^\W?\d+,\d")  # As in "High Street, 12" and "1,50".
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _SPELLING_HEADINGS = ("spelling", "pronunciation", "phonemes", "phones", "tokens")
+_SILENCE = re.compile(r"<[^<>]+>|\[[^\[\]]+\]|\{[^{}]+\}|\+\+.+\+\+|!(sil|sp|spn|nsn)(ence)?", re.I)
+
+Guess = tuple[str, str | None]  # A format, and a warning if another is plausible.
 
 
 class Source(NamedTuple):
@@ -40,7 +45,7 @@ def read_lexicon(
 ) -> Source:
     if format not in (None, *FORMATS):
         raise ValueError(f"format must be one of {FORMATS}, not {format!r}")
-    text, warning = read_text(path, encoding, speller.can_spell)
+    text, warning = read_text(path, encoding or hunspell.declared_encoding(path), speller.can_spell)
     text = unicodedata.normalize("NFC", text)
     sample = sample_of(text)
     warnings = [warning] if warning else []
@@ -50,13 +55,8 @@ def read_lexicon(
                 f"it starts with {sample[0]!r:.20}, so it is not a list of words. "
                 "If it is one, pass format='words'."
             )
-        format = None if has_spell else _detect_spellings(text, sample, speller)
-        format = format or _detect_words(path, sample, speller, with_weights)
-        if format == "words" and sample and sample[0].lower() in ("word", "words"):
-            warnings.append(
-                f"{sample[0]!r} on the first line may be a header, but was read as a word. "
-                "Pass format='counts' if it is a header, or format='words' if not."
-            )
+        format, doubt = _detect(path, text, sample, speller, with_weights, has_spell)
+        warnings += [doubt] if doubt else []
     if with_weights and format not in ("counts", "lexiconp"):
         raise ValueError(
             f"weights=True needs counts or probabilities, but the format is {format!r}"
@@ -64,20 +64,96 @@ def read_lexicon(
 
     if format == "words":
         return Source(lines_of(text), {}, warnings)
+    if format == "hunspell":
+        return Source(hunspell.stems(text), {}, warnings)
     if format == "counts":
-        return Source(*read_table(text, find_delimiter(sample) or ",", with_weights), warnings)
+        fold = _tidy if has_spell else speller.fold_all
+        table = read_table(text, find_delimiter(sample) or ",", with_weights, fold)
+        return Source(table.words, table.weights, warnings + table.warnings)
     return Source(Entries(_entries(text, sample, format, speller, with_weights)), {}, warnings)
 
 
-def _detect_words(path: PathLike, sample: list[str], speller: Speller, with_weights: bool) -> str:
+def _tidy(words: list[str]) -> list[str]:
+    return [" ".join(word.split()) for word in words]
+
+
+def _detect(
+    path: PathLike,
+    text: str,
+    sample: list[str],
+    speller: Speller,
+    with_weights: bool,
+    has_spell: bool,
+) -> Guess:
+    spelled = None if has_spell else _detect_spellings(text, sample, speller)
+    if spelled:
+        return _weigh_phrases(sample, speller) if spelled == "kaldi" else (spelled, None)
+    if hunspell.is_hunspell(path, text, sample):
+        return "hunspell", (
+            "this is a Hunspell dictionary, and only its stems were read, without the forms that "
+            "its affixes make. Expand it first, as with `unmunch`, or pass format='hunspell'."
+        )
+    format, doubt = _detect_words(path, sample, speller, with_weights)
+    if format == "words" and sample and hunspell.may_be_hunspell(text, sample):
+        doubt = (
+            "each line was read as a word, though this may be a Hunspell dictionary. "
+            "Pass format='hunspell' or format='words'."
+        )
+    return format, doubt
+
+
+def _weigh_phrases(sample: list[str], speller: Speller) -> Guess:
+    """Lines such as "Alder J" and "plan B" look like a word and its spelling."""
+
+    def is_phrase(word: str, fields: list[str]) -> bool:
+        written = "".join(fields).replace("▁", "")
+        is_short = len(fields) == 1 or (len(fields) == 2 and len(written) < len(word))
+        is_other = len(word) > 1 and written.casefold() != word.casefold()
+        return is_short and is_other and speller.can_spell(word)
+
+    def is_name(word: str, fields: list[str]) -> bool:
+        are_initials = all(len(field) == 1 and field.isupper() for field in fields)
+        return are_initials and word.istitle() and not word.startswith(fields[0])
+
+    rows = [row for line in sample if (row := _split(line, speller, comments=False))]
+    phrases = [row for row in rows if is_phrase(*row) and not _SILENCE.fullmatch(row[0])]
+    if 2 * len(phrases) <= len(rows):
+        return "kaldi", None
+    are_names = 2 * sum(is_name(*row) for row in phrases) > len(rows)
+    if are_names and all("\t" not in line and speller.can_spell(line) for line in sample):
+        format, reading = "words", "one entry"
+    else:
+        format, reading = "kaldi", "a word and its spelling"
+    line = " ".join([phrases[0][0], *phrases[0][1]])
+    return format, (
+        f"{line!r:.60} was read as {reading}. Pass format='words' for whole lines, "
+        "format='counts' for a table's first column, or format='kaldi' for spellings."
+    )
+
+
+def _detect_words(path: PathLike, sample: list[str], speller: Speller, with_weights: bool) -> Guess:
     delimiter = find_delimiter(sample)
     is_table = re.search(r"\.[ct]sv(\.gz)?$", os.fspath(path), re.IGNORECASE)
-    if delimiter == " " and not (with_weights or is_table) and all(map(speller.can_spell, sample)):
+    may_be_whole = not (with_weights or is_table) and delimiter in (" ", ",", ";")
+    may_be_whole = may_be_whole and all(map(speller.can_spell, sample))
+    if may_be_whole and delimiter == " ":
         raise ValueError(
             f"the number in {sample[-1]!r:.60} may be a count or part of the entry. "
             "Pass format='counts' or format='words'."
         )
-    return "counts" if delimiter or is_table else "words"
+    if may_be_whole and 2 * sum(map(bool, map(_PUNCTUATED.search, sample))) > len(sample):
+        return "counts", (
+            f"{sample[-1]!r:.60} was read as a row of a table, though it may be one entry. "
+            "Pass format='counts' or format='words'."
+        )
+    if delimiter or is_table:
+        return "counts", None
+    if sample and sample[0].lower() in ("word", "words"):
+        return "words", (
+            f"{sample[0]!r} on the first line may be a header, but was read as a word. "
+            "Pass format='counts' if it is a header, or format='words' if not."
+        )
+    return "words", None
 
 
 def _detect_spellings(text: str, sample: list[str], speller: Speller) -> str | None:

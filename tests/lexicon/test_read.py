@@ -29,6 +29,8 @@ FILES = {
     ),
 }
 
+NUMBERED = "".join(f"{number},{word}\n" for number, word in enumerate("abcdef"))
+
 pytestmark = pytest.mark.filterwarnings("error")
 
 
@@ -55,13 +57,99 @@ def test_each_format_is_read_however_it_was_saved(format, typed_or_saved_as, fil
         "né;1\u00a0200\ndon't;600\na;200\n;\n",
         ",word,rank,count,notes\n0,né,1,6,x\n1,don't,2,3,\n2,a,3,1,\n",
         "sep=,\nMy words\n\nword,count,\nné,6,\ndon't,3,\na,1,\nTotal,10,\n",
-        "né\t6\nné\t6\ndon't\t3\na\t1\n",
+        "né\t4\ndon't\t3\nNÉ\t2\na\t1\n",
+        "word,tag,count\nné,noun,3\nné,verb,3\ndon't,verb,3\na,noun,0\na,verb,1\n",
+        "1\tné\t6\n2\tdon't\t3\n3\ta\t1\n",
+        "né,6,0\ndon't,3,1\na,1,2\n",
+        "1. né 6\n2. don't 3\n3. a 1\n",
+        "rank word count\n1 né 6\n2 don't 3\n3 a 1\n",
+        "Rang;Wort;Häufigkeit\n10;né;6\n25;don't;3\n70;a;1\n;Total;10\n",
+        "Word,FREQcount,Lg10WF,Frequency rank\nné,6,0.8,1\ndon't,3,0.5,2\na,1,0,3\n",
     ],
 )
 def test_tables_give_log_shares_when_asked(content, file):
     path = file(content)
     assert weights(Lexicon.from_file(path, LETTERS, weights=True)) == pytest.approx(SHARES)
     assert weights(Lexicon.from_file(path, LETTERS)) == dict.fromkeys(SHARES, 0)
+
+
+def test_a_named_column_holds_counts_whatever_its_numbers(file):
+    lexicon = Lexicon.from_file(file("count,word\n" + NUMBERED), LETTERS, weights=True)
+    assert weights(lexicon)["f"] == pytest.approx(math.log(5 / 15.5))
+
+
+def test_words_that_are_numbers_are_told_from_their_ranks(file):
+    assert Lexicon.from_file(file("rank\tcode\n1\t90210\n2\t10001\n"), ASCII).words == (
+        "90210",
+        "10001",
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "message", "shares"),
+    [
+        ("1,a\n2,b\n3,c\n", "may be ranks", [1, 2, 3]),
+        ("a,2\nb,3\nc,1\n", "may be ranks", [2, 3, 1]),
+        ("word,length\na,10\nb,30\n", "it is called 'length'", [1, 3]),
+        ("word,log_count\na,1.5\nb,0.5\n", "it is called 'log_count'", [3, 1]),
+        ("a\t4\nb\t6\na\t4\n", "line 3 repeats line 1", [8, 6]),
+        ("a 50 0.5\nb 30 0.3\n", "'a 50' was read as one entry", [5, 3]),
+        ("1\t90\n2\t50\n3\t10\n", "may be row numbers", [9, 5, 1]),
+    ],
+)
+def test_doubtful_counts_are_told(content, message, shares, file):
+    with pytest.warns(UserWarning, match=message):
+        lexicon = Lexicon.from_file(file(content), ASCII, weights=True)
+    expected = [math.log(share / sum(shares)) for share in shares]
+    assert list(weights(lexicon).values()) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("content", "taken", "words", "other", "other_words"),
+    [
+        ("Ash J\nElm K L\n", "words", ["Ash J", "Elm K L"], "kaldi", ["Ash", "Elm"]),
+        ("plan b\ntype o\n", "kaldi", ["plan", "type"], "words", ["plan b", "type o"]),
+        ("cat\tN\nrun\tV\n", "kaldi", ["cat", "run"], "counts", ["cat", "run"]),
+        (
+            "Elm Rd, 12\nOak Rd, 7\n",
+            "counts",
+            ["Elm Rd", "Oak Rd"],
+            "words",
+            ["Elm Rd, 12", "Oak Rd, 7"],
+        ),
+        ("1,50\n12,99\n", "counts", ["1", "12"], "words", ["1,50", "12,99"]),
+        ("2\ncat\ndog\n", "words", ["2", "cat", "dog"], "hunspell", ["cat", "dog"]),
+        ("cat/S\ndog\n", "words", ["cat/S", "dog"], "hunspell", ["cat", "dog"]),
+        ("2\ncat/S\ndog\n", "hunspell", ["cat", "dog"], "words", ["2", "cat/S", "dog"]),
+    ],
+)
+def test_a_doubtful_format_is_told_until_it_is_named(
+    content, taken, words, other, other_words, file
+):
+    path = file(content)
+    with pytest.warns(UserWarning, match=f"format='{taken}'"):
+        assert list(Lexicon.from_file(path, ASCII).words) == words
+    assert list(Lexicon.from_file(path, ASCII, format=taken).words) == words
+    assert list(Lexicon.from_file(path, ASCII, format=other).words) == other_words
+
+
+def test_a_hunspell_dictionary_gives_its_stems(typed_or_saved_as, file):
+    content = "5\n# A note\ncat/SM\nkm\\/h/12,7\nad hoc\nwent st:go\nmice/M\tpo:noun\n"
+    with pytest.warns(UserWarning, match="Hunspell dictionary, and only its stems"):
+        lexicon = Lexicon.from_file(file(typed_or_saved_as(content), "en.dic"), ASCII)
+    assert lexicon.words == ("cat", "km/h", "ad hoc", "went", "mice")
+
+
+def test_hunspells_affix_file_gives_the_encoding(file):
+    file("# Czech\nSET ISO8859-2\n", "cs.aff")
+    path = file("1\n\tA note\npčre/A\n".encode("iso8859-2"), "cs.dic")
+    assert Lexicon.from_file(path, Alphabet("-preèč"), format="hunspell").words == ("pčre",)
+
+
+def test_other_files_called_dic_are_not_hunspells(file):
+    assert Lexicon.from_file(file("a AH\nno N OW\n", "en.dic"), PHONES).words == ("a", "no")
+    assert Lexicon.from_file(file("12\n34\n", "codes.dic"), ASCII).words == ("12", "34")
+    assert Lexicon.from_file(file("km/h\nmph\n", "units.dic"), ASCII).words == ("km/h", "mph")
 
 
 def test_a_count_of_zero_is_half_the_smallest(file):
@@ -84,6 +172,7 @@ def test_lexiconp_gives_each_pronunciation_its_probability(file):
         ("#tag\n#\n-\n;;;\n", ["#tag", "#", "-", ";;;"]),
         ("Smith, John\nDoe, Jane\n", ["Smith, John", "Doe, Jane"]),
         ("01234\n99\n", ["01234", "99"]),
+        ("100\nkm/h\nand/or\n", ["100", "km/h", "and/or"]),
         ("01234\t5\n99\t7\n", ["01234", "99"]),
         ('"\t5\n"a\t3\nword\t2\ntotal\t1\n', ['"', '"a', "word", "total"]),
         ("word\t5\ncount\t7\n", ["word", "count"]),
@@ -203,7 +292,13 @@ def test_skipped_words_have_their_line_in_the_file(content, file, monkeypatch):
         ("a,n/a\nb,1\nc,3\n", {"weights": True}, "line 1 has the count 'n/a'"),
         ("a,-1.5\nb,-2\n", {"weights": True}, "line 1 .* as a mapping"),
         ("a;1.200\nb;30\n", {"weights": True}, "thousands or decimals"),
-        ("1,a,50\n2,b,30\n", {"weights": True}, "header row"),
+        ("7,a,50\n4,b,30\n", {"weights": True}, "but there are 2.*header row"),
+        ("rank,word\n1,a\n5,b\n", {"weights": True}, "column 1 holds ranks"),
+        (",word\n" + NUMBERED, {"weights": True}, "column 1 holds ranks or row numbers"),
+        ("word\tword_id\na\t70\nb\t5\n", {"weights": True}, "column 2 holds ranks"),
+        (NUMBERED.replace(",", " x"), {"weights": True}, "ranks or row numbers"),
+        ("".join(f"{'a' * n},{n * 7 % 101}\n" for n in range(1, 101)), {"weights": True}, "ranks"),
+        ("2\na/S\nb/S\n", {"weights": True}, "the format is 'hunspell'"),
     ],
     ids=lambda value: repr(value)[:30],
 )
