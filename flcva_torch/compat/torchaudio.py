@@ -14,7 +14,7 @@ from .._files.envelope import PathLike
 from .._pickles import public
 from ..alphabet import Alphabet
 from ..decoder import LexiconDecoder
-from ..decoder.inputs import Lengths, as_tensor
+from ..decoder.inputs import Lengths, as_floats, as_tensor
 from ..decoder.options import MAX_SCORE, number
 from ..decoder.stream import Stream
 from ..hypothesis import Hypothesis
@@ -68,6 +68,7 @@ class CTCDecoder:
     ) -> None:
         self._decoder = decoder
         self._lexicon = decoder._options.lexicon
+        decoder._search.blank_check.advice = "If it is the blank, give its token as blank_token."
         self._silence = silence
         self._sil_score = sil_score
         self._unk_word = unk_word
@@ -146,9 +147,9 @@ class CTCDecoder:
         """Gives a repeated token the best of its columns, and each silent frame `sil_score`."""
         emissions, twins = as_tensor("emissions", emissions), self.tokens_dict.twins
         fits = emissions.shape[-1:] == (len(self._lexicon.alphabet),)
-        if not ((self._sil_score or twins) and fits) or emissions.is_complex():
+        if not ((self._sil_score or twins) and fits):
             return emissions  # The decoder says what is wrong with those that do not fit.
-        emissions = emissions.detach().to("cpu", torch.float32, copy=True)
+        emissions = as_floats(emissions.detach()).to("cpu", torch.float32, copy=True)
         for twin, first in twins.items():
             emissions[..., first] = emissions[..., [first, twin]].amax(-1)
         emissions[..., self._silence] += self._sil_score

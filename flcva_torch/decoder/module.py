@@ -146,6 +146,8 @@ class LexiconDecoder(torch.nn.Module):
         for name, value in super().__getstate__().items():
             vars(decoder)[name] = value.copy() if isinstance(value, dict | set) else value
         decoder._configure(options, self._tables if same else None)
+        if options.lexicon.alphabet == self._options.lexicon.alphabet:
+            decoder._search.blank_check = self._search.blank_check  # It warns once for both.
         return decoder
 
     def forward(
@@ -218,7 +220,9 @@ class LexiconDecoder(torch.nn.Module):
         options, tables = self._options, self._tables
         log_probs = as_tensor("log_probs", log_probs)
         frames, lengths = checked_batch(options, tables.num_columns, log_probs, lengths)
-        return align_texts(options, tables, frames, lengths, texts, wildcard)
+        aligned = align_texts(options, tables, frames, lengths, texts, wildcard)
+        self._search.blank_check.see_batch(frames, lengths)
+        return aligned
 
     def log_posteriors(
         self,
@@ -257,6 +261,7 @@ class LexiconDecoder(torch.nn.Module):
         result = interruptible(
             ops.log_posteriors.default, *arguments, options.lm_weight, len(options.lexicon)
         )
+        self._search.blank_check.see_batch(frames, lengths)
         return (result if shape is None else result.view(shape)).to(log_probs.device)
 
     @untraced

@@ -7,6 +7,7 @@ import torch
 from .._native import NO_BYTES, interruptible, ops
 from ..hypothesis import Hypothesis
 from ..hypothesis.timings import Item
+from .blank_check import BlankCheck
 from .inputs import copied
 from .options import Options
 from .settings import pack_settings
@@ -22,6 +23,7 @@ class Search:
 
     def __init__(self, options: Options, tables: Tables | None = None) -> None:
         self.options = options
+        self.blank_check = BlankCheck(options.lexicon.alphabet)
         self.tables = tables or Tables(options)
         derived = {
             "sweep": options.search == "sweep",
@@ -64,7 +66,9 @@ class Search:
     def ids(self, frames: torch.Tensor, lengths: torch.Tensor, extras: Extras) -> Any:
         """The fields of a `Decoding`."""
         arguments = frames, lengths, *self.arguments(extras)
-        return interruptible(_decode_ids, *arguments, self.options.mode == "sequence")
+        outputs = interruptible(_decode_ids, *arguments, self.options.mode == "sequence")
+        self.blank_check.see_batch(frames, lengths)
+        return outputs
 
     def hypotheses(
         self,
@@ -75,6 +79,7 @@ class Search:
     ) -> list[list[Hypothesis]]:
         arguments = frames, lengths, *self.arguments(extras)
         outputs = interruptible(ops.decode_words.default, *arguments)
+        self.blank_check.see_batch(frames, lengths)
         if borrowed:  # Timings are computed when read, and the caller may reuse its tensor first.
             frames = copied(frames)
         rules, alphabet = self.tables.rules, self.options.lexicon.alphabet

@@ -58,6 +58,7 @@ class Stream:
             raise ValueError(
                 f"this chunk has {classes} classes but the earlier ones had {held.shape[1]}"
             )
+        search.blank_check.see(chunk)
         is_other = chunk.itemsize > held.itemsize or classes != held.shape[1]
         if is_other or end > len(held):
             if is_other:

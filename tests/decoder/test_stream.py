@@ -57,7 +57,7 @@ def test_chunks_are_copied_and_may_differ_in_type():
     [
         (noise(1, 3, 5), r"2-dimensional.*\(1, 3, 5\)"),
         (noise(3, 6), "has 6 classes but the alphabet has 5"),
-        (torch.zeros(3, 5, dtype=torch.long), "not torch.int64"),
+        (torch.zeros(3, 5, dtype=torch.bool), "not torch.bool"),
         (noise(3, 5).index_fill(0, torch.tensor(1), math.nan), "NaN at frame 4, class 0"),
         (noise(3, 5).index_fill(1, torch.tensor(2), math.inf), r"\+inf at frame 3, class 2"),
     ],
