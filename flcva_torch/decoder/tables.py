@@ -10,7 +10,7 @@ import torch
 from .._native import NO_BYTES, NO_IDS, ops, tensor
 from ..hmm import HMM
 from ..lexicon.build import Graph, Readings
-from ..ngram.tokens import token_ids, word_boundary
+from ..ngram.tokens import is_over_tokens, token_ids, word_boundary
 from ..patterns.characters import characters_of
 from ..patterns.compile import compile_patterns, compile_unknown
 from .options import Options
@@ -108,7 +108,18 @@ class Tables:
             return
         missing = np.flatnonzero(self._lm_words == self._lm._unknown_id)
         known = len(self._lexicon) - len(missing)
-        if 2 * known < min(len(self._lexicon), len(self._lm.words)):
+        by_letters = self._lexicon._compiled.by_letters
+        # A lexicon that was made of the model's own characters lacks none of them.
+        has_space = by_letters and any(space in self._lm._ids for space in ("<space>", "|"))
+        fits_badly = 4 * len(missing) > len(self._lexicon) or has_space
+        if fits_badly and is_over_tokens(self._lm, self._lexicon.alphabet):
+            warnings.warn(
+                "lm takes a model over words, but this one seems to be over characters or other "
+                f"tokens, such as {self._lm.words[len(self._lm.words) // 2]!r}. "
+                "If it is, pass it as token_lm=.",
+                stacklevel=6,
+            )
+        elif 2 * known < min(len(self._lexicon), len(self._lm.words)):
             warnings.warn(
                 f"the language model knows only {known:,} of the lexicon's {len(self._lexicon):,} "
                 f"words. It lacks {self._lexicon.words[missing[0]]!r}, for one, and has "

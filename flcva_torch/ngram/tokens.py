@@ -23,6 +23,7 @@ _NAME = re.compile(r"<.*>|\[.+\]")
 # What models have between words: PyLaia's name first, then flashlight's, then rarer ones.
 _SPACE_WORDS = (SPACE, "<SPACE>", "|", "▁", "<sp>", "<SP>", "_", "#")
 _NEMO_OFFSET = 100  # NeMo writes token i as the character chr(i + 100).
+_FEWEST_TOKENS = 10
 _REMAKE = "NGram.from_text(sentences, order, alphabet=alphabet) makes a model that fits."
 
 
@@ -91,6 +92,15 @@ def word_boundary(lm: Model, alphabet: Alphabet) -> Boundary:
         is_nemo = _follows_nemo(lm, alphabet)
         space = chr(alphabet.separator + _NEMO_OFFSET) if is_nemo else _space_word(lm, alphabet)
     return Boundary(lm._ids.get(space) if space else None, alphabet._subword_mark)
+
+
+def is_over_tokens(lm: Model, alphabet: Alphabet) -> bool:
+    """Whether nearly all of the model's words are single characters, or tokens of the alphabet."""
+    words = [w for w in lm.words[:: len(lm.words) // 500 + 1] if not _NAME.fullmatch(w)]
+    longer = [word for word in words if _is_several_characters(word)]
+    tokens = {token.casefold() for token in alphabet.tokens}
+    others = sum(word.casefold() not in tokens for word in longer)
+    return len(words) >= _FEWEST_TOKENS and others <= len(words) / 10
 
 
 def _space_word(lm: Model, alphabet: Alphabet) -> str | None:

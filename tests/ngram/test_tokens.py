@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from references.ngram_models import estimate, read
 
-from flcva_torch import Alphabet, NGram
+from flcva_torch import Alphabet, Lexicon, LexiconDecoder, NGram
 from flcva_torch.ngram.tokens import token_ids, token_words, word_boundary
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -153,3 +153,21 @@ def test_a_nemo_model_for_other_tokens_is_refused(tmp_path, size, alphabet, mess
 def test_a_model_of_another_convention_is_refused_by_name(text, alphabet, message):
     with pytest.raises(ValueError, match=f"does not fit the alphabet: .*{message}"):
         token_ids(NGram.from_text(text), alphabet)
+
+
+def test_a_model_over_tokens_that_is_given_as_lm_is_told():
+    words, letters = " ".join(TEXT).split(), list(string.ascii_lowercase)
+    subwords = Alphabet(["<blk>", *PIECES])
+    for lm, lexicon in [
+        (characters("<space>"), Lexicon(words, LOWER)),
+        (characters(""), Lexicon(words + letters, LOWER)),
+        (characters("|"), Lexicon(letters, LOWER)),
+        (NGram.from_text([" ".join(PIECES[2:])]), Lexicon(["tag", "ted", "she"], subwords)),
+    ]:
+        with pytest.warns(
+            UserWarning, match="over characters or other tokens.*token_lm="
+        ) as caught:
+            LexiconDecoder(lexicon, lm=lm)
+        assert [warning.filename for warning in caught] == [__file__]
+    LexiconDecoder(Lexicon(words + letters, LOWER), lm=NGram.from_text(TEXT))
+    LexiconDecoder(Lexicon(letters, LOWER), lm=characters(""))  # Words that are spelled out.
