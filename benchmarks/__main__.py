@@ -18,6 +18,7 @@ from .sections import (
     comparison,
     estimation,
     language_model,
+    patterns,
     published,
     scaling,
     speed,
@@ -41,6 +42,7 @@ SPEED = {
     "paper": scaling.paper_tables,
     "hour": scaling.an_hour,
     "align": alignment.forced,
+    "patterns": patterns.under_patterns,
     "estimate": estimation.from_text,
     "letters": token_model.without_words,
 }

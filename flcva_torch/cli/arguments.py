@@ -19,6 +19,7 @@ from .texts import ID_PLACES
 _TIME_MAJOR = "3-D arrays are (frames, batch, classes)"
 _FREE_TOKENS = "may stand before, after and between words"
 _IDS = "where each line has its item's id (default: detected)"
+_PATTERN = "a string that it matches whole may be a word. May be given several times"
 _NUMBERS = {
     "word_score": "added for each word",
     "unknown_word_penalty": "subtracted for each unknown word",
@@ -143,6 +144,7 @@ def _add_decoding_flags(parser: argparse.ArgumentParser) -> None:
     add("--search", choices=("auto", "sweep"), help="(default: auto)")
     add("--free-tokens", metavar="CHARACTERS", help=_FREE_TOKENS)
     add("--allow-unknown", action="store_true", help="let any string be a word, at a penalty")
+    add("--pattern", action="append", dest="patterns", metavar="REGEX", help=_PATTERN)
     add("--hotwords", type=Path, metavar="FILE", help="words to favour, one on each line")
     add("--lm", type=Path, metavar="FILE", help="an ARPA file, a KenLM binary or a saved NGram")
     add("--token-lm", type=Path, metavar="FILE", help="likewise, over the alphabet's tokens")

@@ -126,7 +126,8 @@ def _decoded(
     def search(_: Item, frames: torch.Tensor, lengths: list[int]) -> list[list[Hypothesis]]:
         return decoder.decode(frames, lengths, hotwords=hotwords)
 
-    return _in_batches(search, items, arguments, "nothing in the lexicon fits")
+    unfit = "no word or pattern fits" if decoder.patterns else "nothing in the lexicon fits"
+    return _in_batches(search, items, arguments, unfit)
 
 
 def _aligned(
@@ -219,6 +220,9 @@ def _print_lines(lines: Iterable[str]) -> None:
 
 def _as_record(hypothesis: Hypothesis) -> dict[str, Any]:
     words = [{name: getattr(word, name) for name in _WORD_FIELDS} for word in hypothesis.words]
+    for fields, word in zip(words, hypothesis.words, strict=True):
+        if word.pattern is not None:
+            fields["pattern"] = word.pattern
     record = {name: getattr(hypothesis, name) for name in ("text", "score", "exact")}
     return record | {"words": words}
 

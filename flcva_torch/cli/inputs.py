@@ -117,7 +117,8 @@ def _load_alphabet_alone(arguments: Namespace) -> Alphabet:
     """For a decoder with no word list."""
     if "lm" in arguments:
         raise ValueError("--lm needs a word list. Give a model over tokens as --token-lm.")
-    if idle := _given(arguments, (*_LEXICON_FLAGS, "allow_unknown")):
+    needless = () if "patterns" in arguments else ("allow_unknown",)
+    if idle := _given(arguments, (*_LEXICON_FLAGS, *needless)):
         raise ValueError(f"{_flag(min(idle))} has no effect without a word list")
     if not (alphabets := _load_alphabets(arguments)):
         raise ValueError("with no word list, --alphabet is needed")

@@ -83,8 +83,9 @@ class Search:
         if borrowed:  # Timings are computed when read, and the caller may reuse its tensor first.
             frames = copied(frames)
         rules, alphabet = self.tables.rules, self.options.lexicon.alphabet
-        items = [
-            Item(frames, position, length, rules, alphabet)
-            for position, length in enumerate(lengths.tolist() or [frames.shape[1]] * len(frames))
-        ]
-        return transcribe(self.options, extras.new_words, items, outputs)
+        sizes = lengths.tolist() or [frames.shape[1]] * len(frames)
+
+        def item_at(position: int) -> Item:
+            return Item(frames, position, sizes[position], rules, alphabet)
+
+        return transcribe(self.options, extras.new_words, item_at, outputs)

@@ -2,7 +2,9 @@
 
 import itertools
 from array import array
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import TypeAlias
 
 import torch
 
@@ -12,31 +14,44 @@ from ..hypothesis.transcript import Names, Passage, Transcript
 from ..patterns.syntax import Expression
 from .options import Options
 
-_UNKNOWN = -2
+_UNKNOWN = -2  # In no list. The form is then the index of a pattern, or past them all.
+_Ints: TypeAlias = "array[int]"
 
 
 def transcribe(
     options: Options,
     new_words: Sequence[Sequence[str]],
-    items: Iterable[Item],
+    item_at: Callable[[int], Item],
     outputs: Sequence[torch.Tensor],
 ) -> list[list[Hypothesis]]:
-    """`outputs` are those of the operator ``decode_words``."""
+    """`outputs` are those of ``decode_words``. All but the text waits until it is read."""
     all_scores, all_exact, counts = (part.tolist() for part in outputs[:3])
     all_fields, all_labels = (array("i", part.numpy().tobytes()) for part in outputs[3:])
     next_count = iter(counts).__next__
     free_tokens = bool(options.free_tokens)
+
+    def transcript(
+        position: int, new: Sequence[str], fields: _Ints, labels: _Ints, texts: list[str]
+    ) -> Transcript:
+        passage = Passage(item_at(position), fields, labels, 0, -1)
+        names = _names(options, new, fields, texts)
+        return Transcript([], passage, passage.write("", names, free_tokens))
+
     field = label = 0
     results = []
-    rows = zip(items, all_scores, all_exact, itertools.cycle(new_words), strict=False)
-    for item, scores, exact, new in rows:
+    rows = zip(itertools.count(), all_scores, all_exact, itertools.cycle(new_words))
+    for position, scores, exact, new in rows:
         hypotheses = []
         for score in scores[: next_count()]:
             fields = all_fields[field : (field := field + 4 * next_count())]
             labels = all_labels[label : (label := label + sum(fields[3::4]))]
-            passage = Passage(item, fields, labels, 0, -1)
-            text = passage.write("", _names(options, new, passage), free_tokens)
-            hypotheses.append(Hypothesis._of(Transcript([], passage, text), score, exact))
+            texts = _texts(options, new, fields, labels)
+            make = partial(transcript, position, new, fields, labels, texts)
+            if free_tokens:  # They are in the text, and only the alignment finds them.
+                hypotheses.append(Hypothesis._of(make(), score, exact))
+            else:
+                text = " ".join(filter(None, texts))
+                hypotheses.append(Hypothesis._deferred(text, make, score, exact))
         results.append(hypotheses)
     return results
 
@@ -80,37 +95,48 @@ def continued(
     else:
         head, text, first, previous, own_fields, own_labels = earlier._transcript.cut(kept - 1)
         passage = Passage(item, own_fields + fields, own_labels + labels, first, previous)
-    text = passage.write(text, _names(options, new, passage), bool(options.free_tokens))
+    texts = _texts(options, new, passage.fields, passage.labels)
+    text = passage.write(
+        text, _names(options, new, passage.fields, texts), bool(options.free_tokens)
+    )
     return Hypothesis._of(Transcript(head, passage, text), score, exact)
 
 
-def _names(options: Options, new: Sequence[str], passage: Passage) -> Names:
-    lexicon, fields = options.lexicon, passage.fields
-    case_variant = lexicon._speller.folding.case_variant
-    listed, alphabet = lexicon.words, passage.item.alphabet
-    word_ids = fields[::4].tolist()
-    unknown = [False] * len(word_ids)
-    patterns: list[Expression | None] = [None] * len(word_ids)
+def _texts(options: Options, new: Sequence[str], fields: _Ints, labels: _Ints) -> list[str]:
+    lexicon, word_ids = options.lexicon, fields[::4]
     if _UNKNOWN not in word_ids and not new and not any(fields[1::4]):  # The usual case.
-        return [listed[word_id] for word_id in word_ids], word_ids, unknown, patterns
-    ids: list[int | None] = list(word_ids)
-    texts = []
-    start = 0
-    for index, word_id in enumerate(word_ids):
-        form, end = fields[4 * index + 1], start + fields[4 * index + 3]
-        if word_id >= len(listed):
-            text, ids[index] = case_variant(new[word_id - len(listed)], form), None
-        elif word_id != _UNKNOWN:
-            text = case_variant(listed[word_id], form)
-        elif form < len(options.patterns):
-            text = alphabet._text(passage.labels[start:end])
-            text = text.removeprefix(" ") if alphabet._subword_mark else text
-            ids[index], patterns[index] = None, options.patterns[form][0]
+        listed = lexicon.words
+        return [listed[word_id] for word_id in word_ids]
+    texts, end = [], 0
+    for at in range(0, len(fields), 4):
+        word_id, form, start, end = fields[at], fields[at + 1], end, end + fields[at + 3]
+        if word_id == _UNKNOWN:
+            text = lexicon.alphabet._text(labels[start:end])
+            # A pattern may start or end with a space that parts no words.
+            is_own = form < len(options.patterns) and not lexicon.alphabet._subword_mark
+            texts.append(text if is_own else text.strip())
         else:
-            text = alphabet._text(passage.labels[start:end]).strip()
+            listed = lexicon.words
+            text = listed[word_id] if word_id < len(listed) else new[word_id - len(listed)]
+            texts.append(lexicon._speller.folding.case_variant(text, form) if form else text)
+    return texts
+
+
+def _names(options: Options, new: Sequence[str], fields: _Ints, texts: list[str]) -> Names:
+    lexicon, word_ids = options.lexicon, fields[::4]
+    ids: list[int | None] = list(word_ids)
+    unknown = [False] * len(ids)
+    patterns: list[Expression | None] = [None] * len(ids)
+    if _UNKNOWN not in word_ids and not new:
+        return texts, ids, unknown, patterns
+    num_listed = len(lexicon)
+    for index, (word_id, form) in enumerate(zip(word_ids, fields[1::4], strict=True)):
+        if word_id >= num_listed:
+            ids[index] = None
+        elif word_id == _UNKNOWN and form < len(options.patterns):
+            ids[index], patterns[index] = None, options.patterns[form][0]
+        elif word_id == _UNKNOWN:
             # Other tokens than its own, such as other subwords, may write a listed word.
-            ids[index] = lexicon._find_folded(*lexicon._fold_all([text]))
-            unknown[index] = ids[index] is None and text not in new
-        texts.append(text)
-        start = end
+            ids[index] = lexicon._find_folded(*lexicon._fold_all([texts[index]]))
+            unknown[index] = ids[index] is None and texts[index] not in new
     return texts, ids, unknown, patterns

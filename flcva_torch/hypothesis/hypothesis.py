@@ -1,7 +1,7 @@
 """A result as text, with timings and confidences that are computed when first read."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from .._pickles import public
@@ -33,7 +33,7 @@ class Hypothesis:
         stable: How many of its leading words can no longer change.
     """
 
-    _transcript: Transcript
+    _make_transcript: Callable[[], Transcript]
 
     def __init__(
         self, text: str, score: float, exact: bool, words: list[Word], parts: Sequence[Timings]
@@ -53,6 +53,22 @@ class Hypothesis:
         self.exact = exact
         self._transcript = transcript
         return self
+
+    @classmethod
+    def _deferred(
+        cls, text: str, make: Callable[[], Transcript], score: float, exact: bool
+    ) -> "Hypothesis":
+        """One whose transcript is made when first needed, too."""
+        self = cls.__new__(cls)
+        self.text = text
+        self.score = score
+        self.exact = exact
+        self._make_transcript = make
+        return self
+
+    @lazy
+    def _transcript(self) -> Transcript:
+        return self._make_transcript()
 
     @lazy
     def words(self) -> list[Word]:

@@ -34,6 +34,7 @@ def folder(tmp_path_factory):
         items = [item.roll(1, 1) * 0.6 + item for item in synthetic_items(texts, alphabet)]
         write_set(folder / name, alphabet, zip(items, texts, strict=True))
     (folder / "lines/biasing.jsonl").write_text((json.dumps({"biasing_list": ["cab"]}) + "\n") * 40)
+    (folder / "single/patterns.txt").write_text("[a-e]+\n[a-e]{2,4}|e\n" * 20)
     (folder / "words").mkdir()
     for name in ("english.txt", "french.txt"):
         (folder / "words" / name).write_text("\n".join(WORDS))

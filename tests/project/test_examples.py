@@ -115,6 +115,12 @@ def test_training_on_postal_codes_gains_from_the_lexicon(run, tmp_path):
     assert len(list(tmp_path.glob("lightning_logs/*/checkpoints/*.ckpt"))) == 1
 
 
+def test_each_field_of_a_form_gains_from_its_pattern(run):
+    rates = percentages(run("form_fields.py"))
+    assert len(rates) == 6
+    assert all(ours > greedy > 40 for greedy, ours in zip(rates[::2], rates[1::2], strict=True))
+
+
 def test_subtitles_keep_the_transcripts_text_and_pass_over_what_it_leaves_out(run, clips, tmp_path):
     import soundfile
 
