@@ -13,6 +13,7 @@ _COUNT = re.compile(
     r"count|cnt|fr[eé][qck]|occur|prob|weight|total|häufig|anzahl|частот|[频頻]|^[nfp]$"
 )
 _LOG = re.compile(r"(?<![a-z])(log|lg|ln|zipf)")
+_WHOLE = re.compile(r"\d{1,15}(\.0?)?")
 _SURELY_NUMBERED = 6  # Fewer counts may be 1, 2, 3... by chance.
 _SURELY_RANKED = 100  # And fewer may be those in another order.
 _NAME_IT = "If they are counts, add a header row that names the columns 'word' and 'count'."
@@ -69,9 +70,8 @@ def _names_counts(heading: str) -> bool:
 
 def _whole_numbers(cells: Sequence[str]) -> list[int]:
     """None of them, unless all are whole. A list may be numbered as ``1.``, ``2.`` and so on."""
-    digits = [cell.removesuffix(".0").removesuffix(".") for cell in cells]
-    are_whole = all(cell.isdecimal() and len(cell) < 16 for cell in digits)
-    return list(map(int, digits)) if are_whole else []
+    are_whole = all(map(_WHOLE.fullmatch, cells))
+    return [int(float(cell)) for cell in cells] if are_whole else []
 
 
 def _may_be_ranks(cells: Sequence[str]) -> bool:
@@ -79,8 +79,8 @@ def _may_be_ranks(cells: Sequence[str]) -> bool:
 
     Counts have many ties among the rare words, and wide gaps among the common ones.
     """
-    numbers = _whole_numbers(cells)
+    numbers = _whole_numbers(cells) if len(set(cells)) >= 0.7 * len(cells) else []
     if len(numbers) < 2 or numbers == sorted(numbers, reverse=True):
         return False
     is_dense = max(numbers) <= len(numbers) * (1.5 if len(numbers) >= _SURELY_NUMBERED else 1)
-    return are_row_numbers(cells) or (is_dense and len(set(numbers)) >= 0.7 * len(numbers))
+    return is_dense or are_row_numbers(cells)

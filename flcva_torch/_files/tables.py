@@ -57,8 +57,11 @@ def read_table(
     text: str, delimiter: str, with_weights: bool, fold: Callable[[list[str]], list[str]]
 ) -> Table:
     """A word's weight is the log of its share of the counts. Those that `fold` merges add up."""
-    split = str.split if delimiter == " " and _is_wide(text) else lambda x: _cells(x, delimiter)
-    rows = [_Row(number, split(line)) for number, line in enumerate(lines_of(text), 1)]
+    is_wide = delimiter == " " and _is_wide(text)
+    rows = [
+        _Row(number, line.split() if is_wide else _cells(line, delimiter))
+        for number, line in enumerate(lines_of(text), 1)
+    ]
     words = [""] * len(rows)
     headings, rows = _split_header([row for row in rows if any(row.cells)])
     if not rows:
@@ -68,25 +71,25 @@ def read_table(
         rows.pop()
 
     width = len(headings) or Counter(len(row.cells) for row in rows).most_common(1)[0][0]
-    for row in rows:
+    listed = [row.cell(word_column) for row in rows]
+    for row, word in zip(rows, listed, strict=True):
         if any(row.cells[width:]):
             raise ValueError(
                 f"line {row.line} has more than the table's {width} cells. "
                 f"Put quotes around a cell that holds {delimiter!r}."
             )
-        if not row.cell(word_column):
+        if not word:
             raise ValueError(f"line {row.line} has no word in column {word_column + 1}")
         count = row.cell(count_columns[0]) if count_columns else ""
-        if count.lower() not in _NO_VALUE and not is_number(count):
+        if not (count.isdecimal() or count.lower() in _NO_VALUE or is_number(count)):
             raise ValueError(f"line {row.line} has {count!r:.40} where a count should be")
-        words[row.line - 1] = row.cell(word_column)
-    listed = [row.cell(word_column) for row in rows]
+        words[row.line - 1] = word
     doubts = [None if headings else _doubt_about_words(listed, delimiter, bool(count_columns))]
     weights = {}
     if with_weights:
         numbers = {column: [row.cell(column) for row in rows] for column in count_columns}
         column, doubt = count_column(numbers, dict(enumerate(headings)))
-        weights = _log_shares(listed, fold(listed), _counts(rows, column, delimiter))
+        weights = _log_shares(listed, fold(listed), _counts(rows, numbers[column], delimiter))
         doubts += [doubt, _doubt_about_copies(rows, listed)]
     return Table(words, weights, [doubt for doubt in doubts if doubt])
 
@@ -148,7 +151,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
             cells = next(reader)
         except csv.Error:
             pass  # The quote is part of a word.
-    return [cell.strip() for cell in cells]
+    return list(map(str.strip, cells))
 
 
 def _split_header(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
@@ -195,9 +198,9 @@ def _ends_in_total(rows: list[_Row], word_column: int, count_column: int) -> boo
     return math.isclose(sum(counts), total)
 
 
-def _counts(rows: list[_Row], column: int, delimiter: str) -> list[float]:
+def _counts(rows: list[_Row], written: list[str], delimiter: str) -> list[float]:
     """Parses the counts, in which a point or a comma may mark either thousands or decimals."""
-    cells = ["".join(row.cell(column).split()) for row in rows]
+    cells = ["".join(cell.split()) for cell in written]
     for mark in ".,":
         marked = [index for index, cell in enumerate(cells) if mark in cell]
         grouped = re.compile(rf"[1-9]\d{{0,2}}([{mark}]\d{{3}})+(\.\d+)?")
@@ -209,14 +212,14 @@ def _counts(rows: list[_Row], column: int, delimiter: str) -> list[float]:
                 f"{mark!r} may mark thousands or decimals. Write counts with no thousands marks."
             )
     counts = []
-    for row, cell in zip(rows, cells, strict=True):
+    for row, cell, shown in zip(rows, cells, written, strict=True):
         try:
             counts.append(float(cell.replace(",", "")))
         except ValueError:
             counts.append(math.nan)
         if not (1e-100 < counts[-1] < 1e100 or counts[-1] == 0):
             raise ValueError(
-                f"line {row.line} has the count {row.cell(column)!r:.40}, but counts must be "
+                f"line {row.line} has the count {shown!r:.40}, but counts must be "
                 "numbers from 0 up. For log weights, pass weights= as a mapping."
             )
     return counts

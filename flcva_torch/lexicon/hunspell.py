@@ -51,6 +51,6 @@ def stems(text: str) -> Iterator[str]:
     size = _SIZE.match(text)
     size_line = text.count("\n", 0, size.start(1)) if size else None
     for index, line in enumerate(lines_of(text)):
-        is_comment = line.startswith("\t") or line.split(maxsplit=1)[:1] == ["#"]
+        is_comment = line.startswith("\t") or line.lstrip().startswith("#")
         stem = "" if is_comment or index == size_line else _AFTER_STEM.split(line, maxsplit=1)[0]
         yield stem.replace("\\/", "/")
