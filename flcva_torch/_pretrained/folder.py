@@ -53,7 +53,7 @@ def read_json(path: Path) -> dict[str, Any]:
         return {}
     check_downloaded(path)
     with errors_naming(path):
-        text = read_text(path, None).content
+        text = read_text(path, None, lists_characters=True).content
         try:
             value = json.loads(text)
         except (ValueError, RecursionError) as error:

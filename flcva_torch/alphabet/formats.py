@@ -72,17 +72,16 @@ def _detect(text: str) -> str:
     if any(_FAIRSEQ_FLAG.search(line) for line in lines):
         return "fairseq"
     numbers = [float(last) for _, last in dict.fromkeys(rows) if _SCORE.fullmatch(last)]
-    if 2 * sum(number < 0 for number in numbers) > len(numbers) or (
-        max(numbers) <= 0 and all("\t" in line for line in lines)
-    ):
+    has_tabs = all("\t" in line for line in lines)  # fairseq has spaces.
+    if 2 * sum(number < 0 for number in numbers) > len(numbers) or (has_tabs and max(numbers) <= 0):
         return "sentencepiece"
     # Ids are small and all differ. Counts fall from line to line, or are far too large.
     are_ids = max(numbers) <= len(numbers) == len(set(numbers))
     falls = numbers == sorted(numbers, reverse=True)
     is_large = max(numbers) > 2 * len(numbers) and numbers != sorted(numbers)
-    lists_first = any(symbol in _FAIRSEQ_FIRST for symbol, _ in rows)
+    is_other = has_tabs or any(symbol in _FAIRSEQ_FIRST or " " in symbol for symbol, _ in rows)
     are_counts = (falls or is_large) and max(numbers) > 0 and not are_ids
-    return "fairseq" if are_counts and not lists_first else "symbols"
+    return "fairseq" if are_counts and not is_other else "symbols"
 
 
 def _numbered(text: str) -> Lines:

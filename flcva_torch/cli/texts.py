@@ -15,6 +15,7 @@ ID_PLACES = (*_LINES, "none")
 
 _AUDIO_OR_IMAGE = re.compile(r"\.(wav|flac|mp3|ogg|opus|sph|png|jpe?g|tiff?|bmp|npy|pt)$", re.I)
 _NUMBERED_NAME = re.compile(r"[^\W\d].*\d|\d[-_]\d|_")
+_WORD = re.compile(r"[^\W\d_]+-?\d{1,2}\W*")  # Such as B52 and covid-19.
 _FEWEST_NUMBERS = 3  # Fewer texts may all start with a number by chance.
 
 
@@ -56,7 +57,8 @@ def _detect(lines: list[str], names: Sequence[str], can_spell: Callable[[str], b
         ids = [line.id for line in split]
         if not (_look_like_ids(ids) or (place == "first" and _are_set_apart(lines, ids))):
             continue
-        are_words = any(map(can_spell, ids)) and not _are_names(split, names)
+        may_be_words = any(map(can_spell, ids)) or (len(ids) == 1 and _WORD.fullmatch(ids[0]))
+        are_words = may_be_words and not _are_names(split, names)
         taken = "words, and not as ids" if are_words else "ids, and not as words"
         warnings.warn(
             f"{ids[0]!r} and the like were read as {taken}. "

@@ -95,6 +95,7 @@ def read_spellings(
 
 
 def _rows(path: PathLike) -> Iterator[tuple[int, list[str]]]:
-    for number, line in enumerate(lines_of(read_text(path, None).content), 1):
+    text = read_text(path, None, lists_characters=True).content
+    for number, line in enumerate(lines_of(text), 1):
         if fields := _FIELD.findall(line):
             yield number, fields

@@ -4,6 +4,8 @@ import string
 import pytest
 
 from flcva_torch import Alphabet
+from flcva_torch._pretrained.tokens import read_alphabet
+from flcva_torch.compat import ctc_decoder
 
 FAIRSEQ = ["<s>", "<pad>", "</s>", "<unk>"]
 FILES = {
@@ -97,6 +99,14 @@ def test_json_keeps_every_character(file):
     assert list(Alphabet.from_file(file(text.encode("utf-8-sig"))).tokens) == tokens
 
 
+def test_other_readers_keep_a_byte_order_mark_that_is_a_token(file, tmp_path):
+    tokens = ["<pad>", "|", "\ufeff", "a"]
+    decoder = ctc_decoder(None, file("\n".join(tokens)), blank_token="<pad>")
+    assert decoder.idxs_to_tokens(range(4)) == tokens
+    file(json.dumps({token: n for n, token in enumerate(tokens)}, ensure_ascii=False), "vocab.json")
+    assert list(read_alphabet(tmp_path).tokens) == tokens
+
+
 def test_the_byte_order_mark_of_a_joined_file_is_no_token(file):
     assert Alphabet.from_file(file("\ufeff_\na\n\ufeffb\n")) == Alphabet("_ab")
 
@@ -168,6 +178,7 @@ def test_add_blank_is_checked(options, file):
         ("\n \n", "no tokens"),
         (b"a\n\xe9\n", "line 2 is not UTF-8.*encoding="),
         ("a 1\nb 2\n", "no token has id 0.*add_blank='first'.*format='fairseq'"),
+        ("a 0 70\nb 1 50\n", "are the numbers not ids"),
         ("a 0\nb 1\nc 9\n", "no token has id 2"),
         (" \na\n", "column 0 is the separator.*add_blank='last'"),
         ("# Only\n# comments here\n# and here\n", "no tokens"),

@@ -402,6 +402,12 @@ def test_what_may_be_an_id_stays_a_word_if_the_alphabet_spells_it(flcva):
     assert json.loads(printed)["wer"] == 0 and "read as words" in flcva.err
 
 
+def test_one_text_may_start_with_a_word_that_has_a_number(flcva):
+    save("x.npy", ITEMS[0]), write("text", "b52 ba\n")
+    assert json.loads(flcva("eval lexicon x.npy --references text --json"))["wer"] == 0.5
+    assert "read as words" in flcva.err
+
+
 def test_references_that_are_no_plain_texts_are_refused(flcva):
     write("text", '{"text": "ab"}\n' * 3)
     assert "JSON" in flcva("eval lexicon set --references text", 1)
