@@ -22,7 +22,8 @@ inline constexpr Label kNoLabel = -1;
 inline constexpr float kImpossible = -std::numeric_limits<float>::infinity();
 
 inline constexpr int64_t kMaxSpellings = int64_t{1} << 27;
-inline constexpr int64_t kMaxSpellingLength = 4096;
+// In labels. It has room for a word of 4,096 characters with its accents apart, in bytes.
+inline constexpr int64_t kMaxSpellingLength = int64_t{1} << 17;
 
 // Every term of a score is rounded once, to a multiple of 2^-16. Sums of such terms are exact in
 // any order (below 256 as floats, and always as doubles), so all searches agree, ties included.

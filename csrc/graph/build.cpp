@@ -109,9 +109,7 @@ void check_spellings(const Spellings& spellings, Span<float> weights) {
           "the lexicon is too large: ", spellings.size(), " spellings of ", spellings.labels.size(),
           " tokens in all");
   require(weights.size() == spellings.size(), "there must be one weight per spelling");
-  require(spellings.offsets.front() == 0 && std::ranges::is_sorted(spellings.offsets) &&
-              spellings.offsets.back() == std::ssize(spellings.labels),
-          "the spelling offsets do not cover the labels");
+  check_offsets(spellings);
   for (size_t i = 0; i < spellings.size(); ++i) {
     const int64_t length = std::ssize(spellings[i]);
     require(0 < length && length <= kMaxSpellingLength, "spelling ", i, " has ", length,
@@ -122,6 +120,13 @@ void check_spellings(const Spellings& spellings, Span<float> weights) {
 }
 
 }  // namespace
+
+void check_offsets(const Spellings& spellings) {
+  require(!spellings.offsets.empty() && spellings.offsets.front() == 0 &&
+              std::ranges::is_sorted(spellings.offsets) &&
+              spellings.offsets.back() == std::ssize(spellings.labels),
+          "the spelling offsets do not cover the labels");
+}
 
 BuiltGraph build_graph(const Spellings& spellings, Span<float> weights, GraphKind kind) {
   check_spellings(spellings, weights);

@@ -25,9 +25,23 @@ void check_shape(const GraphView& graph) {
   }
 }
 
+// Increments rise within a node, and a word comes after all its continuations.
+bool has_ordered_ranges(const GraphView& graph, Span<int32_t> counts) {
+  for (int32_t node = kSink + 1; node < graph.num_nodes(); ++node) {
+    int32_t lowest = 0, end = 0;
+    for (int32_t arc = graph.arc_offsets[node]; arc < graph.arc_offsets[node + 1]; ++arc) {
+      const int32_t target = graph.arc_targets[arc], increment = graph.arc_increments[arc];
+      if (increment < (target == kSink ? end : lowest)) return false;
+      lowest = increment;
+      raise(end, increment + counts[target]);
+    }
+  }
+  return true;
+}
+
 }  // namespace
 
-int32_t check_graph(const GraphView& graph, int64_t num_labels) {
+int32_t check_graph(const GraphView& graph, int64_t num_labels, bool may_be_composed) {
   check_shape(graph);
   std::vector<int32_t> heights(graph.num_nodes());
   std::vector<bool> entered(graph.num_nodes());
@@ -49,9 +63,10 @@ int32_t check_graph(const GraphView& graph, int64_t num_labels) {
   }
   check(std::ranges::count(entered, false) == 1, "a node cannot be reached");
   check(heights.back() <= kMaxSpellingLength + 1, "a path is too long");
-  check(std::ranges::equal(pph_increments(graph), graph.arc_increments),
+  const std::vector<int32_t> counts = suffix_counts(graph);
+  check(has_one_path_each(graph, counts) || (may_be_composed && has_ordered_ranges(graph, counts)),
         "its PPH increments are wrong");
-  return suffix_counts(graph).back();
+  return counts.back();
 }
 
 }  // namespace flcva

@@ -14,7 +14,11 @@ using Vector = std::vector<T>;
 // Each path from the root to the sink is one spelling, and each spelling has one path.
 //
 // Nodes are in reverse topological order: the sink is 0, the root is last, and every arc leads to a
-// lower index. A node's arcs are sorted by their targets' labels, with an arc to the sink last.
+// lower index. A node's arcs are sorted by their increments, with an arc to the sink last. That is
+// also the order of their targets' labels.
+//
+// A *composed* graph, which `compose` makes, differs in this: all the paths that write one text
+// have one PPH. The PPHs under two arcs may overlap, and the arcs' labels are in no order.
 template <template <class> class Array>
 struct BasicGraph {
   Array<Label> labels;            // By node; kNoLabel for the sink and the root.
@@ -52,6 +56,9 @@ struct Spellings {
   }
 };
 
+// Fails unless the offsets run through the labels.
+void check_offsets(const Spellings& spellings);
+
 enum class GraphKind { kTrie, kDawg, kCompact };
 
 struct BuiltGraph {
@@ -66,7 +73,11 @@ BuiltGraph build_graph(const Spellings& spellings, Span<float> weights, GraphKin
 Graph compact(const GraphView& graph);
 
 // Fails unless the graph has every property stated at `BasicGraph`, and its labels are below
-// `num_labels`. Returns the number of paths.
-int32_t check_graph(const GraphView& graph, int64_t num_labels);
+// `num_labels`. Returns the number of PPHs.
+int32_t check_graph(const GraphView& graph, int64_t num_labels, bool may_be_composed);
+
+// By node: its junction, which all nodes with the same arcs share. Junctions are numbered in
+// reverse topological order; the sink has none.
+std::vector<int32_t> junctions_of_nodes(const GraphView& graph);
 
 }  // namespace flcva

@@ -9,7 +9,7 @@ std::vector<int32_t> suffix_counts(const GraphView& graph) {
   for (int32_t node = kSink + 1; node < graph.num_nodes(); ++node) {
     int64_t count = 0;
     for (int32_t arc = graph.arc_offsets[node]; arc < graph.arc_offsets[node + 1]; ++arc) {
-      count += counts[graph.arc_targets[arc]];
+      raise(count, int64_t{graph.arc_increments[arc]} + counts[graph.arc_targets[arc]]);
     }
     require(count <= kMaxSpellings, "the graph has more than ", kMaxSpellings, " paths");
     counts[node] = static_cast<int32_t>(count);
@@ -18,16 +18,26 @@ std::vector<int32_t> suffix_counts(const GraphView& graph) {
 }
 
 std::vector<int32_t> pph_increments(const GraphView& graph) {
-  const std::vector<int32_t> counts = suffix_counts(graph);
-  std::vector<int32_t> increments(graph.arc_targets.size());
-  for (int32_t node = 0; node < graph.num_nodes(); ++node) {
-    int32_t earlier = 0;
+  std::vector<int32_t> counts(graph.num_nodes()), increments(graph.arc_targets.size());
+  counts[kSink] = 1;
+  for (int32_t node = kSink + 1; node < graph.num_nodes(); ++node) {
     for (int32_t arc = graph.arc_offsets[node]; arc < graph.arc_offsets[node + 1]; ++arc) {
-      increments[arc] = earlier;
-      earlier += counts[graph.arc_targets[arc]];
+      increments[arc] = counts[node];
+      counts[node] += counts[graph.arc_targets[arc]];
     }
   }
   return increments;
+}
+
+bool has_one_path_each(const GraphView& graph, Span<int32_t> counts) {
+  for (int32_t node = kSink + 1; node < graph.num_nodes(); ++node) {
+    int32_t earlier = 0;
+    for (int32_t arc = graph.arc_offsets[node]; arc < graph.arc_offsets[node + 1]; ++arc) {
+      if (graph.arc_increments[arc] != earlier) return false;
+      earlier += counts[graph.arc_targets[arc]];
+    }
+  }
+  return true;
 }
 
 int32_t find_pph(const GraphView& graph, Span<Label> spelling) {

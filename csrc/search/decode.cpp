@@ -3,6 +3,7 @@
 #include <atomic>
 #include <utility>
 
+#include "search/align/spelling.h"
 #include "search/patterns/pattern_search.h"
 #include "search/sweep/guided.h"
 #include "search/word/word_search.h"
@@ -23,7 +24,7 @@ constexpr int64_t kMaxGuideBytes = int64_t{1} << 30;
 class Worker {
  public:
   Worker(const Emissions& emissions, Host& host)
-      : host_(host), frames_(emissions), search_(frames_, language_, host) {}
+      : emissions_(emissions), host_(host), frames_(emissions), search_(frames_, language_, host) {}
 
   void prepare(const Task& task) {
     frames_.reader().prepare(task);
@@ -42,10 +43,12 @@ class Worker {
       if (search_.advance()) answer = search_.finish().value_or(Answer{});
     }
     for (Hypothesis& hypothesis : answer.hypotheses) hypothesis.score += frames_.offset();
+    choose_spellings(answer, task.rules, language_.scorer(), emissions_, item, host_);
     return answer;
   }
 
  private:
+  const Emissions& emissions_;
   Host& host_;
   Frames frames_;
   Language language_;
@@ -168,6 +171,9 @@ class Scheduler {
       for (int64_t first; (first = next.fetch_add(size)) < count;) {
         const Span<SweepItem> group = items.subspan(first, std::min(size, count - first));
         sweep_group(*sweeper, group, kernels_for(std::max(std::ssize(group), fewest_lanes)));
+        Scorer no_model;
+        for (const auto& [item, task] : group)
+          choose_spellings(answers_[item], task.rules, no_model, emissions_, item, host_);
       }
     });
   }

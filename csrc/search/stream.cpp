@@ -1,5 +1,7 @@
 #include "search/stream.h"
 
+#include "search/align/spelling.h"
+
 namespace flcva {
 namespace {
 
@@ -59,6 +61,9 @@ Stream::Result Stream::result() {
     advance();
     answer = sweep_->finish(0, settled_);
   }
+  Scorer no_model;
+  Scorer& scorer = search_ ? language_.scorer() : no_model;
+  choose_spellings(*answer, item_.task.rules, scorer, emissions_, 0, host_);
   request_.restore_scores(*answer, emissions_.lengths[0]);
 
   const History& history = search_ ? search_->history() : sweep_->history(0);

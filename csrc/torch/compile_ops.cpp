@@ -57,7 +57,7 @@ Tensor compile_network(const Tensor& rules_blob, const Tensor& labels, const Ten
   const GraphView graph{labels.flat<Label>(), arc_offsets.flat<int32_t>(),
                         arc_targets.flat<int32_t>(), arc_increments.flat<int32_t>(),
                         arc_weights.flat<float>()};
-  check_graph(graph, rules.num_labels());
+  check_graph(graph, rules.num_labels(), true);
   require(!rules.ctc() || std::ranges::count(graph.labels, rules.blank) == 0,
           "a word is spelled with the blank");
   return pack(
@@ -98,6 +98,7 @@ Tensor compile_token_tables(const Tensor& lm, const Tensor& words, int64_t separ
 // The labels of these paths, end to end, and the length of each.
 auto spell(const Tensor& network_blob, const Tensor& pphs) {
   const auto network = unpack<Network>(network_blob.flat<uint8_t>());
+  require(!network.is_composed(), "a PPH of this graph has many spellings");
   std::vector<Label> labels;
   std::vector<int64_t> lengths;
   for (const int32_t pph : pphs.flat<int32_t>()) {

@@ -30,7 +30,7 @@ def lexicon_of(words: Sequence[str], alphabet: Alphabet) -> Lexicon:
     speller = speller_for(alphabet)
     folded = speller.fold_all(words)
     # A word of the model may hold a no-break space, which would make it a phrase here.
-    lacking = {c for c in set("".join(folded)) if not speller.can_spell(c)} | {" "}
+    lacking = {c for c in set("".join(folded)) if speller.lacking(c)} | {" "}
     kept = [word for word in folded if lacking.isdisjoint(word) and 0 < len(word) <= MAX_LENGTH]
     if 10 * len(kept) <= len(words):
         problem = (

@@ -18,6 +18,7 @@ from .formats import in_column_order
 from .letter_case import checked_language
 from .read import read_alphabet
 from .roles import find_blank, find_separator
+from .unspaced import UNSPACED
 from .visual_order import ORDERS, VisualOrder
 
 _MAX_CLASSES = 1 << 20
@@ -267,8 +268,12 @@ class Alphabet:
         """The columns that may begin an unknown word."""
         if not self._subword_mark:
             return self._word_continuations
-        columns = (column for column, text in enumerate(self._texts) if text.startswith(" "))
-        return tuple(column for column in columns if column != self.separator)
+        return tuple(
+            column
+            for column, text in enumerate(self._texts)
+            if column != self.separator
+            and (text.startswith(" ") or (self._subword_mark == "▁" and UNSPACED.match(text)))
+        )
 
     @cached_property
     def _word_continuations(self) -> tuple[int, ...]:

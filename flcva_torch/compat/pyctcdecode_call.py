@@ -14,6 +14,7 @@ import torch
 from .._pretrained.labels import BLANK, SEPARATOR
 from ..alphabet import Alphabet
 from ..alphabet.spelling import speller_for
+from ..alphabet.symbols import Symbols
 from ..decoder import LexiconDecoder
 from ..decoder.options import MAX_NBEST, number
 from ..hypothesis import Hypothesis
@@ -153,7 +154,7 @@ def single_words(hotwords: Iterable[str] | None, alphabet: Alphabet) -> list[str
     if not (words := " ".join(phrases).split()):
         return []
     speller = speller_for(alphabet)
-    if failures := speller.spell_all(speller.fold_all(words)).failures:
+    if failures := Symbols(speller).spell_all(speller.fold_all(words)).failures:
         warnings.warn(
             f"the labels cannot spell {len(failures):,} of the hotwords, such as "
             f"{words[min(failures)]!r}. They are left out.",

@@ -8,8 +8,10 @@ import numpy as np
 import torch
 
 from .._native import NO_BYTES, NO_IDS, ops, tensor, untraced
+from ..alphabet.lattice import lattice_at
+from ..alphabet.symbols import Symbols
 from ..lexicon import Lexicon
-from ..lexicon.build import GRAPH_KINDS, MAX_WEIGHT, Graph, Readings
+from ..lexicon.build import MAX_WEIGHT, Graph, Readings
 from .options import Options, number
 from .tables import Tables
 
@@ -91,7 +93,7 @@ def _per_item(name: str, lists: Any, items: int) -> list[Any]:
 
 
 class _Spellings(NamedTuple):
-    labels: np.ndarray  # End to end. The others are by spelling.
+    labels: np.ndarray  # Symbols, end to end. The others are by spelling.
     lengths: np.ndarray
     word_ids: np.ndarray
     forms: np.ndarray
@@ -111,18 +113,15 @@ class _Compiler:
         self.new_words: list[str] = []
 
     def compile(self, words: WordList) -> tuple[Graph, Readings] | None:
+        owner = words if isinstance(words, Lexicon) else self._lexicon
+        self._symbols = Symbols(owner._speller, owner._compiled.by_letters)
         parts = [self._from_lexicon(words)] if isinstance(words, Lexicon) else self._spell(words)
         if not parts:
             return None
         labels, lengths, word_ids, forms, weights = map(np.concatenate, zip(*parts, strict=True))
-        *graph, pphs = ops.build_graph(
-            tensor(labels, np.int32),
-            tensor(np.concatenate([[0], lengths.cumsum()]), np.int64),
-            tensor(weights, np.float32),
-            GRAPH_KINDS.index("dawg"),
-        )
+        graph, pphs = self._symbols.build_graph(labels, lengths, weights)
         rows = word_ids.argsort(kind="stable")
-        readings = [tensor(column[rows], np.int32) for column in (pphs.numpy(), word_ids, forms)]
+        readings = [tensor(column[rows], np.int32) for column in (pphs, word_ids, forms)]
         readings.append(tensor(weights[rows], np.float32))
         return Graph(*graph), Readings(*readings)
 
@@ -130,6 +129,7 @@ class _Compiler:
         words = list(given)
         if others := [word for word in words if not isinstance(word, str)]:
             raise TypeError(f"{self._name} must be strings, not {others[0]!r}")
+        words = [word for word in words if word.strip()]
         bonuses = [self._default_bonus] * len(words)
         if isinstance(given, Mapping):
             bonuses = [self._bonus(word, given[word]) for word in words]
@@ -151,8 +151,8 @@ class _Compiler:
         wanted = np.array(list(bonuses), np.int32)
         firsts, ends = (word_ids.searchsorted(ids) for ids in (wanted, wanted + 1))
         rows = itertools.chain.from_iterable(map(range, firsts.tolist(), ends.tolist()))
-        found = _spellings(self._lexicon, self._tables.network, np.fromiter(rows, np.intp))
-        added = np.repeat(list(bonuses.values()), ends - firsts)
+        found = self._spellings(self._lexicon, self._tables.network, np.fromiter(rows, np.intp))
+        added = np.array([bonuses[word_id] for word_id in found.word_ids.tolist()])
         return found._replace(weights=found.weights + added)
 
     def _new(self, bonuses: dict[str, float]) -> list[_Spellings]:
@@ -162,7 +162,9 @@ class _Compiler:
             _Spellings(
                 labels, lengths, len(self._lexicon) + of, np.full(len(of), form), weights[of]
             )
-            for form, (labels, lengths, of, _) in self._lexicon._spell_new(self.new_words)
+            for form, (labels, lengths, of, _) in self._lexicon._spell_new(
+                self.new_words, self._symbols
+            )
         ]
 
     def _from_lexicon(self, small: Lexicon) -> _Spellings:
@@ -171,7 +173,7 @@ class _Compiler:
         if small.alphabet != lexicon.alphabet:
             raise ValueError(f"the Lexicon of {self._name} has another alphabet than the decoder's")
         network = ops.compile_network(self._tables.rules, *small._graph, *small._readings, NO_IDS)
-        own = _spellings(small, network, slice(None))
+        own = self._spellings(small, network, slice(None))
         for row in (own.weights.argmin(), own.weights.argmax()):
             self._bonus(small.words[own.word_ids[row]], own.weights[row])
 
@@ -193,8 +195,28 @@ class _Compiler:
             weights=weights + own.weights,
         )
 
+    def _spellings(
+        self, lexicon: Lexicon, network: torch.Tensor, rows: np.ndarray | slice
+    ) -> _Spellings:
+        """Of some of a lexicon's readings."""
+        pphs, word_ids, forms, weights = (column.numpy()[rows] for column in lexicon._readings)
+        if lexicon._compiled.by_letters:
+            # A file of version 1 may have a reading for each of several ways to write a text.
+            keys = zip(word_ids.tolist(), forms.tolist(), strict=True)
+            by_key = {key: row for row, key in enumerate(keys)}
+            texts = list(itertools.starmap(lexicon._case_variant, by_key))
+            labels, lengths, owners, _ = self._symbols.spell_all(texts)
+            kept = np.array(list(by_key.values()))[owners]
+            return _Spellings(labels, lengths, word_ids[kept], forms[kept], weights[kept])
+        if lexicon._compiled.composed:  # Some tokens have several columns.
+            found = [self._symbols.any_of(_choices(network, pph)) for pph in pphs.tolist()]
+            labels, lengths = np.concatenate(found), np.array(list(map(len, found)))
+        else:
+            labels, lengths = (part.numpy() for part in ops.spell(network, torch.from_numpy(pphs)))
+        return _Spellings(labels, lengths, word_ids, forms, weights)
 
-def _spellings(lexicon: Lexicon, network: torch.Tensor, rows: np.ndarray | slice) -> _Spellings:
-    pphs, *columns = (column.numpy()[rows] for column in lexicon._readings)
-    labels, lengths = ops.spell(network, torch.from_numpy(pphs))
-    return _Spellings(labels.numpy(), lengths.numpy(), *columns)
+
+def _choices(network: torch.Tensor, pph: int) -> list[list[int]]:
+    """The columns that may stand in each place of a given spelling."""
+    places = itertools.groupby(lattice_at(network, pph), key=lambda arc: arc[0])
+    return [[column for _, _, column in arcs] for _, arcs in places]

@@ -2,20 +2,21 @@
 
 import itertools
 import unicodedata
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 import torch
 
-from .._native import ops
 from ..alphabet import Alphabet
 from ..alphabet.folding import APOSTROPHES
-from ..alphabet.spelling import Spelling, Unspellable, speller_for
+from ..alphabet.lattice import Lattice, chain, lattice_at, lattice_of, shortest_path
+from ..alphabet.spelling import Unspellable, speller_for
 from ..lexicon import Lexicon
 
 _READ_ALOUD = "#%&*@§‰"  # Unicode calls these punctuation, but alone they stand for words.
 
-Parts = list[list[Spelling]]  # One after another, each in any of its spellings.
+Parts = list[list[Lattice]]  # One after another, each in any of its spellings.
 
 
 class Reader:
@@ -41,7 +42,7 @@ class Reader:
             parts = []
         if not parts and not _is_silent(word):
             raise Unspellable(next(c for c in word if not _is_silent(c)))
-        return word_id, _arcs(parts)
+        return word_id, [field for arc in _arcs(parts) for field in arc]
 
     def find(self, word: str) -> int | None:
         if self._lexicon is None:
@@ -74,35 +75,34 @@ class Reader:
         """The network may or may not have read a separator where a hyphen, say, was passed over."""
         if (separator := self._alphabet.separator) is not None:
             for parts in pieces[1:]:
-                parts[0] = [*parts[0], *([separator, *spelling] for spelling in parts[0])]
+                parts[0] = [*parts[0], _arcs([[chain([separator])], parts[0]])]
         return [part for parts in pieces for part in parts]
 
-    def _listed(self, lexicon: Lexicon, word: str) -> list[Spelling]:
+    def _listed(self, lexicon: Lexicon, word: str) -> list[Lattice]:
         """The lexicon's spellings, if it has the word."""
         if (word_id := self.find(word)) is None:
             return []
         readings, name = lexicon._readings, lexicon.words[word_id]
         bounds = np.array([word_id, word_id + 1], np.int32)
         rows = slice(*readings.word_ids.numpy().searchsorted(bounds).tolist())
-        labels, sizes = (part.tolist() for part in ops.spell(self._network, readings.pphs[rows]))
-        spellings = [labels[a:b] for a, b in itertools.pairwise([0, *itertools.accumulate(sizes)])]
+        spellings = [lattice_at(self._network, pph) for pph in readings.pphs[rows].tolist()]
         forms = [lexicon._case_variant(word_id, form) for form in readings.forms[rows].tolist()]
         if word in forms:
             return [each for each, form in zip(spellings, forms, strict=True) if form == word]
         # If the lexicon spells it by its letters, the alphabet may have the case that was written.
-        by_letters = self._alphabet._text(spellings[0]).strip() == name
+        by_letters = self._alphabet._text(shortest_path(spellings[0])).strip() == name
         return [*spellings, *(self._by_letters(word) if by_letters else ())]
 
-    def _by_letters(self, word: str) -> list[Spelling]:
+    def _by_letters(self, word: str) -> list[Lattice]:
         """The token sequences that write a word. Empty if all of it is passed over."""
         speller = self._speller
         if self._lexicon is None or self._dictionary is not None:
             word = speller.fold(word)
         else:
             [word] = self._lexicon._fold_all([word])
-        if not speller.characters.issuperset(word):
+        if speller.lacking(word):
             word = speller.fold("".join(map(self._nearest, word)))
-        return speller.spell(word) if word else []
+        return [lattice_of(word, speller)] if word else []
 
     def _nearest(self, character: str) -> str:
         """The character, or it in another case or without its accents."""
@@ -120,7 +120,7 @@ class Reader:
         """Those that the alphabet has."""
         separator = self._alphabet.separator
         found = ([c for c in self._alphabet._columns(t) if c != separator] for t in tokens)
-        return [[[column] for column in columns] for columns in found if columns]
+        return [[chain([column]) for column in columns] for columns in found if columns]
 
     def _is_break(self, character: str) -> bool:
         """Whether it is a space, or punctuation or a symbol that the alphabet lacks."""
@@ -153,17 +153,17 @@ def _without_punctuation(word: str) -> tuple[str, str, str]:
     return word[:start], bare, word[start + len(bare) :]
 
 
-def _arcs(parts: Parts) -> list[int]:
-    """From, to and label of each arc. Node 0 starts the word, and node 1 ends it."""
-    arcs: list[int] = []
+def _arcs(parts: Parts) -> Lattice:
+    """The parts as one lattice."""
+    if len(parts) == 1 and len(parts[0]) == 1:
+        return parts[0][0]
+    arcs: Lattice = []
     new_node = itertools.count(2).__next__
     start = 0
     for index, spellings in enumerate(parts, 1):
         end = 1 if index == len(parts) else new_node()
         for spelling in spellings:
-            node = start
-            for label in spelling[:-1]:
-                arcs += node, (node := new_node()), label
-            arcs += node, end, spelling[-1]
+            nodes = defaultdict(new_node, {0: start, 1: end})
+            arcs += [(nodes[source], nodes[target], label) for source, target, label in spelling]
         start = end
     return arcs

@@ -2,14 +2,14 @@
 
 import itertools
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import torch
 
-from .._native import ops
-from ..alphabet.spelling import MAX_LENGTH, Spelled, Speller, Spelling, Unspellable, spell_each
+from ..alphabet.spelling import MAX_LENGTH, Speller, Unspellable
+from ..alphabet.symbols import Spelled, Symbols
 from .entries import Entries, Skipped, as_list, quoted
 
 GRAPH_KINDS = ("trie", "dawg", "compact")
@@ -38,7 +38,7 @@ class Readings(NamedTuple):
     """The table from paths to words, sorted by word id.
 
     A reading is one spelling of one word, like a line of Kaldi's lexicon.txt. Homophones are
-    readings with the same PPH.
+    readings with the same PPH. All the token sequences that write one text are one spelling.
     """
 
     pphs: torch.Tensor
@@ -50,10 +50,10 @@ class Readings(NamedTuple):
 class Builder:
     """Collects spellings in flat arrays, and hands them to the C++ graph builder."""
 
-    def __init__(self, speller: Speller, spell: SpellFunction | None = None) -> None:
+    def __init__(self, symbols: Symbols, spell: SpellFunction | None = None) -> None:
         self.words: list[str] = []
         self.skipped: list[Skipped] = []
-        self._speller = speller
+        self._symbols, self._speller = symbols, symbols.speller
         self._spell = spell
         self._seen = {""}
         self._labels: list[np.ndarray] = []
@@ -70,7 +70,7 @@ class Builder:
                 else self._speller.fold_all(given)
             )
             fresh = self._unseen(listed)
-            spelled = self._spell_all(fresh)
+            spelled = spell_texts(fresh, self._symbols, self._spell)
             kept = np.ones(len(fresh), bool)
             kept[list(spelled.failures)] = False
             ids = np.cumsum(kept) + (len(self.words) - 1)
@@ -91,7 +91,7 @@ class Builder:
                 texts = [self._speller.folding.case_variant(word, form) for word in words]
                 ids = dict(zip(reversed(texts), reversed(range(len(texts))), strict=True))
                 fresh = self._unseen(texts)
-                spelled = self._spell_all(fresh)
+                spelled = spell_texts(fresh, self._symbols, self._spell)
                 owners = np.array([start + ids[text] for text in fresh], np.int32)
                 self._add(spelled.labels, spelled.lengths, owners[spelled.owners], form=form)
 
@@ -102,17 +102,16 @@ class Builder:
             lengths, word_ids, weights = [], [], []
             for line, word, tokens, weight in chunk:
                 try:
-                    spellings = self._speller.resolve(tokens)
+                    spelling = self._symbols.any_of(self._speller.resolve(tokens))
                 except Unspellable as error:
                     self.skipped.append(Skipped(word, line, error.symbol))
                     continue
                 except (TypeError, ValueError) as error:
                     raise type(error)(f"{quoted(word)} (line {line}): {error}") from None
-                for spelling in spellings:
-                    labels += spelling
-                    lengths.append(len(spelling))
-                    word_ids.append(ids.setdefault(word, len(ids)))
-                    weights.append(weight)
+                labels += spelling
+                lengths.append(len(spelling))
+                word_ids.append(ids.setdefault(word, len(ids)))
+                weights.append(weight)
             self._add(labels, lengths, word_ids, weights=weights)
         self.words = list(ids)
 
@@ -120,14 +119,11 @@ class Builder:
         self._seen.clear()
         lengths, word_ids, forms, weights = map(np.concatenate, zip(*self._rows, strict=True))
         weights += word_weights[word_ids]
-        offsets = np.zeros(len(lengths) + 1, np.int64)
-        np.cumsum(lengths, out=offsets[1:])
         labels = np.concatenate(self._labels)
         self._labels.clear()
-        *tensors, pphs = ops.build_graph(
-            *map(torch.from_numpy, (labels, offsets, weights)), GRAPH_KINDS.index(graph)
+        tensors, pphs = self._symbols.build_graph(
+            labels, lengths, weights, GRAPH_KINDS.index(graph)
         )
-        pphs = pphs.numpy()
         rows = np.arange(len(pphs))
         if len(rows) > len(self.words):
             # Equal spellings of one word become the first of them, with the highest weight.
@@ -143,27 +139,6 @@ class Builder:
         fresh = list(itertools.filterfalse(self._seen.__contains__, dict.fromkeys(texts)))
         self._seen.update(fresh)
         return fresh
-
-    def _spell_all(self, texts: list[str]) -> Spelled:
-        if self._spell:
-            return spell_each(enumerate(texts), self._spell_by_function)
-        return self._speller.spell_all(texts)
-
-    def _spell_by_function(self, word: str) -> list[Spelling]:
-        assert self._spell
-        tokens = as_list(self._spell(word))
-        if tokens is None:
-            raise TypeError(f"spell({quoted(word)}) must return a list of tokens or indices")
-        try:
-            spellings = self._speller.resolve(tokens)
-        except Unspellable:
-            raise
-        except (TypeError, ValueError) as error:
-            raise type(error)(f"spell({quoted(word)}): {error}") from None
-        for column in spellings[0]:
-            if _UNKNOWN_TOKEN.fullmatch(token := self._speller.alphabet.tokens[column]):
-                raise Unspellable(token)
-        return spellings
 
     def _add(
         self, labels: Any, lengths: Any, word_ids: Any, form: int = 0, weights: Any = 0
@@ -184,6 +159,45 @@ class Builder:
                 np.full(len(lengths), weights, np.float32),
             )
         )
+
+
+def spell_texts(texts: list[str], symbols: Symbols, spell: SpellFunction | None) -> Spelled:
+    """By their letters, or by the user's function."""
+    if spell is None:
+        return symbols.spell_all(texts)
+    labels: list[int] = []
+    lengths, owners, failures = [], [], {}
+    for index, text in enumerate(texts):
+        try:
+            spelling = symbols.any_of(_spell_by_function(text, spell, symbols.speller))
+        except Unspellable as error:
+            failures[index] = error.symbol
+            continue
+        labels += spelling
+        lengths.append(len(spelling))
+        owners.append(index)
+    return Spelled(
+        np.array(labels, np.int32),
+        np.array(lengths, np.int32),
+        np.array(owners, np.int32),
+        failures,
+    )
+
+
+def _spell_by_function(word: str, spell: SpellFunction, speller: Speller) -> list[Sequence[int]]:
+    tokens = as_list(spell(word))
+    if tokens is None:
+        raise TypeError(f"spell({quoted(word)}) must return a list of tokens or indices")
+    try:
+        choices = speller.resolve(tokens)
+    except Unspellable:
+        raise
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"spell({quoted(word)}): {error}") from None
+    for columns in choices:
+        if _UNKNOWN_TOKEN.fullmatch(token := speller.alphabet.tokens[columns[0]]):
+            raise Unspellable(token)
+    return choices
 
 
 def _chunks(items: Iterable[_T]) -> Iterator[tuple[int, list[_T]]]:

@@ -25,7 +25,8 @@ def to_dot(compiled: Compiled, words: Sequence[str]) -> str:
     suffix_counts: list[int] = []
     for node, label in enumerate(labels):
         arcs = range(offsets[node], offsets[node + 1])
-        suffix_counts.append(sum(suffix_counts[targets[arc]] for arc in arcs) or 1)
+        ends = (increments[arc] + suffix_counts[targets[arc]] for arc in arcs)
+        suffix_counts.append(max(ends, default=1))
         if label >= 0:
             name = _escaped(compiled.alphabet.tokens[label].replace(" ", "␣")) or "ε"
         else:

@@ -16,8 +16,9 @@ from .._files.text import errors_naming
 from .._native import NO_IDS
 from .._pickles import public
 from ..alphabet import Alphabet
-from ..alphabet.spelling import MAX_LENGTH, Spelled, Speller, spell_each, speller_for
-from .build import MAX_SPELLINGS, Graph, Readings, SpellFunction
+from ..alphabet.spelling import MAX_LENGTH, Speller, speller_for
+from ..alphabet.symbols import Spelled, Symbols
+from .build import MAX_SPELLINGS, Graph, Readings, SpellFunction, spell_texts
 from .dot import to_dot
 from .entries import Entries, Skipped, entries_of
 from .options import Options, compile_lexicon
@@ -39,6 +40,7 @@ class Lexicon:
         weights: Log weights by word, added to the score. Words that merge keep the highest.
         default_weight: For words that are not in ``weights``.
         spell: A function from a word to its tokens or indices, such as ``tokenizer.tokenize``.
+            Without it, a word is accepted in every sequence of tokens that writes it.
         case_variants: Also accept each word Capitalised and in UPPER CASE, under the same id.
         strict: Raise an error for words that cannot be spelled, instead of skipping them.
 
@@ -66,7 +68,7 @@ class Lexicon:
             raise ValueError(f"there are {len(words):,} words; the limit is {MAX_SPELLINGS:,}")
         options = Options(alphabet, graph, weights, default_weight, spell, case_variants, strict)
         source = Entries(entries_of(words)) if isinstance(words, Mapping) else words
-        self._set_compiled(*compile_lexicon(source, options))
+        self._set_compiled(*compile_lexicon(source, options), spell)
 
     @classmethod
     def from_file(
@@ -107,7 +109,7 @@ class Lexicon:
                 has_spell=spell is not None,
             )
             options = replace(options, weights=given or source.weights)
-            lexicon._set_compiled(*compile_lexicon(source.words, options))
+            lexicon._set_compiled(*compile_lexicon(source.words, options), spell)
         for warning in source.warnings:
             warnings.warn(f"{path}: {warning}", stacklevel=2)
         return lexicon
@@ -120,7 +122,10 @@ class Lexicon:
         lexicon._set_compiled(Compiled(alphabet, "dawg", True, False, b"", graph, readings), ())
         return lexicon
 
-    def _set_compiled(self, compiled: Compiled, skipped: Iterable[Skipped]) -> None:
+    def _set_compiled(
+        self, compiled: Compiled, skipped: Iterable[Skipped], spell: SpellFunction | None = None
+    ) -> None:
+        self._spell = spell  # For new hotwords. No file or pickle holds it.
         self._compiled = compiled
         self._graph: Graph = compiled.tensors
         self._readings: Readings = compiled.readings
@@ -231,7 +236,7 @@ class Lexicon:
     def _fold_all(self, words: list[str]) -> list[str]:
         """The words as they would be listed."""
         if not self._compiled.by_letters:
-            return words
+            return [" ".join(word.split()) for word in words] if self._spell else words
         folding = self._speller.folding
         folded = folding.fold_all(words)
         if folding.capitals_lose and folding.fold_case:  # ΑΘΗΝΑ is αθήνα, and STRASSE is straße.
@@ -258,28 +263,35 @@ class Lexicon:
                 return self._ids[listed]
         return self._ids_by_capitals.get(text) if text.isupper() else None
 
-    def _spell_new(self, texts: list[str]) -> Iterator[tuple[int, Spelled]]:
+    def _spell_new(self, texts: list[str], symbols: Symbols) -> Iterator[tuple[int, Spelled]]:
         """Spells folded words that the lexicon lacks. Yields each case form with its spellings."""
-        if not self._compiled.by_letters:
+        if not (self._compiled.by_letters or self._spell):
             raise ValueError(
                 f"{texts[0]!r} is not in the lexicon, whose words are not spelled by their letters."
                 " Pass a small Lexicon that spells the new words. Its weights are the bonuses."
+                " A lexicon that was saved or pickled has lost its spell function."
             )
-        for size in (min(map(len, texts)), max(map(len, texts))):
-            if not 0 < size <= MAX_LENGTH:
-                raise ValueError(f"a word has 1 to {MAX_LENGTH:,} characters, not {size:,}")
-        spelled = self._speller.spell_all(texts)
+        if (size := max(map(len, texts))) > MAX_LENGTH:
+            raise ValueError(f"a word has 1 to {MAX_LENGTH:,} characters, not {size:,}")
+        try:
+            spelled = spell_texts(texts, symbols, self._spell)
+        except (LookupError, TypeError) as error:  # The function may know only the listed words.
+            raise ValueError(
+                f"the lexicon's spell function fails on a word that is not listed: {error}. "
+                "Pass a small Lexicon that spells the new words. Its weights are the bonuses."
+            ) from error
         for index, symbol in spelled.failures.items():
             raise ValueError(f"the alphabet cannot spell {texts[index]!r}: it has no {symbol!r}")
         yield 0, spelled
         case_variant = self._speller.folding.case_variant
         for form in self._speller.folding.forms if self._compiled.case_variants else ():
-            variants = [
-                (index, variant)
+            variants = {
+                index: variant
                 for index, text in enumerate(texts)
                 if (variant := case_variant(text, form)) not in (text, case_variant(text, form - 1))
-            ]
-            yield form, spell_each(variants, self._speller.spell)
+            }
+            spelled = spell_texts(list(variants.values()), symbols, self._spell)
+            yield form, spelled._replace(owners=np.array(list(variants), np.int32)[spelled.owners])
 
     # These take more memory than the graph, so they are made on first use.
 

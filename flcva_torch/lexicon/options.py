@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from ..alphabet import Alphabet
 from ..alphabet.spelling import Speller, speller_for
+from ..alphabet.symbols import Symbols
 from .build import GRAPH_KINDS, Builder, SpellFunction
 from .entries import Entries, Skipped
 from .skipped import report_skipped
@@ -41,14 +42,15 @@ def compile_lexicon(
 ) -> tuple[Compiled, list[Skipped]]:
     alphabet, graph = options.alphabet, options.graph
     speller = speller_for(alphabet)
-    builder = Builder(speller, options.spell)
+    by_letters = options.spell is None and not isinstance(words, Entries)
+    symbols = Symbols(speller, by_letters)
+    builder = Builder(symbols, options.spell)
     if not isinstance(words, Entries):
         builder.add_words(words)
     elif options.spell or options.case_variants:
         raise ValueError("spell and case_variants do not apply to words that have spellings")
     else:
         builder.add_entries(words)
-    by_letters = options.spell is None and not isinstance(words, Entries)
     report_skipped(builder.skipped, len(builder.words), alphabet, by_letters, options.strict)
 
     case_variants = bool(options.case_variants) and not (by_letters and speller.folding.fold_case)
@@ -64,7 +66,9 @@ def compile_lexicon(
     )
     tensors, readings = builder.compile(graph, weights)
     text = "\n".join(builder.words).encode(errors="surrogatepass")
-    compiled = Compiled(alphabet, graph, by_letters, case_variants, text, tensors, readings)
+    compiled = Compiled(
+        alphabet, graph, by_letters, case_variants, text, tensors, readings, symbols.is_composed
+    )
     return compiled, builder.skipped
 
 

@@ -35,11 +35,14 @@ class Compiled(NamedTuple):
     text: bytes  # The words in UTF-8, joined by line feeds.
     tensors: Graph
     readings: Readings
+    composed: bool = False  # Whether all the paths that write one text have one PPH.
     case_by_language: bool = True  # The first release had Python's rules for every language.
 
     @property
     def version(self) -> int:
         """The oldest that can hold it, so that earlier releases open what they can."""
+        if self.composed:
+            return 2
         folding, text = self.speller.folding, self.text.decode(errors="surrogatepass")
         has_rules = folding.case.language or 3 in folding.forms or has_greek(text)
         return 2 if self.alphabet._script() or (self.case_by_language and has_rules) else 1
@@ -61,6 +64,7 @@ def pack(compiled: Compiled) -> tuple[Arrays, Metadata]:
         "by_letters": compiled.by_letters,
         "case_variants": compiled.case_variants,
         "case_by_language": compiled.case_by_language,
+        "composed": compiled.composed,
     }
 
 
@@ -88,13 +92,14 @@ def _assemble(arrays: Arrays, metadata: Metadata) -> Compiled:
         arrays["words"].tobytes(),
         Graph(**{name: torch.from_numpy(arrays[name]) for name in _GRAPH}),
         Readings(**{name: torch.from_numpy(arrays[name]) for name in _READINGS}),
+        composed=bool(metadata.get("composed")),
         case_by_language=bool(metadata.get("case_by_language")),
     )
 
 
 def _check(compiled: Compiled) -> None:
     _require(compiled.graph in GRAPH_KINDS, "its kind of graph is unknown")
-    num_paths = ops.check_graph(*compiled.tensors, len(compiled.alphabet))
+    num_paths = ops.check_graph(*compiled.tensors, len(compiled.alphabet), compiled.composed)
     _require(compiled.alphabet.blank not in compiled.tensors.labels.numpy(), "a node is the blank")
 
     pphs, word_ids, forms, weights = (tensor.numpy() for tensor in compiled.readings)

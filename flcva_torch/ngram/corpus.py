@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..alphabet import Alphabet
+from ..alphabet.lattice import lattice_of, shortest_path
 from ..alphabet.spelling import Unspellable, speller_for
 from .arpa import SPECIAL_WORDS
 from .tokens import SPACE, token_words
@@ -129,7 +130,9 @@ class TokenCorpus(_Corpus):
         lacking: list[int] = []
         while word:
             try:
-                columns = self._speller.segmentations(word)[0]
+                columns = self._speller.fewest_tokens(word) or shortest_path(
+                    lattice_of(word, self._speller)
+                )
             except Unspellable as error:
                 # The symbol may be an accent within a character. Then the whole word is left out.
                 rest = word.replace(error.symbol, "") if error.symbol in word else ""

@@ -109,7 +109,7 @@ def test_candidates_may_carry_log_priors():
         ({"hotwords": {"ab": -1}}, ValueError, "the bonus of 'ab' must be from 0"),
         ({"hotwords": {"ab": float("nan")}}, ValueError, "the bonus of 'ab'"),
         ({"hotwords": ["abz"]}, ValueError, "cannot spell 'abz': it has no 'z'"),
-        ({"hotwords": [""]}, ValueError, "a word has 1 to 4,096 characters, not 0"),
+        ({"hotwords": ["a" * 4097]}, ValueError, "a word has 1 to 4,096 characters, not 4,097"),
         ({"hotwords": Lexicon(WORDS, Alphabet("_abc"))}, ValueError, "another alphabet"),
         ({"candidates": [["a"], None]}, TypeError, "but holds None"),
         ({"hotwords": ["a"], "candidates": ["a"]}, ValueError, "not both"),

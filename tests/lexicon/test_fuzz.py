@@ -60,7 +60,9 @@ def damaged_file(rng, texts):
 
 
 def check_sound(lexicon):
-    assert [pph for _, pph, _ in paths(lexicon)] == sorted(set(lexicon._readings.pphs.tolist()))
+    pphs = [pph for _, pph, _ in paths(lexicon)]
+    pphs = sorted(set(pphs)) if lexicon._compiled.composed else pphs
+    assert pphs == sorted(set(lexicon._readings.pphs.tolist()))
     assert len(lexicon.words) == len(lexicon) == lexicon._readings.word_ids.max() + 1
     for _, columns, weight in readings(lexicon):
         assert columns and lexicon.alphabet.blank not in columns and np.isfinite(weight)

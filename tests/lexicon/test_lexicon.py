@@ -11,6 +11,7 @@ import torch
 from references.lexicon_paths import paths, readings, spellings, weights
 
 from flcva_torch import Alphabet, Lexicon
+from flcva_torch.alphabet.symbols import Symbols
 from flcva_torch.lexicon import build
 
 GRAPHS = ["trie", "dawg", "compact"]
@@ -50,7 +51,7 @@ def test_paths_are_the_ways_to_write_the_words(graph, seed, monkeypatch):
     expected = sorted((word, way, given[word]) for word in given for way in ways(word))
     assert sorted(readings(lexicon)) == expected
     assert sorted((way, w) for way, _, w in paths(lexicon)) == sorted(e[1:] for e in expected)
-    assert [pph for _, pph, _ in paths(lexicon)] == list(range(len(expected)))
+    assert sorted(map(lexicon.pph, lexicon)) == list(range(len(lexicon)))
     assert lexicon._readings.word_ids.diff().min() >= 0
 
 
@@ -106,14 +107,9 @@ def test_a_space_is_spelled_with_the_separator_or_a_space_token():
     assert spellings(Lexicon(["a a"], Alphabet(["-", "a", "<space>"]))) == {"a a": ["a <space> a"]}
 
 
-def test_twin_columns_are_capped():
-    lexicon = Lexicon(["aa", "a" * 4096], Alphabet("-aa"))
-    assert lexicon._readings.word_ids.bincount().tolist() == [4, 64]
-
-
 @pytest.mark.parametrize(
     ("tokens", "expected"),
-    [(["▁a", "▁ab", "b", "a"], ["▁ab ▁a", "▁a b ▁a"]), (["a", "##b", "##a"], ["a ##b a"])],
+    [(["▁a", "▁ab", "b", "a"], ["▁a b ▁a", "▁ab ▁a"]), (["a", "##b", "##a"], ["a ##b a"])],
 )
 def test_subwords_spell_strings_with_their_marks(tokens, expected):
     assert spellings(Lexicon(["ab a"], Alphabet(["-", *tokens]))) == {"ab a": expected}
@@ -226,7 +222,8 @@ def test_bad_arguments_are_named(words, options, error, message):
 
 def test_new_words_are_spelled_by_the_lexicons_rules():
     lexicon = Lexicon(["a"], MIXED, case_variants=True)
-    found = [(form, spelled.labels.tolist()) for form, spelled in lexicon._spell_new(["a b", "B"])]
+    forms = lexicon._spell_new(["a b", "B"], Symbols(lexicon._speller))
+    found = [(form, spelled.labels.tolist()) for form, spelled in forms]
     assert found == [(0, [2, 1, 3, 5]), (1, [4, 1, 3]), (2, [4, 1, 5])]
 
 

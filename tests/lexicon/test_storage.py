@@ -10,6 +10,7 @@ from references.lexicon_paths import readings
 
 from flcva_torch import Alphabet, Lexicon
 from flcva_torch._files import envelope
+from flcva_torch.alphabet.symbols import Symbols
 
 ALPHABET = Alphabet("-|abéAB", separator="|")
 
@@ -34,7 +35,7 @@ def test_a_lexicon_survives_saving_pickling_and_copying(graph, tmp_path):
     for twin in (loaded, pickle.loads(pickle.dumps(lexicon)), copy.deepcopy(lexicon)):
         assert (twin.words, twin.alphabet, twin.graph) == (lexicon.words, ALPHABET, graph)
         assert readings(twin) == readings(lexicon)
-        assert [form for form, _ in twin._spell_new(["bb"])] == [0, 1, 2]
+        assert [form for form, _ in twin._spell_new(["bb"], Symbols(twin._speller))] == [0, 1, 2]
 
 
 def test_a_pickle_keeps_the_skipped_words():

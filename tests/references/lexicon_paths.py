@@ -17,10 +17,16 @@ def paths(lexicon):
 
 
 def readings(lexicon):
-    """The (word as written, columns, weight) of each reading."""
-    columns = {pph: columns for columns, pph, _ in paths(lexicon)}
+    """The (word as written, columns, weight) of each reading, for each path with its PPH."""
+    ways = {}
+    for columns, pph, _ in paths(lexicon):
+        ways.setdefault(pph, []).append(columns)
     rows = zip(*(tensor.tolist() for tensor in lexicon._readings), strict=True)
-    return [(lexicon._case_variant(i, form), columns[pph], weight) for pph, i, form, weight in rows]
+    return [
+        (lexicon._case_variant(i, form), columns, weight)
+        for pph, i, form, weight in rows
+        for columns in ways[pph]
+    ]
 
 
 def spellings(lexicon):

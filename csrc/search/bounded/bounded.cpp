@@ -115,7 +115,7 @@ bool BoundedSearch::review() {
   if (wanted > 1 && standing.last > -kInfinity) progress_.nbest_gap = standing.best - standing.last;
   int32_t link = standing.link;
   for (int words = 0; words < kOpenWords; ++words) link = history()[link].parent;
-  raise(progress_.settled_block, history()[link].end / kBlockFrames);
+  raise(progress_.settled_block, history()[link].end.frame / kBlockFrames);
   return true;
 }
 
@@ -301,7 +301,7 @@ BoundedSearch::Outcome BoundedSearch::redo(int32_t block, int32_t best_link, Pru
   frontier_.restore(blocks_[block].snapshot);
   frontier_.forget_crowding();
   path_.clear();
-  for (int32_t link = best_link; link != 0 && history()[link].end >= frontier_.frame();
+  for (int32_t link = best_link; link != 0 && history()[link].end.frame >= frontier_.frame();
        link = history()[link].parent) {
     path_.push_back(link);
   }
@@ -313,7 +313,7 @@ BoundedSearch::Outcome BoundedSearch::redo(int32_t block, int32_t best_link, Pru
     step(pruning);
     outcome.was_crowded |= frontier_.was_crowded();
     // A better way to one of the best path's word ends improves the whole path by as much.
-    if (path_.empty() || history()[path_.back()].end != frame) continue;
+    if (path_.empty() || history()[path_.back()].end.frame != frame) continue;
     raise(pruning.floor, floor + frontier_.best_end() - history()[path_.back()].score);
     path_.pop_back();
   }

@@ -1,7 +1,5 @@
 #include "search/bounded/history.h"
 
-#include "graph/pph.h"
-
 namespace flcva {
 namespace {
 
@@ -208,13 +206,14 @@ Hypothesis History::trace(double score, int32_t at, Head known) const {
       spell_backwards(link.path, labels);
     } else if (task_->spell) {
       const bool is_main = link.path.pph < first_extra_;
-      spell_pph((is_main ? task_->main : task_->extra)->graph,
-                link.path.pph - (is_main ? 0 : first_extra_), labels);
+      hypothesis.spell({is_main ? task_->main : task_->extra,
+                        link.path.pph - (is_main ? 0 : first_extra_), links_[link.parent].end,
+                        link.end});
       std::reverse(labels.begin() + first, labels.end());
     }
     const Reading word = reading(link.path, link.reading);
     hypothesis.words.push_back(
-        {word.word, word.form, link.end, static_cast<int32_t>(labels.size() - first)});
+        {word.word, word.form, link.end.frame, static_cast<int32_t>(labels.size() - first)});
   }
   if (at != 0) hypothesis.num_omitted = known.num_words;
   std::ranges::reverse(labels);

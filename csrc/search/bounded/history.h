@@ -12,7 +12,7 @@ struct Link {
   int32_t parent;
   Path path;
   int32_t reading;  // Which of the path's.
-  int32_t end;
+  WordEnd end;
   int32_t identity = 0;  // Equal only for the same words. Always 0 when only the best is wanted.
 };
 

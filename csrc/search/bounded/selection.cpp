@@ -150,7 +150,8 @@ void Frontier::link_endings(std::vector<Token>& linked) {
     // A single word's PPH settles ties to the last frame.
     if (rules_.sequence || token.is_marked()) token.path = {};
     if (token.is_marked()) continue;
-    token.link = history_.add({ending.score, ending.link, ending.path, ending.reading, frame_});
+    const WordEnd end{frame_, ending.unit, ending.context.labels};
+    token.link = history_.add({ending.score, ending.link, ending.path, ending.reading, end});
     raise(best_end_, ending.score);
   }
   endings_.clear();

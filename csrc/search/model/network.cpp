@@ -3,7 +3,6 @@
 #include <numeric>
 
 #include "graph/pph.h"
-#include "interner.h"
 
 namespace flcva {
 namespace {
@@ -15,12 +14,6 @@ Vector<T> copy(Span<T> values) {
   return {values.begin(), values.end()};
 }
 
-template <class T>
-Span<T> of_node(const GraphView& graph, Span<T> by_arc, int32_t node) {
-  return by_arc.subspan(graph.arc_offsets[node],
-                        graph.arc_offsets[node + 1] - graph.arc_offsets[node]);
-}
-
 void add_junctions(const GraphView& graph, OwnedNetwork& network) {
   struct Lengths {
     int32_t fewest, most;
@@ -28,6 +21,7 @@ void add_junctions(const GraphView& graph, OwnedNetwork& network) {
   std::vector<Lengths> remaining;  // By junction.
   const std::vector<int32_t> junction_of = junctions_of_nodes(graph);
   const std::vector<int32_t> counts = suffix_counts(graph);
+  const bool is_composed = !has_one_path_each(graph, counts);
   for (int32_t node = kSink + 1; node < graph.num_nodes(); ++node) {
     if (junction_of[node] < std::ssize(network.junctions)) continue;
     Junction junction{};
@@ -44,6 +38,7 @@ void add_junctions(const GraphView& graph, OwnedNetwork& network) {
       const int32_t target = junction_of[successor];
       network.arcs.push_back({graph.labels[successor], target, graph.arc_increments[arc],
                               graph.arc_weights[arc], network.junctions[target].reach});
+      if (is_composed) network.arc_ends.push_back(graph.arc_increments[arc] + counts[successor]);
       junction.labels |= label_bit(graph.labels[successor]);
       onward = {std::min(onward.fewest, remaining[target].fewest),
                 std::max(onward.most, remaining[target].most)};
@@ -107,23 +102,6 @@ void add_readings(const ReadingTable& table, OwnedNetwork& network) {
 }
 
 }  // namespace
-
-std::vector<int32_t> junctions_of_nodes(const GraphView& graph) {
-  std::vector<int32_t> junction_of(graph.num_nodes(), -1);
-  Interner seen;
-  int32_t count = 0;
-  for (int32_t node = kSink + 1; node < graph.num_nodes(); ++node) {
-    const Span<int32_t> targets = of_node(graph, graph.arc_targets, node);
-    const Span<float> weights = of_node(graph, graph.arc_weights, node);
-    const uint64_t hash = std::accumulate(targets.begin(), targets.end(), uint64_t{1}, mix);
-    const int32_t twin = seen.intern(hash, node, [&](int32_t other) {
-      return std::ranges::equal(targets, of_node(graph, graph.arc_targets, other)) &&
-             std::ranges::equal(weights, of_node(graph, graph.arc_weights, other));
-    });
-    junction_of[node] = twin == node ? count++ : junction_of[twin];
-  }
-  return junction_of;
-}
 
 OwnedNetwork build_network(const GraphView& graph, const ReadingTable& table) {
   OwnedNetwork network;

@@ -26,6 +26,7 @@ struct BasicNetwork {
   BasicGraph<Array> graph;
   Array<Junction> junctions;  // The root's is last.
   Array<Arc> arcs;
+  Array<int32_t> arc_ends;  // By arc: its `end_increment`. Empty unless the graph is composed.
   Array<Label> first_labels, inner_labels;
 
   Array<int32_t> reading_offsets;  // By PPH.
@@ -38,6 +39,15 @@ struct BasicNetwork {
   const Junction& root() const { return junctions.back(); }
   int32_t num_paths() const { return root().suffix_count; }
 
+  // Whether many paths may have one PPH.
+  bool is_composed() const { return !arc_ends.empty(); }
+
+  // The paths that take an arc add at least its `increment` to a PPH, and less than this.
+  int32_t end_increment(const Junction& from, int32_t arc) const {
+    if (is_composed()) return arc_ends[arc];
+    return ++arc < from.end_arc ? arcs[arc].increment : from.suffix_count - from.is_final();
+  }
+
   Span<Arc> arcs_of(const Junction& junction) const {
     return Span<Arc>(arcs).subspan(junction.first_arc, junction.end_arc - junction.first_arc);
   }
@@ -48,9 +58,9 @@ struct BasicNetwork {
   }
 
   static auto fields(auto& self) {
-    return std::tie(self.graph, self.junctions, self.arcs, self.first_labels, self.inner_labels,
-                    self.reading_offsets, self.readings, self.shortest, self.longest,
-                    self.most_spellings, self.highest_weight);
+    return std::tie(self.graph, self.junctions, self.arcs, self.arc_ends, self.first_labels,
+                    self.inner_labels, self.reading_offsets, self.readings, self.shortest,
+                    self.longest, self.most_spellings, self.highest_weight);
   }
 };
 
@@ -62,9 +72,6 @@ struct ReadingTable {
   Span<float> weights;
   Span<int32_t> lm_words;
 };
-
-// By node: its junction. Junctions are numbered in reverse topological order; the sink has none.
-std::vector<int32_t> junctions_of_nodes(const GraphView& graph);
 
 BasicNetwork<Vector> build_network(const GraphView& graph, const ReadingTable& table);
 

@@ -3,6 +3,7 @@
 
 #include <functional>
 
+#include "graph/pph.h"
 #include "search/model/network.h"
 #include "search/model/rules.h"
 
@@ -59,11 +60,37 @@ struct Word {
   int32_t num_labels;
 };
 
+// Where a path stands when a word has ended.
+struct WordEnd {
+  int32_t frame = 0;    // The frames read.
+  int32_t unit = 0;     // That it is in.
+  int32_t context = 0;  // Of a scorer that reads labels.
+
+  auto operator<=>(const WordEnd&) const = default;
+};
+
+// A word of a composed graph. Its PPH does not say which labels were read.
+struct UnspelledWord {
+  const Network* network;
+  int32_t pph;
+  WordEnd before, after;
+
+  auto operator<=>(const UnspelledWord&) const = default;
+};
+
 struct Hypothesis {
   double score;
   int32_t num_omitted = 0;  // First words that a stream has reported before, and so leaves out.
   std::vector<Word> words;
   std::vector<Label> labels;  // Of the words, end to end.
+  // The words that have no labels until `choose_spellings` finds them, last first.
+  std::vector<UnspelledWord> unspelled{};
+
+  // Appends a listed word's labels, or else notes it as unspelled.
+  void spell(const UnspelledWord& word) {
+    word.network->is_composed() ? unspelled.push_back(word)
+                                : spell_pph(word.network->graph, word.pph, labels);
+  }
 };
 
 struct Answer {

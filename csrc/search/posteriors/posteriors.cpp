@@ -3,7 +3,9 @@
 // and computes each prefix's forward probabilities at all frames from its parent's.
 #include "search/posteriors/posteriors.h"
 
+#include <deque>
 #include <numeric>
+#include <queue>
 #include <utility>
 
 #include "search/model/log_prob.h"
@@ -71,10 +73,10 @@ class Forward {
   // Calls `found(pph, log likelihood, weight)` for each path that is short enough to fit, skipping
   // the ranges of PPHs for which `wanted(first, count)` is false.
   void walk(auto wanted, auto found) {
+    if (network_.is_composed()) return walk_composed(wanted, found);
     std::vector<Prefix> path(std::min(network_.longest, length_) + 1);
     path[0].next_arc = network_.root().first_arc;
     path[0].end_arc = network_.root().end_arc;
-    int64_t work = 0;
     for (int32_t depth = 0; depth >= 0;) {
       Prefix& parent = path[depth];
       if (parent.next_arc == parent.end_arc || depth + 1 == std::ssize(path)) {
@@ -98,10 +100,7 @@ class Forward {
         found(child.pph + junction.suffix_count - 1, log_of(finish(child)),
               child.weight + junction.final_weight);
       }
-      if ((work += length_) > 1 << 20) {
-        work = 0;
-        host_.poll();
-      }
+      count_work();
     }
   }
 
@@ -115,6 +114,104 @@ class Forward {
     Series blank;   // In the blank after that.
     Series exit;    // About to enter a different letter.
   };
+
+  // An arc from a prefix that is done, to the prefixes with this PPH in this junction.
+  struct Arrival {
+    int32_t pph, junction;
+    Label label;
+    int32_t source;
+    double weight;
+
+    // Prefixes come before their continuations.
+    auto order() const { return std::tuple(pph, -junction, label, source); }
+    bool operator<(const Arrival& other) const { return order() > other.order(); }
+  };
+  // All the ways to write one prefix, by their last label.
+  struct Ways {
+    std::vector<Prefix> by_label;  // The first `size` are in use.
+    size_t size = 0;
+    Series exit;              // Of all together.
+    int32_t num_waiting = 0;  // Its arcs that are not yet followed.
+  };
+
+  // A word has exponentially many paths here. So those that have written the same prefix are
+  // summed, and go on together.
+  void walk_composed(auto wanted, auto found) {
+    std::deque<Ways> all(1);  // The first is the root.
+    std::vector<int32_t> unused;
+    std::priority_queue<Arrival> arrivals;
+    const auto leave = [&](int32_t source, const Junction& junction, int32_t pph, double weight) {
+      for (const Arc& arc : network_.arcs_of(junction)) {
+        if (!wanted(pph + arc.increment, network_.junctions[arc.target].suffix_count)) continue;
+        arrivals.push({pph + arc.increment, arc.target, arc.label, source, weight + arc.weight});
+        ++all[source].num_waiting;
+      }
+      if (all[source].num_waiting == 0) unused.push_back(source);
+    };
+    leave(0, network_.root(), 0, 0);
+    for (Series entering; !arrivals.empty();) {
+      const Arrival first = arrivals.top();
+      const auto is_here = [&] {
+        return !arrivals.empty() && arrivals.top().pph == first.pph &&
+               arrivals.top().junction == first.junction;
+      };
+      if (unused.empty()) {
+        require(std::ssize(all) * length_ < kMaxBytes / 64, "the posteriors of an item of ",
+                length_, " frames need more than ", kMaxBytes >> 20, " MB. Is it one word?");
+        unused.push_back(static_cast<int32_t>(all.size()));
+        all.emplace_back();
+      }
+      const int32_t own = unused.back();
+      unused.pop_back();
+      Ways& ways = all[own];
+      ways.size = 0;
+      ways.exit.assign(length_ + 1, {});
+      const Junction& junction = network_.junctions[first.junction];
+      Prob whole{};
+      while (is_here()) {
+        const Label label = arrivals.top().label;
+        entering.assign(length_ + 1, {});
+        for (; is_here() && arrivals.top().label == label; arrivals.pop()) {
+          const int32_t source = arrivals.top().source;
+          if (source == 0) {
+            add(of_label(leading_by_label_, label, leading_), entering);
+            continue;
+          }
+          add_entering(all[source], label, entering);
+          if (--all[source].num_waiting == 0) unused.push_back(source);
+        }
+        if (ways.size == ways.by_label.size()) ways.by_label.emplace_back();
+        Prefix& way = ways.by_label[ways.size++];
+        way.label = label;
+        extend(entering, way);
+        add(way.exit, ways.exit);
+        if (junction.is_final()) whole += finish(way);
+        count_work();
+      }
+      if (junction.is_final()) {
+        found(first.pph + junction.suffix_count - 1, log_of(whole),
+              first.weight + junction.final_weight);
+      }
+      leave(own, junction, first.pph, first.weight);
+    }
+  }
+
+  void add_entering(const Ways& from, Label label, Series& entering) const {
+    const Span<Prefix> ways = Span<Prefix>(from.by_label).first(from.size);
+    if (!rules_.ctc() || std::ranges::count(ways, label, &Prefix::label) == 0)
+      return add(from.exit, entering);
+    for (const Prefix& way : ways) add(way.label == label ? way.blank : way.exit, entering);
+  }
+
+  static void add(const Series& terms, Series& sums) {
+    for (size_t t = 0; t < terms.size(); ++t) sums[t] += terms[t];
+  }
+
+  void count_work() {
+    if ((work_ += length_ + 1) <= 1 << 20) return;
+    work_ = 0;
+    host_.poll();
+  }
 
   static Prob from_log(double log) {
     if constexpr (std::is_same_v<Prob, double>)
@@ -237,6 +334,7 @@ class Forward {
   std::vector<Series> leading_by_label_,
       trailing_by_label_;  // By label, for those that are also gap labels.
   Series states_;
+  int64_t work_ = 0;  // Since the last poll.
 };
 
 }  // namespace

@@ -20,6 +20,14 @@ LookAhead::LookAhead(Words& listed, const Scoring& scoring, bool is_main)
 }
 
 int32_t LookAhead::add(const Prefix& prefix) {
+  // In a composed graph many paths lead to one prefix, and their tokens must meet there.
+  if (network->is_composed()) {
+    const auto key = [](const Prefix& of) { return std::tuple(of.state, of.listed, of.pph); };
+    const uint32_t id = known_prefixes_.intern(
+        std::apply(hash_of, key(prefix)), prefixes_.size(),
+        [&](uint32_t other) { return key(prefixes_[other]) == key(prefix); });
+    if (id < prefixes_.size()) return static_cast<int32_t>(id);
+  }
   Junction& junction = junctions_.emplace_back(network->junctions[prefix.listed]);
   __builtin_prefetch(network->arcs.data() + junction.first_arc);
   __builtin_prefetch(prefix.successors);
@@ -62,9 +70,7 @@ Words::Root LookAhead::root(int32_t of) {
 }
 
 inline int32_t LookAhead::end_pph(const Prefix& prefix, int32_t arc) const {
-  const Junction& listed = network->junctions[prefix.listed];
-  return prefix.pph + (++arc < listed.end_arc ? network->arcs[arc].increment
-                                              : listed.suffix_count - listed.is_final());
+  return prefix.pph + network->end_increment(network->junctions[prefix.listed], arc);
 }
 
 inline float LookAhead::unknown_under(const Prefix& prefix, int32_t pph, int32_t end) const {
@@ -82,14 +88,17 @@ void LookAhead::make_arcs(int32_t junction) {
   require(arcs_.size() < kMaxArcs, "the search needs more than ", kMaxArcs,
           " arcs of look-ahead. Use a smaller budget, or split the item.");
   junctions_[junction].first_arc = static_cast<int32_t>(arcs_.size());
+  const bool is_composed = network->is_composed();
   Span<Successor> left(prefix.successors, prefix.num_successors);
   for (int32_t index = listed.first_arc; index < listed.end_arc; ++index, ++backoff_arc) {
     const Arc& arc = network->arcs[index];
     const int32_t end = end_pph(prefix, index);
     float own = unknown_under(prefix, prefix.pph + arc.increment, end);
+    // In a composed graph the arcs' ranges overlap, so a successor may lie under several.
+    if (is_composed) left = left.subspan(successors_.count_below(left, prefix.pph + arc.increment));
     if (const size_t count = successors_.count_below(left, end); count > 0) {
       raise(own, count == 1 ? left[0].log_prob : successors_.highest(left.first(count)));
-      left = left.subspan(count);
+      if (!is_composed) left = left.subspan(count);
     }
     float look_ahead = backs_off ? prefix.backoff_cost + look_aheads_[backoff_arc] : kImpossible;
     if (own != kImpossible) raise(look_ahead, scaled(own));
@@ -135,6 +144,7 @@ void LookAhead::trim() {
   endings_.clear();
   roots_.clear();
   known_roots_.clear();
+  known_prefixes_.clear();
 }
 
 // A word comes after its continuations, so if a state lists it, it is the prefix's last successor.

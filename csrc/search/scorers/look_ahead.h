@@ -68,7 +68,7 @@ class LookAhead : public Words {
   std::vector<float> look_aheads_;  // By arc: its target's, in the state of its source.
   std::vector<Ending> endings_;
   std::vector<KnownRoot> roots_;
-  Interner known_roots_;
+  Interner known_roots_, known_prefixes_;
 };
 
 }  // namespace flcva

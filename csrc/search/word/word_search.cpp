@@ -1,7 +1,5 @@
 #include "search/word/word_search.h"
 
-#include "graph/pph.h"
-
 namespace flcva {
 namespace {
 
@@ -199,10 +197,9 @@ std::vector<Hypothesis> WordSearch::best_words() {
     const int32_t id = reading.word;
     const auto same = [&](uint32_t other) { return found_[other].reading.word == id; };
     if (task_->nbest > 1 && seen_.intern(hash_of(id), at, same) != at) continue;
-    std::vector<Label> labels;
-    if (task_->spell) spell_pph(network->graph, pph, labels);
-    const Word word{id, reading.form, length_, static_cast<int32_t>(labels.size())};
-    hypotheses.push_back({score, 0, {word}, std::move(labels)});
+    Hypothesis& found = hypotheses.emplace_back(Hypothesis{score, 0, {}, {}});
+    if (task_->spell) found.spell({network, pph, {}, {}});
+    found.words.push_back({id, reading.form, length_, static_cast<int32_t>(found.labels.size())});
   }
   return hypotheses;
 }

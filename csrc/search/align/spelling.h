@@ -1,0 +1,20 @@
+// Which tokens wrote a word, where its graph has many paths with one PPH.
+//
+// A search token carries only the PPH. So the word's paths are searched afresh, over its own frames
+// and between the labels that the search found at its ends.
+#pragma once
+
+#include "search/align/chain.h"
+#include "search/model/frames.h"
+#include "search/scorers/scorer.h"
+
+namespace flcva {
+
+// The paths that have this PPH.
+std::vector<LetterArc> spellings_of(const Network& network, int32_t pph);
+
+// Gives their labels to the `unspelled` words of an item's answer. `scorer` is the search's.
+void choose_spellings(Answer& answer, const Rules& rules, Scorer& scorer,
+                      const Emissions& emissions, int32_t item, Host& host);
+
+}  // namespace flcva
