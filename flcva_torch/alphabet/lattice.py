@@ -28,13 +28,13 @@ def lattice_at(network: torch.Tensor, pph: int) -> Lattice:
 
 
 def lattice_of(word: str, speller: Speller) -> Lattice:
-    """Of a folded word that is not empty."""
+    """Of a folded word that is not empty, and is in reading order."""
     if len(word) > MAX_LENGTH:
         raise ValueError(f"it has {len(word):,} characters; the limit is {MAX_LENGTH:,}")
     if NOT_PLAIN not in (columns := speller.plain_columns(word).tolist()):
         return chain(columns)
     symbols = Symbols(speller)
-    spelled = symbols.spell_all([word])
+    spelled = symbols.spell_as_read([word])
     if spelled.failures:
         raise Unspellable(spelled.failures[0])
     graph, _ = symbols.build_graph(spelled.labels, spelled.lengths, np.zeros(1))

@@ -30,7 +30,8 @@ _SPLIT_DIPHTHONG = re.compile(
 )
 _IN_WORD = r"[\w\u0300-\u036f'’]"
 _GREEK_OR = re.compile(f"(?<!{_IN_WORD})[ηΗ]\u0313?[\u0300\u0301](?!{_IN_WORD})")
-_GREEK_MARKS = re.compile(f"({_GREEK_LETTER})([\u0300-\u0344]+)")
+_WITH_DIAERESIS = re.compile(f"(?<={_GREEK_LETTER})[\u0300-\u0344]*\u0308[\u0300-\u0344]*")
+_OTHER_MARKS = re.compile(f"(?<={_GREEK_LETTER})[\u0300-\u0307\u0309-\u0344]+")
 
 
 def checked_language(language: str | None) -> str | None:
@@ -93,7 +94,7 @@ def has_greek(text: str) -> bool:
 def _greek_upper(text: str) -> str:
     """Capitals have no accents or breathings, but for ή, "or". Μάιος becomes ΜΑΪΟΣ."""
     parts = _GREEK_OR.split(_SPLIT_DIPHTHONG.sub("\\1\u0308", _decomposed(text)))
-    bare = (_GREEK_MARKS.sub(lambda m: m[1] + "\u0308" * ("\u0308" in m[2]), p) for p in parts)
+    bare = (_OTHER_MARKS.sub("", _WITH_DIAERESIS.sub("\u0308", part)) for part in parts)
     return _composed("Ή".join(bare).upper())
 
 

@@ -99,7 +99,8 @@ class Speller:
     def resolve(self, tokens: Iterable[str | int]) -> list[Sequence[int]]:
         """For each token or index of a given spelling, the columns that it may stand for.
 
-        The separators at the ends are dropped, as any word may have those around it.
+        The separators at the ends are dropped, as any word may have those around it. The others
+        come in reading order.
         """
         choices = [self._choices(token) for token in tokens]
         start, end = 0, len(choices)
@@ -111,7 +112,11 @@ class Speller:
             raise Unspellable("")
         if end - start > MAX_LENGTH:
             raise ValueError(f"a spelling has {end - start:,} tokens; the limit is {MAX_LENGTH:,}")
-        return choices[start:end]
+        choices = choices[start:end]
+        if visual := self.alphabet._visual:
+            texts = [self.alphabet._texts[columns[0]] for columns in choices]
+            return [choices[at] for at in visual.tokens_as_read(texts)]
+        return choices
 
     def columns(self, token: str) -> Sequence[int]:
         """The columns of a token or, if there are none, of what it becomes when folded."""

@@ -54,7 +54,12 @@ class Symbols:
         self._others: dict[_Rest, int] = {}
 
     def spell_all(self, words: list[str]) -> Spelled:
-        """Spells non-empty folded words. Those with only plain characters take one numpy pass."""
+        """Spells non-empty folded words."""
+        visual = self.speller.alphabet._visual
+        return self.spell_as_read(list(map(visual.word_as_read, words)) if visual else words)
+
+    def spell_as_read(self, words: list[str]) -> Spelled:
+        """The words are in reading order. Those with only plain characters take one numpy pass."""
         lengths = np.fromiter(map(len, words), np.int32, len(words))
         labels = self.speller.plain_columns("".join(words))
         unusual = np.flatnonzero(labels == NOT_PLAIN)

@@ -9,6 +9,7 @@ from typing import NoReturn
 
 from .._version import __version__
 from ..alphabet.formats import FORMATS as ALPHABET_FORMATS
+from ..alphabet.visual_order import ORDERS
 from ..decoder.module import DEFAULTS
 from ..lexicon.build import GRAPH_KINDS
 from ..lexicon.read import FORMATS
@@ -18,6 +19,7 @@ from .texts import ID_PLACES
 
 _TIME_MAJOR = "3-D arrays are (frames, batch, classes)"
 _FREE_TOKENS = "may stand before, after and between words"
+_NO_SPACES = "between words of Chinese, Japanese or Thai"
 _IDS = "where each line has its item's id (default: detected)"
 _PATTERN = "a string that it matches whole may be a word. May be given several times"
 _NUMBERS = {
@@ -82,6 +84,7 @@ def make_parser() -> argparse.ArgumentParser:
     add("--ids", choices=ID_PLACES, help=_IDS)
     add("--wildcard", metavar="WORD", help="stands for any stretch of frames")
     add("--free-tokens", metavar="CHARACTERS", help=_FREE_TOKENS)
+    add("--no-spaces", dest="spaces", action="store_false", help=_NO_SPACES)
     _add_timed_flags(align)
 
     evaluate = command("eval", commands.evaluate, "print error rates, with greedy's beside them")
@@ -105,6 +108,7 @@ def _add_alphabet_flags(add: Callable[..., object]) -> None:
     add("--add-blank", choices=("first", "last"), help="first for PaddleOCR, last for NeMo")
     add("--add-space", action="store_true", help="after the file's tokens, as for PaddleOCR")
     add("--language", metavar="CODE", help="for letter case (default: what the tokens show)")
+    add("--alphabet-order", choices=ORDERS, help="of right-to-left text (default: logical)")
 
 
 def _add_lexicon_flags(parser: argparse.ArgumentParser) -> None:
@@ -143,6 +147,7 @@ def _add_decoding_flags(parser: argparse.ArgumentParser) -> None:
     add("--mode", choices=("word", "sequence"), help="(default: sequence if there is a separator)")
     add("--search", choices=("auto", "sweep"), help="(default: auto)")
     add("--free-tokens", metavar="CHARACTERS", help=_FREE_TOKENS)
+    add("--no-spaces", dest="spaces", action="store_false", help=_NO_SPACES)
     add("--allow-unknown", action="store_true", help="let any string be a word, at a penalty")
     add("--pattern", action="append", dest="patterns", metavar="REGEX", help=_PATTERN)
     add("--hotwords", type=Path, metavar="FILE", help="words to favour, one on each line")

@@ -26,7 +26,7 @@ _NO_LEXICON = Path("none")  # Unless there is a file of that name.
 
 _ALPHABET_FLAGS = (
     *("blank", "separator", "add_blank", "add_space", "language"),
-    *("alphabet_format", "alphabet_encoding"),
+    *("alphabet_format", "alphabet_encoding", "alphabet_order"),
 )
 _LEXICON_FLAGS = ("format", "encoding", "graph", "weights", "case_variants", "strict")
 # Each of these flags has an effect only with one of those listed for it.
@@ -159,7 +159,7 @@ def load_hotwords(arguments: Namespace, decoder: LexiconDecoder) -> list[str] | 
         return None
     hotwords = [line.strip() for line in _lines(arguments.hotwords) if line.strip()]
     with errors_naming(arguments.hotwords):
-        decoder.stream(hotwords=hotwords)  # Fails now if one cannot be spelled.
+        decoder._search.extras(1, hotwords, None)  # Fails now if one cannot be spelled.
     return hotwords
 
 

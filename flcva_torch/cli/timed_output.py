@@ -1,10 +1,11 @@
 """Sends each item's words, in the format of --output-format, to a file or standard output."""
 
 import collections
+import itertools
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
-from ..hypothesis import Hypothesis
+from ..hypothesis import Hypothesis, Word
 from .inputs import Item, names_of
 from .timed_text import FORMATS, Recording, TimedWord
 
@@ -41,10 +42,14 @@ def write(
     left_out = "", getattr(arguments, "wildcard", "")
     for name, (item, found) in zip(names, results, strict=True):
         words = [
-            TimedWord(text, word.start * step, word.end * step, word.confidence)
-            for word in (found[0].words if found else ())
+            TimedWord(text, word.start * step, word.end * step, word.confidence, gap)
+            for word, gap in (_with_gaps(found[0], "spaces" not in arguments) if found else ())
             if (text := " ".join(word.text.split())) not in left_out
         ]
+        if form is not FORMATS["srt"]:
+            words.sort(key=lambda word: word.start)  # Those of a line in visual order are not.
+        elif any(first.start > second.start for first, second in itertools.pairwise(words)):
+            raise ValueError("subtitles need words in order of time, and these are in visual order")
         recording = Recording(name, max(len(item.frames), 1) * step, words)
         content = "".join(line + "\n" for line in form.lines(recording))
         if "output" in arguments:
@@ -52,6 +57,15 @@ def write(
             path.write_text(content, encoding="utf-8", errors="backslashreplace")
         else:
             print(content, end="")
+
+
+def _with_gaps(hypothesis: Hypothesis, spaces: bool) -> Iterator[tuple[Word, str]]:
+    """Each word, and the space before it if the text has one."""
+    end = 0
+    for word in hypothesis.words:
+        start = max(hypothesis.text.find(word.text, end), end)
+        yield word, " " if spaces or start > end else ""
+        end = start + len(word.text)
 
 
 def _names(items: list[Item]) -> list[str]:

@@ -1,13 +1,13 @@
 """Writes timed words as CTM, SRT or a Praat TextGrid."""
 
 import re
-import textwrap
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 _LINE_WIDTH = 42
 _LONGEST_CUE, _LONGEST_PAUSE = 7.0, 1.0  # Seconds.
-_SENTENCE_END = re.compile(r"[.?!…。？！][\"'”’»)]*$")
+_SENTENCE_END = re.compile(r"[.?!…。？！][\"'”’»)」』）]*$")
 # Where a player would read a tag, a style code, a line break or the arrow between two times.
 _MARKUP = re.compile(r"(?<=[<{\\])(?=\S)|(?<=--)(?=>)|(?<=&)(?=#?\w+;)")
 _WORD_JOINER = "\u2060"
@@ -18,6 +18,7 @@ class TimedWord(NamedTuple):
     start: float  # Seconds.
     end: float
     confidence: float
+    gap: str = " "  # What parts it from the word before it.
 
 
 class Recording(NamedTuple):
@@ -29,7 +30,7 @@ class Recording(NamedTuple):
 def _ctm(recording: Recording) -> Iterator[str]:
     # Fields are parted by whitespace, and a line that starts with ;; is a comment.
     name = re.sub(r"\s|^;", "_", recording.name)
-    for text, start, end, confidence in recording.words:
+    for text, start, end, confidence, _ in recording.words:
         times = f"{_decimal(start)} {_decimal(end - start)}"
         yield f"{name} 1 {times} {text.replace(' ', '_')} {confidence:.4f}"
 
@@ -93,12 +94,12 @@ def _lasting(words: list[TimedWord]) -> list[TimedWord]:
     waiting = ""
     for word in words:
         if word.start < word.end:
-            result.append(word._replace(text=waiting + word.text))
+            result.append(word._replace(text=(waiting and waiting + word.gap) + word.text))
             waiting = ""
         elif result:
-            result[-1] = result[-1]._replace(text=f"{result[-1].text} {word.text}")
+            result[-1] = result[-1]._replace(text=f"{result[-1].text}{word.gap}{word.text}")
         else:
-            waiting += word.text + " "
+            waiting += (waiting and word.gap) + word.text
     return result
 
 
@@ -119,8 +120,24 @@ def _cues(words: list[TimedWord]) -> Iterator[list[TimedWord]]:
 
 
 def _wrapped(cue: list[TimedWord]) -> list[str]:
-    text = " ".join(word.text for word in cue)
-    return textwrap.wrap(text, _LINE_WIDTH, break_long_words=False, break_on_hyphens=False)
+    """Lines break between words, and at the spaces of a phrase."""
+    lines: list[str] = []
+    for word in cue:
+        for gap, part in zip([word.gap, *" " * len(word.text)], word.text.split(" "), strict=False):
+            if lines and _width(longer := lines[-1] + gap + part) <= _LINE_WIDTH:
+                lines[-1] = longer
+            else:
+                lines.append(part)
+    return lines
+
+
+def _width(text: str) -> int:
+    """A Chinese character is as wide as two letters, and a mark takes no room."""
+    return sum(
+        2 if unicodedata.east_asian_width(character) in ("W", "F") else 1
+        for character in text
+        if unicodedata.category(character) != "Mn"
+    )
 
 
 def _decimal(seconds: float) -> str:

@@ -47,7 +47,19 @@ def checked_batch(
     log_probs = checked_frames(options, classes, log_probs)
     if not options.batch_first:
         log_probs = log_probs.transpose(0, 1)
-    return log_probs, NO_LONGS if lengths is None else _checked_lengths(lengths, log_probs)
+    checked = None if lengths is None else _checked_lengths(lengths, log_probs)
+    if options.lexicon.alphabet.order != "logical":
+        log_probs = _backwards(log_probs, checked)
+    return log_probs, NO_LONGS if checked is None else checked
+
+
+def _backwards(log_probs: torch.Tensor, lengths: torch.Tensor | None) -> torch.Tensor:
+    """A line in visual order is read from its right end. Its padding stays at the end."""
+    if lengths is None:
+        return log_probs.flip(1)
+    items, size = log_probs.shape[:2]
+    frames = (lengths[:, None] - 1 - torch.arange(size)).clamp(0, size - 1)
+    return log_probs[torch.arange(items)[:, None], frames]
 
 
 def checked_chunk(options: Options, classes: int, frames: Frames, first_frame: int) -> np.ndarray:

@@ -59,6 +59,7 @@ class LexiconDecoder(torch.nn.Module):
         token_lm_weight: Scales its natural-log probabilities.
         patterns: Regular expressions, or a mapping from each to a log weight. A string that one
             matches whole may stand as a word. The attribute is such a mapping, or None.
+        spaces: False puts none between words of Chinese, Japanese, Thai and the like.
 
     >>> import torch
     >>> from flcva_torch import Alphabet, Lexicon
@@ -87,6 +88,7 @@ class LexiconDecoder(torch.nn.Module):
     token_lm: NGram | None
     token_lm_weight: float
     patterns: dict[Expression, float] | None
+    spaces: bool
 
     def __init__(
         self,
@@ -110,6 +112,7 @@ class LexiconDecoder(torch.nn.Module):
         token_lm: NGram | None = None,
         token_lm_weight: float = 0.5,
         patterns: Expression | Iterable[Expression] | Mapping[Any, float] | None = None,
+        spaces: bool = True,
     ) -> None:
         given = {name: value for name, value in locals().items() if name in _OPTIONS}
         super().__init__()
@@ -267,6 +270,11 @@ class LexiconDecoder(torch.nn.Module):
     @untraced
     def stream(self, *, hotwords: WordList | None = None) -> Stream:
         """Starts one item whose frames arrive in chunks."""
+        if self._options.lexicon.alphabet.order != "logical":
+            raise ValueError(
+                "a line in visual order is read from its last frame, so it cannot be streamed. "
+                "Collect its frames, and call decode."
+            )
         return Stream(self._search, self._search.extras(1, hotwords, None))
 
     def extra_repr(self) -> str:

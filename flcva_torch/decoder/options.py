@@ -43,6 +43,7 @@ class Options:
     token_lm: NGram | None
     token_lm_weight: float
     patterns: Patterns
+    spaces: bool
 
     def arguments(self) -> dict[str, Any]:
         """What `checked_options` makes these from."""
@@ -77,7 +78,8 @@ def checked_options(**given: Any) -> Options:
         given["mode"] = "word" if alphabet.separator is None else "sequence"
     _choice("mode", given["mode"], ("word", "sequence"))
     _choice("search", given["search"], ("auto", "sweep"))
-    for name in ("batch_first", "allow_unknown"):
+    given.setdefault("spaces", True)  # An older pickle may lack it.
+    for name in ("batch_first", "allow_unknown", "spaces"):
         _choice(name, given[name], (True, False))
         given[name] = bool(given[name])
     given["nbest"] = _nbest(given["nbest"])
@@ -92,7 +94,9 @@ def checked_options(**given: Any) -> Options:
             raise ValueError('search="sweep" drops nothing, so it cannot have a beam')
     given["free_tokens"] = _free_tokens(given["free_tokens"], alphabet)
     given["patterns"] = _patterns(given.get("patterns"))  # An older pickle may have none.
-    return Options(**given)
+    options = Options(**given)
+    _check_order(options)
+    return options
 
 
 def number(name: str, value: Any, lowest: float = 0.0, highest: float = MAX_SCORE) -> float:
@@ -131,6 +135,21 @@ def _check_topology(topology: HMM | None, alphabet: Alphabet) -> None:
         raise ValueError(
             f"an HMM has no blank, but the alphabet's is column {alphabet.blank}. "
             "Make the alphabet with blank=None."
+        )
+
+
+def _check_order(options: Options) -> None:
+    if (order := options.lexicon.alphabet.order) == "logical":
+        return
+    given = {
+        "patterns": options.patterns,
+        "an HMM": options.topology,
+        "spaces=False": not options.spaces,
+    }
+    if name := next(filter(given.__getitem__, given), None):
+        raise ValueError(
+            f"an alphabet with order={order!r} cannot be decoded with {name}. With "
+            "order='logical', words are matched and returned in the order of the frames."
         )
 
 

@@ -11,6 +11,7 @@ import torch
 from ..hypothesis import Hypothesis, Word
 from ..hypothesis.timings import Item
 from ..hypothesis.transcript import Names, Passage, Transcript
+from ..hypothesis.visual import in_logical_order
 from ..patterns.syntax import Expression
 from .options import Options
 
@@ -35,8 +36,9 @@ def transcribe(
     ) -> Transcript:
         passage = Passage(item_at(position), fields, labels, 0, -1)
         names = _names(options, new, fields, texts)
-        return Transcript([], passage, passage.write("", names, free_tokens))
+        return Transcript([], passage, passage.write("", names, free_tokens, options.spaces))
 
+    is_visual = options.lexicon.alphabet.order != "logical"
     field = label = 0
     results = []
     rows = zip(itertools.count(), all_scores, all_exact, itertools.cycle(new_words))
@@ -47,12 +49,12 @@ def transcribe(
             labels = all_labels[label : (label := label + sum(fields[3::4]))]
             texts = _texts(options, new, fields, labels)
             make = partial(transcript, position, new, fields, labels, texts)
-            if free_tokens:  # They are in the text, and only the alignment finds them.
+            if free_tokens or not options.spaces:  # The text has more to it than the words.
                 hypotheses.append(Hypothesis._of(make(), score, exact))
             else:
                 text = " ".join(filter(None, texts))
                 hypotheses.append(Hypothesis._deferred(text, make, score, exact))
-        results.append(hypotheses)
+        results.append(list(map(in_logical_order, hypotheses)) if is_visual else hypotheses)
     return results
 
 
@@ -96,9 +98,8 @@ def continued(
         head, text, first, previous, own_fields, own_labels = earlier._transcript.cut(kept - 1)
         passage = Passage(item, own_fields + fields, own_labels + labels, first, previous)
     texts = _texts(options, new, passage.fields, passage.labels)
-    text = passage.write(
-        text, _names(options, new, passage.fields, texts), bool(options.free_tokens)
-    )
+    names = _names(options, new, passage.fields, texts)
+    text = passage.write(text, names, bool(options.free_tokens), options.spaces)
     return Hypothesis._of(Transcript(head, passage, text), score, exact)
 
 

@@ -29,11 +29,17 @@ class Reader:
         # A lexicon that spells by letters knows no other spellings than the speller does.
         self._dictionary = None if lexicon is None or lexicon._compiled.by_letters else lexicon
 
-    def read(self, word: str) -> tuple[int | None, list[int]]:
-        """Its id, and the fields of its `LetterArc`s. Mere punctuation may have none."""
+    def read(self, word: str, as_read: str) -> tuple[int | None, list[int]]:
+        """Its id, and the fields of its `LetterArc`s. Mere punctuation may have none.
+
+        `as_read` is the word itself, or in visual order the text that is read in its place.
+        """
         word_id = self.find(word)
         if word_id is None and (bare := _without_punctuation(word)[1]) != word:
             word_id = self.find(bare)
+        has_spelling = self._dictionary is not None and word_id is not None
+        if not (has_spelling or (len(word) > 1 and self._alphabet._columns(word))):
+            word = as_read
         try:
             parts = self._parts(word)
         except Unspellable:

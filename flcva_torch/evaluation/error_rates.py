@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from ..decoder import LexiconDecoder
+from ..hypothesis.spaces import units, without_spaces
 from ..lexicon import Lexicon
 from .edits import edit_distance
 from .normalise import text_normaliser
@@ -38,12 +39,14 @@ class ErrorCounter:
         self._nbest = options.nbest
         self._normalise = text_normaliser(options.lexicon)
         self._folding = options.lexicon._speller.folding
-        alphabet = options.lexicon.alphabet
+        self._alphabet = alphabet = options.lexicon.alphabet
+        self._spaces = options.spaces
         self._separator = " " if alphabet.separator is None else alphabet.tokens[alphabet.separator]
         self.is_graphemic = _is_graphemic(options.lexicon)
         # In a script without spaces, those between a hypothesis's words are not characters.
         self._unspaced = (
-            options.mode == "sequence"
+            options.spaces
+            and options.mode == "sequence"
             and self.is_graphemic
             and " " not in options.lexicon._speller.characters
         )
@@ -54,7 +57,9 @@ class ErrorCounter:
         texts = [self._normalise(text) for text in (reference, greedy, *(hypotheses or [""]))]
         if self._folding.capitals_lose and self._folding.fold_case and reference.isupper():
             texts = list(map(self._folding.case.upper, texts))  # It shows neither ß nor accents.
-        words, greedy_words, best_words = (text.split() for text in texts[:3])
+        if not self._spaces:  # Nothing shows where words end, so each character counts as one.
+            texts = [without_spaces(text, self._alphabet) for text in texts]
+        words, greedy_words, best_words = map(str.split if self._spaces else units, texts[:3])
         if self._unspaced:
             texts = [text.replace(" ", "") for text in texts]
         reference, greedy, *hypotheses = texts

@@ -37,7 +37,8 @@ def label_texts(alphabet: Alphabet, targets: Any, target_lengths: Any) -> list[s
                 f"a target holds the label {label}, but the alphabet has {len(alphabet)} tokens "
                 f"and blank={alphabet.blank}. Are the labels its columns, and target_lengths right?"
             )
-    return [alphabet._text(row) for row in rows]
+    step = 1 if alphabet.order == "logical" else -1  # Labels are in the order of the frames.
+    return [alphabet._text(row[::step]) for row in rows]
 
 
 def _whole_numbers(name: str, values: Any) -> list[int]:

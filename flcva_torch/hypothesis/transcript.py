@@ -4,10 +4,11 @@ import itertools
 import re
 from array import array
 from collections.abc import Sequence
-from typing import cast
+from typing import Any, cast
 
 from ..patterns.syntax import Expression
 from .lazy import lazy
+from .spaces import tightened
 from .timings import Alignment, Timings
 from .word import Word
 
@@ -25,18 +26,25 @@ class Passage(Alignment):
 
     names: Names
     _text_start: int
-    _gaps: list[str] | None = None  # With free tokens: the text before each word, and after all.
-    _pieces: list[str]  # With free tokens: what each word adds to the text, with the gap before it.
+    gaps: list[str] | None = None  # With free tokens: the text before each word, and after all.
+    # Unless one space parts all words: what each adds to the text, with the gap before it.
+    _pieces: list[str] | None = None
 
-    def write(self, before: str, names: Names, free_tokens: bool) -> str:
+    def write(self, before: str, names: Names, free_tokens: bool, spaces: bool) -> str:
         """Names the words, and returns the text with them. It may end in one space too many."""
         self.names, self._text_start = names, len(before)
-        if not free_tokens:
+        if spaces and not free_tokens:
             own = " ".join(filter(None, names[0]))
             return f"{before}{own} " if own else before
-        self._gaps, self._pieces = self._find_gaps(), []
+        gaps, are_read = [" "] * (len(names[0]) + 1), [False] * (len(names[0]) + 1)
+        if free_tokens:
+            gaps, are_read = self._find_gaps()
+            self.gaps = gaps
+        self._pieces = []
         last = before[-1:] or " "
-        for gap, text in zip(self._gaps, [*names[0], ""], strict=True):
+        for gap, is_read, text in zip(gaps, are_read, [*names[0], ""], strict=True):
+            if not (spaces or is_read):
+                gap = tightened(last, gap, text, self.alphabet)
             piece = _SPACES.sub(" ", last + gap + text)
             self._pieces.append(piece[1:])
             last = piece[-1]
@@ -44,7 +52,7 @@ class Passage(Alignment):
 
     def words(self) -> list[Word]:
         texts, ids, unknown, patterns = self.names
-        if (gaps := self._gaps) is not None:
+        if (gaps := self.gaps) is not None:
             # What stands between two words with no space belongs to the first.
             texts = [
                 (gap.rpartition(" ")[2] if " " in gap or index == self.first == 0 else "")
@@ -59,7 +67,7 @@ class Passage(Alignment):
     @lazy
     def text_offsets(self) -> list[int]:
         """By word: how much of the whole text the words before it wrote."""
-        if self._gaps is None:
+        if self._pieces is None:
             sizes = [len(text) + 1 if text else 0 for text in self.names[0]]
         else:
             sizes = list(map(len, self._pieces))
@@ -69,22 +77,27 @@ class Passage(Alignment):
     def label_offsets(self) -> list[int]:
         return list(itertools.accumulate(self.fields[3::4], initial=0))
 
-    def _find_gaps(self) -> list[str]:
+    def _find_gaps(self) -> tuple[list[str], list[bool]]:
+        """Their texts, and whether a free token wrote a space in each."""
         alphabet = self.item.alphabet
-        columns: list[list[int]] = [[] for _ in range(len(self.names[0]) + 1)]
+        columns: list[list[Any]] = [[] for _ in range(len(self.names[0]) + 1)]
         gap = 0
         for column, _, _, word in self.rows:
             if word < 0:
                 columns[gap].append(column)
             else:
                 gap = word + 1
-        gaps = [alphabet._text(between) for between in columns]
+        gaps = [alphabet._written(between) for between in columns]
+        are_read = [
+            gap.count(" ") > between.count(alphabet.separator)
+            for gap, between in zip(gaps, columns, strict=True)
+        ]
         if alphabet._subword_mark:  # A word's first piece writes the space before it.
             gaps[:-1] = [text + " " for text in gaps[:-1]]
         elif alphabet.separator is None:
             inner = slice(0 if self.first else 1, -1)
             gaps[inner] = [text if " " in text else text + " " for text in gaps[inner]]
-        return gaps
+        return gaps, are_read
 
 
 class Transcript:

@@ -124,7 +124,8 @@ class TokenCorpus(_Corpus):
             )
         if word in _MARKS:
             return [*self._before_word, _UNKNOWN]
-        return self._before_word + self._spell(self._speller.fold(word))
+        word, visual = self._speller.fold(word), self._speller.alphabet._visual
+        return self._before_word + self._spell(visual.word_as_read(word) if visual else word)
 
     def _spell(self, word: str) -> list[int]:
         lacking: list[int] = []

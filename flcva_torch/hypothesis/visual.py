@@ -1,0 +1,87 @@
+"""Puts a hypothesis that was read from the right end of a line into logical order."""
+
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+from .hypothesis import Hypothesis
+from .lazy import lazy
+from .timings import Timings
+from .word import Word
+
+_GAP = -1
+
+
+class Mirrored(Timings):
+    """Timings in the frames as they were given, from those in the reversed frames."""
+
+    def __init__(self, read: Timings, length: int, order: Sequence[int]) -> None:
+        """`order` has each word's index in `read`."""
+        self._read, self._length, self._order = read, length, order
+        self.alphabet, self.first_frame = read.alphabet, 0
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "confidences":
+            values = self._read.confidences
+        elif name in ("starts", "ends"):
+            mirrored = self._read.ends if name == "starts" else self._read.starts
+            values = [self._length - frame for frame in mirrored]
+        else:
+            raise AttributeError(name)
+        setattr(self, name, [values[index] for index in self._order])
+        return getattr(self, name)
+
+    @lazy
+    def rows(self) -> list[list[int]]:
+        places = {index: place for place, index in enumerate(self._order)}
+        return [
+            [column, self._length - end, self._length - start, places.get(word, _GAP)]
+            for column, start, end, word in reversed(self._read.rows)
+        ]
+
+
+def in_logical_order(read: Hypothesis) -> Hypothesis:
+    """A listed word moves as a whole. Other words and free tokens move character by character."""
+    passage = read._transcript.tail
+    alphabet, (names, ids, unknown, *_) = passage.alphabet, passage.names
+    assert alphabet._visual
+    gaps = passage.gaps or ["", *" " * len(names)]
+    units = [(character, _GAP) for character in gaps[0]]
+    for index, name in enumerate(names):
+        own: Sequence[str] = [name]
+        if unknown[index] or len(name) == 1:
+            start, end = passage.label_offsets[index : index + 2]
+            own = alphabet._written(passage.labels[start:end]) or own
+        units += [(unit, index) for unit in own]
+        units += [(character, _GAP) for character in gaps[index + 1]]
+    line = [(text, units[at][1]) for at, text in alphabet._visual.logical([u for u, _ in units])]
+
+    texts = _word_texts(line)
+    timings = Mirrored(passage, passage.item.length, list(texts))
+    words = [
+        Word(_tidy(text), ids[index], unknown[index], timings, place)
+        for place, (index, text) in enumerate(texts.items())
+    ]
+    text = _tidy("".join([text for text, _ in line]))
+    return Hypothesis(text, read.score, read.exact, words, (timings,))
+
+
+def _word_texts(line: list[tuple[str, int]]) -> dict[int, str]:
+    """By word, in logical order: its text with the free tokens that touch it."""
+    texts: dict[int, str] = {}
+    last, waiting = _GAP, ""
+    for text, word in line:
+        if word != _GAP:
+            texts[word] = texts.get(word, "") + waiting + text
+            last, waiting = word, ""
+        elif text == " ":
+            last, waiting = _GAP, ""
+        elif last == _GAP:
+            waiting += text
+        else:
+            texts[last] += text
+    return texts
+
+
+def _tidy(text: str) -> str:
+    return unicodedata.normalize("NFC", " ".join(filter(None, text.split(" "))))
