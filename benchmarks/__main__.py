@@ -23,6 +23,7 @@ from .sections import (
     scaling,
     speed,
     streaming,
+    subwords,
     token_model,
 )
 
@@ -36,6 +37,7 @@ SPEED = {
     "noise": speed.on_noise,
     "threads": speed.on_two_threads,
     "build": scaling.building,
+    "subwords": subwords.every_split,
     "words": scaling.with_words,
     "frames": scaling.with_frames,
     "nbest": scaling.with_nbest,
