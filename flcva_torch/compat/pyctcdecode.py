@@ -22,6 +22,7 @@ from .._pretrained.tokens import read_alphabet, read_labels
 from .._pretrained.weights import Weights
 from .._pretrained.words import known_words, lexicon_of
 from ..decoder import LexiconDecoder
+from ..decoder.blank_check import BlankCheck
 from ..decoder.options import number
 from ..ngram import NGram
 from .pyctcdecode_call import Call, single_words
@@ -44,6 +45,7 @@ class BeamSearchDecoderCTC:
         ends_words = SEPARATOR in self._labels or are_subwords(self._labels)
         self._alphabet = alphabet_of(self._labels + [SEPARATOR] * (not ends_words))
         self._decoder = LexiconDecoder(self._alphabet, mode="sequence")
+        self._check = BlankCheck(self._alphabet, 'If it is the blank, make its label "".')
         self._source: Path | None = None
         self._unigrams: Sequence[str] = ()
         self._weights = Weights()
@@ -161,7 +163,9 @@ class BeamSearchDecoderCTC:
     ) -> Call:
         floor = number("token_min_logp", token_min_logp, -math.inf, math.inf)
         bonuses = dict.fromkeys(single_words(hotwords, self._alphabet), hotword_weight)
-        return Call(self._decoder, self._alphabet, self._labels, floor, bonuses or None)
+        self._decoder._search.blank_check.stop()  # It would see the frames only once pruned.
+        hot = bonuses or None
+        return Call(self._decoder, self._alphabet, self._labels, floor, hot, self._check)
 
     def save_to_dir(self, filepath: PathLike) -> None:
         """Writes ``alphabet.json`` and ``language_model``, which pyctcdecode can load too."""

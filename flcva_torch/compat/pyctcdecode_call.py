@@ -16,6 +16,8 @@ from ..alphabet import Alphabet
 from ..alphabet.spelling import speller_for
 from ..alphabet.symbols import Symbols
 from ..decoder import LexiconDecoder
+from ..decoder.blank_check import BlankCheck
+from ..decoder.inputs import as_floats
 from ..decoder.options import MAX_NBEST, number
 from ..hypothesis import Hypothesis
 from .pyctcdecode_beams import Beams
@@ -34,12 +36,14 @@ class Call:
     labels: Sequence[str]
     token_min_logp: float
     hotwords: dict[str, float] | None
+    blank_check: BlankCheck
 
     def best_of_each(self, logits_list: Iterable[Any]) -> Iterator[tuple[np.ndarray, Hypothesis]]:
         """Each item's log-probabilities, and its best hypothesis."""
         items = (_as_log_probs(logits, self.labels) for logits in logits_list)
         while batch := list(itertools.islice(items, _BATCH_SIZE)):
             for item, found in zip(batch, self._search(self.decoder, batch), strict=True):
+                self.blank_check.see(item)
                 yield item, found[0]
 
     def beams_of_each(
@@ -118,14 +122,15 @@ def _unwritten(alphabet: Alphabet) -> np.ndarray:
 def _as_log_probs(logits: Any, labels: Sequence[str]) -> np.ndarray:
     """One item's logits or probabilities, as a new float32 array of log-probabilities."""
     if isinstance(logits, torch.Tensor):
-        logits = logits.detach().to("cpu", torch.float32).numpy()
+        logits = as_floats(logits.detach()).to("cpu", torch.float32).numpy()
     values = np.array(logits, np.float32)
     if values.ndim != 2:
         raise ValueError(f"logits must be (frames, labels), but have shape {values.shape}")
     if values.shape[1] != len(labels):
         raise ValueError(
             f"logits have {values.shape[1]} classes but there are {len(labels)} labels. "
-            'A blank is appended to labels that have none called "", "<pad>" or "_".'
+            'A blank is appended to labels that have none called "", "<pad>" or "_". '
+            "Is the space missing, or are a tokenizer's added <s> and </s> missing or extra?"
         )
     peaks = np.take_along_axis(values, values.argmax(1)[:, None], 1)  # Faster than max.
     if not np.isfinite(peaks).all():

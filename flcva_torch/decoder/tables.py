@@ -33,6 +33,7 @@ class Tables:
         self.num_columns = int(columns.max()) + 1
         gaps = {column for token in options.free_tokens for column in alphabet._columns(token)}
         gaps |= {alphabet.separator} if alphabet.separator is not None else set()
+        gaps.update(lexicon._compiled.silences)
 
         patterns = NO_BYTES
         if options.patterns:

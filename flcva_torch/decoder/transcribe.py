@@ -36,7 +36,7 @@ def transcribe(
     ) -> Transcript:
         passage = Passage(item_at(position), fields, labels, 0, -1)
         names = _names(options, new, fields, texts)
-        return Transcript([], passage, passage.write("", names, free_tokens, options.spaces))
+        return Transcript([], passage, passage.write("", names, *_style(options)))
 
     is_visual = options.lexicon.alphabet.order != "logical"
     field = label = 0
@@ -99,7 +99,7 @@ def continued(
         passage = Passage(item, own_fields + fields, own_labels + labels, first, previous)
     texts = _texts(options, new, passage.fields, passage.labels)
     names = _names(options, new, passage.fields, texts)
-    text = passage.write(text, names, bool(options.free_tokens), options.spaces)
+    text = passage.write(text, names, *_style(options))
     return Hypothesis._of(Transcript(head, passage, text), score, exact)
 
 
@@ -121,6 +121,11 @@ def _texts(options: Options, new: Sequence[str], fields: _Ints, labels: _Ints) -
             text = listed[word_id] if word_id < len(listed) else new[word_id - len(listed)]
             texts.append(lexicon._speller.folding.case_variant(text, form) if form else text)
     return texts
+
+
+def _style(options: Options) -> tuple[bool, bool, Sequence[int]]:
+    """What `Passage.write` needs to know of the gaps between words."""
+    return bool(options.free_tokens), options.spaces, options.lexicon._compiled.silences
 
 
 def _names(options: Options, new: Sequence[str], fields: _Ints, texts: list[str]) -> Names:

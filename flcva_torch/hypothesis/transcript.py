@@ -30,7 +30,9 @@ class Passage(Alignment):
     # Unless one space parts all words: what each adds to the text, with the gap before it.
     _pieces: list[str] | None = None
 
-    def write(self, before: str, names: Names, free_tokens: bool, spaces: bool) -> str:
+    def write(
+        self, before: str, names: Names, free_tokens: bool, spaces: bool, silences: Sequence[int]
+    ) -> str:
         """Names the words, and returns the text with them. It may end in one space too many."""
         self.names, self._text_start = names, len(before)
         if spaces and not free_tokens:
@@ -38,7 +40,7 @@ class Passage(Alignment):
             return f"{before}{own} " if own else before
         gaps, are_read = [" "] * (len(names[0]) + 1), [False] * (len(names[0]) + 1)
         if free_tokens:
-            gaps, are_read = self._find_gaps()
+            gaps, are_read = self._find_gaps(silences)
             self.gaps = gaps
         self._pieces = []
         last = before[-1:] or " "
@@ -77,16 +79,18 @@ class Passage(Alignment):
     def label_offsets(self) -> list[int]:
         return list(itertools.accumulate(self.fields[3::4], initial=0))
 
-    def _find_gaps(self) -> tuple[list[str], list[bool]]:
+    def _find_gaps(self, silences: Sequence[int]) -> tuple[list[str], list[bool]]:
         """Their texts, and whether a free token wrote a space in each."""
         alphabet = self.item.alphabet
         columns: list[list[Any]] = [[] for _ in range(len(self.names[0]) + 1)]
         gap = 0
         for column, _, _, word in self.rows:
-            if word < 0:
-                columns[gap].append(column)
-            else:
+            if word >= 0:
                 gap = word + 1
+            elif column not in silences:
+                columns[gap].append(column)
+            elif alphabet.separator is not None:  # A silence only parts the words.
+                columns[gap].append(alphabet.separator)
         gaps = [alphabet._written(between) for between in columns]
         are_read = [
             gap.count(" ") > between.count(alphabet.separator)

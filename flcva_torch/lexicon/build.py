@@ -53,6 +53,7 @@ class Builder:
     def __init__(self, symbols: Symbols, spell: SpellFunction | None = None) -> None:
         self.words: list[str] = []
         self.skipped: list[Skipped] = []
+        self.silences: set[int] = set()
         self._symbols, self._speller = symbols, symbols.speller
         self._spell = spell
         self._seen = {""}
@@ -101,6 +102,9 @@ class Builder:
             labels: list[int] = []
             lengths, word_ids, weights = [], [], []
             for line, word, tokens, weight in chunk:
+                if not word:
+                    self.silences.update(map(int, tokens))
+                    continue
                 try:
                     spelling = self._symbols.any_of(self._speller.resolve(tokens))
                 except Unspellable as error:

@@ -21,7 +21,7 @@ class Entry(NamedTuple):
     """One explicit spelling of a word."""
 
     line: int
-    word: str
+    word: str  # Empty for silence or noise, whose tokens are columns that write nothing.
     tokens: Sequence[str | int]
     weight: float = 0.0
 

@@ -69,7 +69,7 @@ def compile_lexicon(
     compiled = Compiled(
         alphabet, graph, by_letters, case_variants, text, tensors, readings, symbols.is_composed
     )
-    return compiled, builder.skipped
+    return compiled._replace(silences=tuple(sorted(builder.silences))), builder.skipped
 
 
 def _report_turkic(words: list[str], speller: Speller) -> None:

@@ -13,6 +13,7 @@ from .._files.text import lines_of, read_text, sample_of
 from ..alphabet.spelling import Speller
 from . import hunspell
 from .entries import Entries, Entry
+from .silences import is_silence, without_silent_words
 
 FORMATS = ("words", "counts", "hunspell", "torchaudio", "kaldi", "lexiconp", "cmudict")
 
@@ -21,7 +22,6 @@ _CMUDICT_SIGN = re.compile(r"^(;;;|[^\s(]+\(\d+\)[ \t])", re.MULTILINE)
 _PUNCTUATED = re.compile(r"[,;] |^\W?\d+,\d")  # As in "High Street, 12" and "1,50".
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _SPELLING_HEADINGS = ("spelling", "pronunciation", "phonemes", "phones", "tokens")
-_SILENCE = re.compile(r"<[^<>]+>|\[[^\[\]]+\]|\{[^{}]+\}|\+\+.+\+\+|!(sil|sp|spn|nsn)(ence)?", re.I)
 
 Guess = tuple[str, str | None]  # A format, and a warning if another is plausible.
 
@@ -70,7 +70,10 @@ def read_lexicon(
         fold = _tidy if has_spell else speller.fold_all
         table = read_table(text, find_delimiter(sample) or ",", with_weights, fold)
         return Source(table.words, table.weights, warnings + table.warnings)
-    return Source(Entries(_entries(text, sample, format, speller, with_weights)), {}, warnings)
+    entries = _entries(text, sample, format, speller, with_weights)
+    if format != "torchaudio":
+        entries = without_silent_words(entries, speller.columns)
+    return Source(Entries(entries), {}, warnings)
 
 
 def _tidy(words: list[str]) -> list[str]:
@@ -116,7 +119,7 @@ def _weigh_phrases(sample: list[str], speller: Speller) -> Guess:
         return are_initials and word.istitle() and not word.startswith(fields[0])
 
     rows = [row for line in sample if (row := _split(line, speller, comments=False))]
-    phrases = [row for row in rows if is_phrase(*row) and not _SILENCE.fullmatch(row[0])]
+    phrases = [row for row in rows if is_phrase(*row) and not is_silence(*row)]
     if 2 * len(phrases) <= len(rows):
         return "kaldi", None
     are_names = 2 * sum(is_name(*row) for row in phrases) > len(rows)

@@ -37,11 +37,12 @@ class Compiled(NamedTuple):
     readings: Readings
     composed: bool = False  # Whether all the paths that write one text have one PPH.
     case_by_language: bool = True  # The first release had Python's rules for every language.
+    silences: tuple[int, ...] = ()  # Columns that may stand around words, and write nothing.
 
     @property
     def version(self) -> int:
         """The oldest that can hold it, so that earlier releases open what they can."""
-        if self.composed:
+        if self.composed or self.silences:
             return 2
         folding, text = self.speller.folding, self.text.decode(errors="surrogatepass")
         has_rules = folding.case.language or 3 in folding.forms or has_greek(text)
@@ -65,6 +66,7 @@ def pack(compiled: Compiled) -> tuple[Arrays, Metadata]:
         "case_variants": compiled.case_variants,
         "case_by_language": compiled.case_by_language,
         "composed": compiled.composed,
+        "silences": list(compiled.silences),
     }
 
 
@@ -94,6 +96,7 @@ def _assemble(arrays: Arrays, metadata: Metadata) -> Compiled:
         Readings(**{name: torch.from_numpy(arrays[name]) for name in _READINGS}),
         composed=bool(metadata.get("composed")),
         case_by_language=bool(metadata.get("case_by_language")),
+        silences=tuple(metadata.get("silences", ())),
     )
 
 
@@ -101,6 +104,9 @@ def _check(compiled: Compiled) -> None:
     _require(compiled.graph in GRAPH_KINDS, "its kind of graph is unknown")
     num_paths = ops.check_graph(*compiled.tensors, len(compiled.alphabet), compiled.composed)
     _require(compiled.alphabet.blank not in compiled.tensors.labels.numpy(), "a node is the blank")
+    for column in compiled.silences:
+        is_token = type(column) is int and 0 <= column < len(compiled.alphabet)
+        _require(is_token and column != compiled.alphabet.blank, "a silence is out of range")
 
     pphs, word_ids, forms, weights = (tensor.numpy() for tensor in compiled.readings)
     _require(len(pphs) == len(word_ids) == len(forms) == len(weights), "its readings are ragged")
