@@ -22,6 +22,10 @@ constexpr double kProofShare = 0.1, kHopelessShare = 0.15;
 // The runners-up are proved this often. Later ones are mostly closer, and so cheaper to find.
 constexpr int32_t kNBestFrames = 1024;
 
+// Until an exact search has met the n best, its first pass is this much wider. From then on it
+// reaches `kPastLast` beyond the last of them, and mostly needs no second pass to prove them.
+constexpr double kOpenGap = 5, kPastLast = 1;
+
 constexpr double kPollWork = 1 << 16;
 
 }  // namespace
@@ -31,7 +35,7 @@ void BoundedSearch::begin(const Task& task, const Effort& effort) {
   effort_ = effort;
   optimism_ = language_.scorer().optimism();
   frontier_.begin(task, language_, frames_.reader());
-  progress_ = {};
+  progress_ = {.nbest_gap = task.nbest > 1 && effort.has_fallback ? kOpenGap : 0};
   polled_at_ = 0;
   is_finishing_ = false;
   backups_.clear();
@@ -95,6 +99,11 @@ bool BoundedSearch::advance() {
 bool BoundedSearch::review() {
   const int32_t frame = frontier_.frame();
   const int32_t wanted = frame % kNBestFrames == 0 ? task_->nbest : 1;
+  if (task_->nbest > 1 && effort_.has_fallback) {
+    const Standing all = standing_within(task_->nbest);
+    const double gap = all.has_answer() ? all.best - all.last : 0;
+    progress_.nbest_gap = std::clamp(gap + kPastLast - kFirstBeam, 0.0, kOpenGap);
+  }
   Standing standing = standing_within(wanted);
   if (standing.is_in_doubt()) {
     if (progress_.doubted_at < 0) progress_.doubted_at = frame;
@@ -220,7 +229,8 @@ bool BoundedSearch::resolve(int32_t wanted, bool at_end) {
     }
 
     const double known = standing.best;
-    outcome = redo(block, standing.link, pruning, allowance);
+    const double top_floor = wanted > 1 && has_floor ? widening.floor_at(known) : -kInfinity;
+    outcome = redo(block, standing.link, pruning, top_floor, allowance);
     if (outcome.is_complete) standing = judge();
     if (!outcome.is_complete || standing.best < known) {
       undo();
@@ -289,9 +299,10 @@ int32_t BoundedSearch::look_back(const Standing& standing, bool at_end, double f
   }
 }
 
-// Does the frames again from a block on, unless that takes more than `allowance`.
+// Does the frames again from a block on, unless that takes more than `allowance`. `top_floor` is
+// the floor that the n best would need if they all tied.
 BoundedSearch::Outcome BoundedSearch::redo(int32_t block, int32_t best_link, Pruning pruning,
-                                           double allowance) {
+                                           double top_floor, double allowance) {
   const int32_t end = frontier_.frame();
   Backup& backup = backups_.emplace_back();
   frontier_.save(backup.frontier);
@@ -312,9 +323,12 @@ BoundedSearch::Outcome BoundedSearch::redo(int32_t block, int32_t best_link, Pru
     if (frame % kBlockFrames == 0) save_block();
     step(pruning);
     outcome.was_crowded |= frontier_.was_crowded();
-    // A better way to one of the best path's word ends improves the whole path by as much.
     if (path_.empty() || history()[path_.back()].end.frame != frame) continue;
-    raise(pruning.floor, floor + frontier_.best_end() - history()[path_.back()].score);
+    // Any way to one of the best path's word ends can go on as that path does. So a better one
+    // improves the whole path by as much, and the n-th shows how low the n-th best can be.
+    const double known = history()[path_.back()].score;
+    raise(pruning.floor, floor + frontier_.best_end() - known);
+    raise(pruning.floor, top_floor + frontier_.last_end() - known);
     path_.pop_back();
   }
   outcome.is_complete = frontier_.frame() == end;

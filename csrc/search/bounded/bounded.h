@@ -68,7 +68,7 @@ class BoundedSearch {
     int32_t doubted_at = -1;      // The frame since when a doubt has been waiting.
     int32_t settled_block = 0;
     bool nothing_fits = false;
-    double nbest_gap = 0;  // How far the last of the n best was behind the best.
+    double nbest_gap = 0;  // What the first pass adds to its beam for the runners-up.
   };
 
   bool review();
@@ -77,7 +77,8 @@ class BoundedSearch {
   void add_stand_in(Standing& standing, double score, bool at_end);
   bool resolve(int32_t wanted, bool at_end);
   int32_t look_back(const Standing& standing, bool at_end, double floor, int32_t earliest);
-  Outcome redo(int32_t block, int32_t best_link, Pruning pruning, double allowance);
+  Outcome redo(int32_t block, int32_t best_link, Pruning pruning, double top_floor,
+               double allowance);
 
   void undo();
   void start(Heuristic& heuristic, bool at_end, double open_bound) const;

@@ -204,7 +204,7 @@ inline void Frontier::sort_labels() {
 
 // Fills `next_` from `live_`, which it leaves as it is.
 void Frontier::advance() {
-  dropped_end_ = best_start_ = best_end_ = -kInfinity;
+  dropped_end_ = best_start_ = best_end_ = last_end_ = -kInfinity;
   for (const Token& token : live_) {
     if (&token + kPrefetchAhead < live_.data() + live_.size()) prefetch(&token + kPrefetchAhead);
     token.kind == Token::kGap ? advance_in_gap(token) : advance_in_word(token);

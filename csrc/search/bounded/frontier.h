@@ -66,6 +66,8 @@ class Frontier {
   // Of the last step: the best real scores with which a word could start and with which one ended.
   double best_start() const { return best_start_; }
   double best_end() const { return best_end_; }
+  // The same: the n-th best with which a word ended in the best one's context.
+  double last_end() const { return last_end_; }
   // The same: whether `max_tokens` dropped any.
   bool was_crowded() const { return was_crowded_; }
   void forget_crowding() { crowded_width_ = kInfinity; }
@@ -133,7 +135,7 @@ class Frontier {
   std::span<Token> live_;  // The leader is first.
   TokenSet next_{history_};
   int32_t frame_ = 0, overtaken_at_ = -1;
-  double best_start_ = 0, best_end_ = 0;
+  double best_start_ = 0, best_end_ = 0, last_end_ = 0;
   double crowded_width_ = kInfinity;  // The beam for the frame after a crowded one.
 
   // Tokens that leave their unit in this step, by where they are bound.

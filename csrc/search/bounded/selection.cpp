@@ -15,8 +15,10 @@ constexpr double kMarkedShare = 0.15;
 
 constexpr size_t kMostToSort = 8;
 
-// With this many tokens for each that a state needs, some states may have too many.
-constexpr int64_t kCrowdOfRivals = 128;
+// With this many tokens for each that a state needs, some states may have too many. That is seldom
+// so, and finding out takes a sort, so most frames wait for a greater crowd.
+constexpr int64_t kCrowdOfRivals = 128, kGreatCrowdOfRivals = 2048;
+constexpr int32_t kFramesBetweenSorts = 8;
 
 }  // namespace
 
@@ -98,7 +100,8 @@ void Frontier::keep_leaders(const Pruning& pruning) {
   crowded_width_ += live_.size() < pruning.max_tokens / 2 ? kFastWidening : kCrowdedSlack;
   if (live_.size() <= 1) return;
   const bool drops_nothing = pruning.beam == kInfinity && !pruning.hindsight;
-  if (width_ > 1 && std::ssize(live_) > (drops_nothing ? 1 : kCrowdOfRivals) * width_)
+  const int64_t crowd = frame_ % kFramesBetweenSorts == 0 ? kCrowdOfRivals : kGreatCrowdOfRivals;
+  if (width_ > 1 && std::ssize(live_) > (drops_nothing ? 1 : crowd) * width_)
     keep_best_of_each_state();
   const double cutoff = pruner_.cutoff(), beam = pruner_.beam();
   const auto rank = [&](const Token& token) { return pruner_.rank(token.score, token.lane); };
@@ -121,8 +124,8 @@ void Frontier::keep_leaders(const Pruning& pruning) {
   if (kept <= pruning.max_tokens) return;
 
   // Marked tokens may be far ahead, so they have places of their own.
-  const std::span<Token> marked =
-      std::ranges::partition(live_.subspan(1), std::not_fn(&Token::is_marked));
+  const std::span<Token> marked = std::ranges::partition(
+      live_.subspan(1), [](const Token& token) { return !token.is_marked(); });
   const auto keep_first = [&](std::span<Token> tokens, size_t count) {
     if (tokens.size() <= count) return tokens.size();
     std::ranges::nth_element(tokens, tokens.begin() + count, std::greater{}, rank);
@@ -145,6 +148,8 @@ void Frontier::link_endings(std::vector<Token>& linked) {
             [&](const Ending& ending) {
               return history_.identity(ending.link, ending.path, ending.reading);
             });
+  Context best_context;
+  int32_t peers = 0;
   for (const Ending& ending : endings_) {
     Token& token = linked.emplace_back(ending);
     // A single word's PPH settles ties to the last frame.
@@ -152,7 +157,13 @@ void Frontier::link_endings(std::vector<Token>& linked) {
     if (token.is_marked()) continue;
     const WordEnd end{frame_, ending.unit, ending.context.labels};
     token.link = history_.add({ending.score, ending.link, ending.path, ending.reading, end});
-    raise(best_end_, ending.score);
+    if (ending.score > best_end_) {
+      best_end_ = ending.score;
+      best_context = ending.context;
+      last_end_ = -kInfinity;
+      peers = 0;
+    }
+    if (ending.context == best_context && ++peers == task_->nbest) last_end_ = ending.score;
   }
   endings_.clear();
 }

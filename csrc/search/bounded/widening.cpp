@@ -25,7 +25,7 @@ bool Widening::widen(const Standing& standing, bool was_crowded) {
   }
   const bool has_floor = standing.has_answer() && gap_ + slack_ <= kWidestExact;
   if (standing.has_answer() && !has_floor && widest_ < kInfinity) return false;
-  pruning_.floor = has_floor ? standing.best - gap_ - slack_ - 2 * kMargin : -kInfinity;
+  pruning_.floor = has_floor ? floor_at(standing.best - gap_) : -kInfinity;
 
   if (is_first && !standing.has_answer()) {
     pruning_.beam += 1;  // Bounds alone may be enough to keep the tokens that can finish a word.
@@ -36,7 +36,9 @@ bool Widening::widen(const Standing& standing, bool was_crowded) {
   const bool has_beam = !is_for_proof_ && pruning_.beam <= kWidestExact;
   pruning_.beam = has_beam ? std::min(1.4 * pruning_.beam + kBeamStep, limit) : limit;
   pruning_.far_ahead = 2 + optimism_ + slack_;
-  if (was_crowded || (is_first && optimism_ == 0)) {
+  if (optimism_ == 0 && gap_ > 0 && has_floor) {
+    pruning_.max_tokens = Frontier::kCapacity;  // The best is known, so the floor is enough.
+  } else if (was_crowded || (is_first && optimism_ == 0)) {
     pruning_.max_tokens = std::min((is_first ? 4 : 8) * pruning_.max_tokens, Frontier::kCapacity);
   }
   return true;

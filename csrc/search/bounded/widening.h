@@ -29,6 +29,8 @@ class Widening {
 
   // It has no heuristics yet.
   const Pruning& pruning() const { return pruning_; }
+  // The floor that keeps all paths with this score.
+  double floor_at(double score) const { return score - slack_ - 2 * kMargin; }
   // Whether the answer has stopped improving.
   bool is_for_proof() const { return is_for_proof_; }
   // How far to go back when there is no answer, and so no hindsight.
