@@ -1,5 +1,6 @@
 """The token sequences that write one word, as a small graph."""
 
+import functools
 import itertools
 from collections.abc import Sequence
 
@@ -27,8 +28,9 @@ def lattice_at(network: torch.Tensor, pph: int) -> Lattice:
     return list(zip(fields[::3], fields[1::3], fields[2::3], strict=True))
 
 
+@functools.lru_cache(maxsize=2048)
 def lattice_of(word: str, speller: Speller) -> Lattice:
-    """Of a folded word that is not empty, and is in reading order."""
+    """Of a folded word that is not empty, and is in reading order. Callers share the result."""
     if len(word) > MAX_LENGTH:
         raise ValueError(f"it has {len(word):,} characters; the limit is {MAX_LENGTH:,}")
     if NOT_PLAIN not in (columns := speller.plain_columns(word).tolist()):

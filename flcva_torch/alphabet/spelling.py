@@ -48,6 +48,9 @@ class Speller:
         plain = {} if alphabet._subword_mark or self._bytes else _plain(self.columns_by_text)
         self._plain = np.full(max(map(ord, plain), default=0) + 2, NOT_PLAIN, np.int32)
         self._plain[[ord(character) for character in plain]] = list(plain.values())
+        marks = [column for text, column in plain.items() if unicodedata.combining(text)]
+        self._is_mark = np.zeros(len(alphabet) + 1, bool)  # By column, and then for `NOT_PLAIN`.
+        self._is_mark[marks], self._has_marks = True, bool(marks)
 
     def can_spell(self, text: str) -> bool:
         """Whether the alphabet has every character of the text, once that is folded.
@@ -61,8 +64,12 @@ class Speller:
         return next((c for c in word if not self._has(c, self._bytes)), "")
 
     def plain_columns(self, text: str) -> np.ndarray:
-        """By character: the one column that writes it wherever it stands, or else `NOT_PLAIN`."""
-        return self._plain.take(code_points(text), mode="clip")
+        """By character: the one column that can write it, or else `NOT_PLAIN`."""
+        columns = self._plain.take(code_points(text), mode="clip")
+        if self._has_marks:  # Two in a row may change places.
+            is_mark = self._is_mark[columns]
+            columns[1:][is_mark[1:] & is_mark[:-1]] = NOT_PLAIN
+        return columns
 
     def fewest_tokens(self, word: str) -> list[int] | None:
         """The shortest way to write a folded word in whole characters, if there is one.
@@ -159,15 +166,14 @@ def _composed(text: str) -> str:
 
 
 def _plain(columns_by_text: dict[str, list[int]]) -> dict[str, int]:
-    """The characters that only their own column can write, whatever their neighbours."""
+    """The characters that only their own column can write."""
     parts = {text: unicodedata.normalize("NFD", text) for text in columns_by_text}
     first_parts = {each[0] for each in parts.values()}
     begin_longer = {each[0] for text, each in parts.items() if len(text) > 1}
     return {
         text: columns_by_text[text][0]
         for text, each in parts.items()
-        if len(columns_by_text[text]) == 1
+        if len(text) == len(columns_by_text[text]) == 1
         and each[0] not in begin_longer
-        and not unicodedata.combining(each[0])
         and first_parts.isdisjoint(each[1:])
     }

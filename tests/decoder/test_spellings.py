@@ -19,6 +19,7 @@ from references.searches import (
     enumerate_all,
     log_sum,
 )
+from references.utterances import noise
 from references.writings import writings
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder
@@ -31,6 +32,7 @@ ALPHABETS = {
     "no separator": ["a", "b", "aa", "ab", "aba"],
     "cases": ["a", "A", "aa", "Aa", "AA", "|"],
     "marks": ["e", "ê", "ẹ", CIRCUMFLEX, DOT, ACUTE],
+    "few forms": ["ب", "ت", "\u064e", "\u0651", "|"],
     "jamo": ["\u1100", "\u1161", "\u11a8", "가", "각", "|"],
     "bytes": ["▁e", "é", ACUTE, "<0xC3>", "<0xA9>", "<0x65>"],
     "chinese": ["▁", "▁o", "你", "好", "你好", "▁你"],
@@ -218,6 +220,52 @@ def test_posteriors_count_each_spelling_once(name, hmm, scale, runs):
         expected = [s - log_sum(scores) if s > IMPOSSIBLE else s for s in scores]
         found = problem.decoder().log_posteriors(log_probs)
         torch.testing.assert_close(found, torch.tensor([expected]), atol=0.01, rtol=1e-6)
+
+
+@topologies
+@pytest.mark.parametrize("scale", [1, 300], ids=["plain", "extreme"])
+@pytest.mark.parametrize("frames", [2, 9])
+def test_posteriors_sum_dozens_of_splits(hmm, scale, frames):
+    pieces, rng = ["a", "b", "aa", "ab", "ba", "bb", "aba"], random.Random(frames)
+    words = ["ab", "aaaaaa", "abab", "ababab", "abababa", "baabb", "bbabab"]
+
+    def splits(text):
+        firsts = [(at, piece) for at, piece in enumerate(pieces) if text.startswith(piece)]
+        return (
+            [(at, *rest) for at, p in firsts for rest in splits(text[len(p) :])] if text else [()]
+        )
+
+    models, topology = random_letter_models(rng, len(pieces)) if hmm else (None, None)
+    alphabet = Alphabet(pieces, blank=None) if hmm else Alphabet([*pieces, "_"], blank="_")
+    log_probs = scale * noise(1, frames, len(alphabet) * (topology.states if hmm else 1))
+    weights, scores = {word: rng.choice([0, -1, -2.5]) for word in words}, []
+    for word in words:
+        if hmm:
+            sums = [models.score(log_probs[0].tolist(), way, log_sum) for way in splits(word)]
+        else:
+            sums = ctc_forward(log_probs[0], splits(word), alphabet.blank)
+        scores.append(log_sum(sums) + weights[word])
+    decoder = LexiconDecoder(Lexicon(words, alphabet, weights=weights), topology=topology)
+    expected = torch.tensor([scores], dtype=torch.float64).log_softmax(1).float()
+    torch.testing.assert_close(decoder.log_posteriors(log_probs), expected, atol=0.01, rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["twins", "no separator", "marks", "jamo"])
+@modes
+def test_no_spelling_of_a_listed_word_is_an_unknown_word(name, mode, tmp_path, runs):
+    for seed in range(runs(3)):
+        problem = Problem(name, seed, mode=mode)
+        if seed % 3:
+            problem.add_model(tmp_path)
+        language, lightest = problem.language, min(problem.weights.values())
+        language.unknown_labels = set(range(problem.blank)) - language.gaps
+        language.unknown_score = lambda labels, lightest=lightest: lightest - len(labels) / 4
+        penalties = {"unknown_word_penalty": 0, "unknown_token_penalty": 0.25}
+        decoder = problem.decoder(allow_unknown=True, **penalties)
+        log_probs = noise(1, FRAMES, problem.classes, seed=seed)
+        aligned = functools.partial(problem.aligned, log_probs[0].tolist())
+        scores = enumerate_all(language, range(problem.blank), FRAMES, aligned)
+        assert decoder(log_probs).scores[0, 0] == pytest.approx(max(scores.values()), abs=1e-3)
 
 
 @alphabets

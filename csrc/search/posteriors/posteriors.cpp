@@ -21,6 +21,18 @@ constexpr int64_t kMaxBytes = int64_t{2} << 30;
 double log_of(double value) { return std::log(value); }
 double log_of(LogProb value) { return value.log; }
 
+// Whether a composed graph has so many paths that following each by itself would be slower.
+bool has_many_paths(const Network& network) {
+  if (!network.is_composed()) return false;
+  std::vector<double> paths;  // By junction.
+  for (const Junction& junction : network.junctions) {
+    double count = junction.is_final();
+    for (const Arc& arc : network.arcs_of(junction)) count += paths[arc.target];
+    paths.push_back(count);
+  }
+  return paths.back() > 3.0 * network.num_paths();
+}
+
 // `Prob` is double or LogProb. A `Series` has a probability for each number of frames read. A gap
 // is what may stand around the word: blanks, separators and free tokens.
 template <class Prob>
@@ -73,7 +85,7 @@ class Forward {
   // Calls `found(pph, log likelihood, weight)` for each path that is short enough to fit, skipping
   // the ranges of PPHs for which `wanted(first, count)` is false.
   void walk(auto wanted, auto found) {
-    if (network_.is_composed()) return walk_composed(wanted, found);
+    if (has_many_paths(network_)) return walk_composed(wanted, found);
     std::vector<Prefix> path(std::min(network_.longest, length_) + 1);
     path[0].next_arc = network_.root().first_arc;
     path[0].end_arc = network_.root().end_arc;
@@ -131,6 +143,7 @@ class Forward {
     std::vector<Prefix> by_label;  // The first `size` are in use.
     size_t size = 0;
     Series exit;              // Of all together.
+    int32_t shortest = 0;     // Of the ways, in labels.
     int32_t num_waiting = 0;  // Its arcs that are not yet followed.
   };
 
@@ -168,11 +181,13 @@ class Forward {
       ways.exit.assign(length_ + 1, {});
       const Junction& junction = network_.junctions[first.junction];
       Prob whole{};
+      int32_t& shortest = ways.shortest = length_;
       while (is_here()) {
         const Label label = arrivals.top().label;
         entering.assign(length_ + 1, {});
         for (; is_here() && arrivals.top().label == label; arrivals.pop()) {
           const int32_t source = arrivals.top().source;
+          shortest = std::min(shortest, source == 0 ? 1 : all[source].shortest + 1);
           if (source == 0) {
             add(of_label(leading_by_label_, label, leading_), entering);
             continue;
@@ -192,7 +207,8 @@ class Forward {
         found(first.pph + junction.suffix_count - 1, log_of(whole),
               first.weight + junction.final_weight);
       }
-      leave(own, junction, first.pph, first.weight);
+      // Like the other walk, this one passes over what is too long to fit.
+      shortest < length_ ? leave(own, junction, first.pph, first.weight) : unused.push_back(own);
     }
   }
 
@@ -369,11 +385,9 @@ void check_posterior_memory(const Network& network, const Rules& rules,
 
 std::vector<double> log_posteriors(const Network& network, const Rules& rules, Span<float> priors,
                                    Frames& frames, Host& host) {
-  std::vector<LogProb> words(priors.size());
+  std::vector<LogProb> sums(network.num_paths());  // By PPH, of all its paths.
   const auto add_path = [&](int32_t pph, double log) {
-    for (const Reading& reading : network.readings_of(pph)) {
-      words[reading.word] += {log + reading.weight + priors[reading.word]};
-    }
+    sums[pph].log == -kInfinity ? sums[pph] = {log} : sums[pph] += {log};
   };
 
   std::vector<int32_t> need_logs;  // The PPHs whose sums left the safe range of doubles.
@@ -388,6 +402,7 @@ std::vector<double> log_posteriors(const Network& network, const Rules& rules, S
   }
   if (!need_logs.empty()) {
     std::ranges::sort(need_logs);
+    for (const int32_t pph : need_logs) sums[pph] = {};
     const auto wanted = [&](int32_t first, int32_t count) {
       const auto next = std::ranges::lower_bound(need_logs, first);
       return next != need_logs.end() && *next < first + count;
@@ -398,6 +413,12 @@ std::vector<double> log_posteriors(const Network& network, const Rules& rules, S
         });
   }
 
+  std::vector<LogProb> words(priors.size());
+  for (int32_t pph = 0; pph < network.num_paths(); ++pph) {
+    if (sums[pph].log == -kInfinity) continue;
+    for (const Reading& reading : network.readings_of(pph))
+      words[reading.word] += {sums[pph].log + reading.weight + priors[reading.word]};
+  }
   const LogProb total = std::accumulate(words.begin(), words.end(), LogProb{});
   std::vector<double> result;
   result.reserve(words.size());
