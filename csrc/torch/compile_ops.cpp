@@ -52,7 +52,8 @@ Tensor compile_rules(const Tensor& columns, const Tensor& transitions, int64_t n
 Tensor compile_network(const Tensor& rules_blob, const Tensor& labels, const Tensor& arc_offsets,
                        const Tensor& arc_targets, const Tensor& arc_increments,
                        const Tensor& arc_weights, const Tensor& pphs, const Tensor& words,
-                       const Tensor& forms, const Tensor& weights, const Tensor& lm_words) {
+                       const Tensor& forms, const Tensor& weights, const Tensor& lm_words,
+                       const Tensor& phrase_words) {
   const auto rules = unpack<Rules>(rules_blob.flat<uint8_t>());
   const GraphView graph{labels.flat<Label>(), arc_offsets.flat<int32_t>(),
                         arc_targets.flat<int32_t>(), arc_increments.flat<int32_t>(),
@@ -60,9 +61,9 @@ Tensor compile_network(const Tensor& rules_blob, const Tensor& labels, const Ten
   check_graph(graph, rules.num_labels(), true);
   require(!rules.ctc() || std::ranges::count(graph.labels, rules.blank) == 0,
           "a word is spelled with the blank");
-  return pack(
-      build_network(graph, {pphs.flat<int32_t>(), words.flat<int32_t>(), forms.flat<int32_t>(),
-                            weights.flat<float>(), lm_words.flat<int32_t>()}));
+  return pack(build_network(
+      graph, {pphs.flat<int32_t>(), words.flat<int32_t>(), forms.flat<int32_t>(),
+              weights.flat<float>(), lm_words.flat<int32_t>(), phrase_words.flat<int32_t>()}));
 }
 
 Tensor empty_network(const Tensor&) { return pack(BasicNetwork<Vector>{}); }
@@ -118,7 +119,7 @@ const Operator kRules(
 const Operator kNetwork(
     "compile_network(Tensor rules, Tensor labels, Tensor arc_offsets, Tensor arc_targets,"
     " Tensor arc_increments, Tensor arc_weights, Tensor pphs, Tensor word_ids, Tensor forms,"
-    " Tensor weights, Tensor lm_words) -> Tensor",
+    " Tensor weights, Tensor lm_words, Tensor phrase_words) -> Tensor",
     boxed<compile_network>);
 
 const Operator kEmptyNetwork("empty_network(Tensor rules) -> Tensor", boxed<empty_network>);

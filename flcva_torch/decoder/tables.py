@@ -14,6 +14,7 @@ from ..ngram.tokens import is_over_tokens, token_ids, word_boundary
 from ..patterns.characters import characters_of
 from ..patterns.compile import compile_patterns, compile_unknown
 from .options import Options
+from .phrases import NO_PHRASES, Phrases
 
 _CTC = HMM(stay=0.0, advance=0.0)
 
@@ -83,21 +84,27 @@ class Tables:
             )
 
     def compile_network(
-        self, graph: Graph, readings: Readings, new_words: Sequence[str] = ()
+        self,
+        graph: Graph,
+        readings: Readings,
+        new_words: Sequence[str] = (),
+        phrases: Phrases = NO_PHRASES,
     ) -> torch.Tensor:
         """The ids of `new_words` follow the lexicon's."""
+        rows = [(phrase, word, 0) for phrase, words in phrases.words.items() for word in words]
+        phrase_words = np.array(rows, np.int32).reshape(-1, 3)
         lm_words = self._lm_words
         if self._lm is not None:
-            word_ids = readings.word_ids.numpy()
-            listed, new = np.split(word_ids, [word_ids.searchsorted(len(lm_words))])
-            lm_words = np.concatenate(
-                [lm_words[listed], self._lm_ids(new_words)[new - len(lm_words)]]
-            )
+            new = self._lm_ids([*new_words, *phrases.others])
+            by_id = np.concatenate([lm_words, new])
+            lm_words = by_id[readings.word_ids.numpy()]
+            phrase_words[:, 2] = by_id[phrase_words[:, 1]]
         return ops.compile_network(
             rules=self.rules,
             **graph._asdict(),
             **readings._asdict(),
             lm_words=torch.from_numpy(lm_words),
+            phrase_words=torch.from_numpy(phrase_words.ravel()),
         )
 
     def _lm_ids(self, words: Sequence[str]) -> np.ndarray:

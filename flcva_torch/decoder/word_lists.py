@@ -13,6 +13,7 @@ from ..alphabet.symbols import Symbols
 from ..lexicon import Lexicon
 from ..lexicon.build import MAX_WEIGHT, Graph, Readings
 from .options import Options, number
+from .phrases import NO_PHRASES, find_phrases
 from .tables import Tables
 
 WordList = Iterable[str] | Mapping[str, float] | Lexicon
@@ -36,13 +37,14 @@ class Extras(NamedTuple):
 NO_EXTRAS = Extras(NO_BYTES, [()], True)
 
 
-def restored_extras(tables: Tables, stored: dict[str, Any] | None) -> Extras:
+def restored_extras(options: Options, tables: Tables, stored: dict[str, Any] | None) -> Extras:
     """The reverse of `Extras.stored`."""
     if stored is None:
         return NO_EXTRAS
     graph = Graph(*(stored[name] for name in Graph._fields))
     readings = Readings(*(stored[name] for name in Readings._fields))
-    network = tables.compile_network(graph, readings, stored["new_words"])
+    phrases = find_phrases(options.lexicon, stored["new_words"])
+    network = tables.compile_network(graph, readings, stored["new_words"], phrases)
     return Extras(network, [stored["new_words"]], True, (graph, readings))
 
 
@@ -62,7 +64,7 @@ def compile_extras(
         compiler = _Compiler(options, tables, name)
         source = compiler.compile(words)
         network = (
-            tables.compile_network(*source, compiler.new_words)
+            tables.compile_network(*source, compiler.new_words, compiler.phrases)
             if source
             else ops.empty_network(tables.rules)
         )
@@ -110,7 +112,9 @@ class _Compiler:
         self._default_bonus = options.hotword_bonus if name == "hotwords" else 0.0
         # A hotword's path in the main network stays open, so it cannot be made any worse.
         self._lowest_bonus = 0.0 if name == "hotwords" else -MAX_WEIGHT
+        self._word_score = options.word_score if options.mode == "sequence" else None
         self.new_words: list[str] = []
+        self.phrases = NO_PHRASES
 
     def compile(self, words: WordList) -> tuple[Graph, Readings] | None:
         owner = words if isinstance(words, Lexicon) else self._lexicon
@@ -119,11 +123,36 @@ class _Compiler:
         if not parts:
             return None
         labels, lengths, word_ids, forms, weights = map(np.concatenate, zip(*parts, strict=True))
+        if self._name == "hotwords":
+            self.phrases = find_phrases(self._lexicon, self.new_words)
+            self._weigh_phrases(word_ids, weights)
         graph, pphs = self._symbols.build_graph(labels, lengths, weights)
         rows = word_ids.argsort(kind="stable")
         readings = [tensor(column[rows], np.int32) for column in (pphs, word_ids, forms)]
         readings.append(tensor(weights[rows], np.float32))
         return Graph(*graph), Readings(*readings)
+
+    def _weigh_phrases(self, word_ids: np.ndarray, weights: np.ndarray) -> None:
+        """Gives each phrase what its words would weigh in a sequence, in place of a new word's."""
+        if self._word_score is None or not self.phrases.words:
+            return
+        lightest, rows = self._tables.lightest_weight, weights.argsort()
+        own = dict(zip(word_ids[rows].tolist(), weights[rows].tolist(), strict=True))
+        parts = np.array([word for words in self.phrases.words.values() for word in words])
+        known = dict(zip(parts.tolist(), self._weights_of(parts).tolist(), strict=True)) | own
+        changes = {
+            phrase: sum(map(known.__getitem__, words)) + self._word_score * (len(words) - 1) - lightest
+            for phrase, words in self.phrases.words.items()
+        }
+        weights += [changes.get(word_id, 0) for word_id in word_ids.tolist()]
+
+    def _weights_of(self, ids: np.ndarray) -> np.ndarray:
+        """In the lexicon. A new word weighs as the lightest."""
+        _, listed_ids, _, listed_weights = (column.numpy() for column in self._lexicon._readings)
+        weights = np.full(len(ids), self._tables.lightest_weight, np.float32)
+        is_listed = ids < len(self._lexicon)
+        weights[is_listed] = listed_weights[listed_ids.searchsorted(ids[is_listed].astype(np.int32))]
+        return weights
 
     def _spell(self, given: Iterable[str] | Mapping[str, float]) -> list[_Spellings]:
         words = list(given)
@@ -172,7 +201,7 @@ class _Compiler:
         lexicon = self._lexicon
         if small.alphabet != lexicon.alphabet:
             raise ValueError(f"the Lexicon of {self._name} has another alphabet than the decoder's")
-        network = ops.compile_network(self._tables.rules, *small._graph, *small._readings, NO_IDS)
+        network = ops.compile_network(self._tables.rules, *small._graph, *small._readings, NO_IDS, NO_IDS)
         own = self._spellings(small, network, slice(None))
         for row in (own.weights.argmin(), own.weights.argmax()):
             self._bonus(small.words[own.word_ids[row]], own.weights[row])
@@ -185,14 +214,10 @@ class _Compiler:
         self.new_words = [word for word, i in zip(small.words, found, strict=True) if i is None]
         new_ids = itertools.count(len(lexicon))
         ids = np.array([next(new_ids) if i is None else i for i in found], np.int32)[own.word_ids]
-        _, listed_ids, _, listed_weights = (column.numpy() for column in lexicon._readings)
-        weights = np.full(len(ids), self._tables.lightest_weight, np.float32)
-        is_listed = ids < len(lexicon)
-        weights[is_listed] = listed_weights[listed_ids.searchsorted(ids[is_listed])]
         return own._replace(
             word_ids=ids,
             forms=np.maximum(own.forms, forms[own.word_ids]),
-            weights=weights + own.weights,
+            weights=self._weights_of(ids) + own.weights,
         )
 
     def _spellings(

@@ -73,6 +73,14 @@ Reading History::reading(Path path, int32_t index) const {
 }
 
 History::Identity History::identity(int32_t parent, Path path, int32_t index) {
+  const bool is_extra = path.pph >= first_extra_ && !is_spelled(path);
+  const auto phrase = is_extra ? task_->extra->words_of(reading(path, index)) : Span<PhraseWord>{};
+  if (!phrase.empty()) {  // It is the same as its words, one after another.
+    int32_t before = links_[parent].identity;
+    for (const PhraseWord& each : phrase.first(phrase.size() - 1))
+      before = number({before, each.word, 0, 0});
+    return {before, phrase.back().word, 0, 0};
+  }
   const int32_t word = is_spelled(path) ? listed_word(path) : reading(path, index).word;
   const Path string = word == kUnknownWord ? text(path) : Path{};
   return {links_[parent].identity, word, string.pph, string.last};
@@ -157,15 +165,18 @@ int32_t History::prefix(Path path) {
   return first_string_ + id;
 }
 
+int32_t History::number(const Identity& wanted) {
+  const uint32_t id =
+      known_identities_.intern(std::apply(hash_of, wanted), identities_.size(),
+                               [&](uint32_t known) { return identities_[known] == wanted; });
+  check_room(id);
+  if (id == identities_.size()) identities_.push_back(wanted);
+  return static_cast<int32_t>(id);
+}
+
 int32_t History::add(Link link) {
   check_room(links_.size());
-  if (task_->nbest > 1) {
-    const Identity wanted = identity(link.parent, link.path, link.reading);
-    link.identity =
-        known_identities_.intern(std::apply(hash_of, wanted), identities_.size(),
-                                 [&](uint32_t known) { return identities_[known] == wanted; });
-    if (link.identity == std::ssize(identities_)) identities_.push_back(wanted);
-  }
+  if (task_->nbest > 1) link.identity = number(identity(link.parent, link.path, link.reading));
   links_.push_back(link);
   return size() - 1;
 }

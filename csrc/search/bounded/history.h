@@ -88,6 +88,7 @@ class History {
   static constexpr int32_t kNotAsked = -1;
 
   bool is_spelled(Path path) const { return path.pph >= first_string_; }
+  int32_t number(const Identity& identity);
   bool precedes(Path a, Path b) const;
   // The same for all paths that write one text.
   Path text(Path path);

@@ -101,6 +101,19 @@ void add_readings(const ReadingTable& table, OwnedNetwork& network) {
   }
 }
 
+void add_phrases(Span<int32_t> fields, OwnedNetwork& network) {
+  int32_t length = 0, longest = 1;
+  for (size_t at = 0; at + 2 < fields.size(); at += 3) {
+    network.phrase_words.push_back({fields[at], fields[at + 1], fields[at + 2]});
+    length = at > 0 && fields[at] == fields[at - 3] ? length + 1 : 1;
+    raise(longest, length);
+  }
+  require(std::ranges::is_sorted(network.phrase_words, {}, &PhraseWord::phrase),
+          "the table of phrases is malformed");
+  // The same words may end in a phrase of any length.
+  network.most_spellings *= longest;
+}
+
 }  // namespace
 
 OwnedNetwork build_network(const GraphView& graph, const ReadingTable& table) {
@@ -113,6 +126,7 @@ OwnedNetwork build_network(const GraphView& graph, const ReadingTable& table) {
   network.inner_labels = distinct_labels(arcs.first(network.root().first_arc));
   network.highest_weight = std::ranges::max(first_arcs, {}, &Arc::weight).weight;
   add_readings(table, network);
+  add_phrases(table.phrase_words, network);
   return network;
 }
 

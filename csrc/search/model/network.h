@@ -21,6 +21,12 @@ struct Reading {
   float weight;     // Relative to the path's weight, so at most 0.
 };
 
+// One word of a phrase. A phrase is one path and one reading, but counts as all its words.
+struct PhraseWord {
+  int32_t phrase;  // The `word` of its reading.
+  int32_t word, lm_word;
+};
+
 template <template <class> class Array>
 struct BasicNetwork {
   BasicGraph<Array> graph;
@@ -31,6 +37,7 @@ struct BasicNetwork {
 
   Array<int32_t> reading_offsets;  // By PPH.
   Array<Reading> readings;         // Within a PPH: heaviest first, then by word.
+  Array<PhraseWord> phrase_words;  // By phrase, and then in their order.
 
   int32_t shortest = 0, longest = 0;  // Spellings, in labels.
   int32_t most_spellings = 0;         // Of any one word.
@@ -57,20 +64,26 @@ struct BasicNetwork {
                                            reading_offsets[pph + 1] - reading_offsets[pph]);
   }
 
+  // Empty unless the reading is a phrase.
+  Span<PhraseWord> words_of(const Reading& reading) const {
+    return std::ranges::equal_range(phrase_words, reading.word, {}, &PhraseWord::phrase);
+  }
+
   static auto fields(auto& self) {
     return std::tie(self.graph, self.junctions, self.arcs, self.arc_ends, self.first_labels,
-                    self.inner_labels, self.reading_offsets, self.readings, self.shortest,
-                    self.longest, self.most_spellings, self.highest_weight);
+                    self.inner_labels, self.reading_offsets, self.readings, self.phrase_words,
+                    self.shortest, self.longest, self.most_spellings, self.highest_weight);
   }
 };
 
 using Network = BasicNetwork<Span>;
 
-// One row for each spelling of each word. The last is empty with no language model.
+// One row for each spelling of each word.
 struct ReadingTable {
   Span<int32_t> pphs, words, forms;
   Span<float> weights;
-  Span<int32_t> lm_words;
+  Span<int32_t> lm_words;      // Empty with no language model.
+  Span<int32_t> phrase_words;  // Not by row: the fields of each `PhraseWord`.
 };
 
 BasicNetwork<Vector> build_network(const GraphView& graph, const ReadingTable& table);

@@ -14,9 +14,10 @@ LookAhead::LookAhead(Words& listed, const Scoring& scoring, bool is_main)
     : Words(listed),
       scoring_(scoring),
       model_(scoring.lm->states),
-      successors_(*scoring.lm, *listed.network, is_main),
+      successors_(scoring, *listed.network, is_main),
       listed_root_(listed.root(0)) {
-  ceiling += scoring.scaled(scoring.lm->tables.highest_log_prob) + kMargin;
+  ceiling +=
+      scoring.scaled(scoring.lm->tables.highest_log_prob + successors_.highest_rest()) + kMargin;
 }
 
 int32_t LookAhead::add(const Prefix& prefix) {
@@ -163,6 +164,17 @@ std::pair<double, NGram::State> LookAhead::step(const Prefix& from, int32_t pph,
   }
 }
 
+std::pair<double, NGram::State> LookAhead::step(NGram::State state, Span<PhraseWord> phrase) const {
+  double total = 0;
+  for (const PhraseWord& each : phrase) {
+    const auto [cost, next] =
+        model_.step(state, each.lm_word, [&](float log_prob) { return scaled(log_prob); });
+    total += cost;
+    state = next;
+  }
+  return {total, state};
+}
+
 Span<Words::Ending> LookAhead::endings(int32_t junction, int32_t pph, int32_t) {
   Prefix& prefix = prefixes_[junction];
   const Span<Reading> readings = network->readings_of(pph);
@@ -170,7 +182,10 @@ Span<Words::Ending> LookAhead::endings(int32_t junction, int32_t pph, int32_t) {
     prefix.first_ending = static_cast<int32_t>(endings_.size());
     const double listed = junctions_[junction].final_weight;
     for (int32_t at = 0; at < std::ssize(readings); ++at) {
-      const auto [cost, next] = step(prefix, pph, readings[at].lm_word, readings.size() == 1);
+      const Span<PhraseWord> phrase = network->words_of(readings[at]);
+      const auto [cost, next] = phrase.empty()
+                                    ? step(prefix, pph, readings[at].lm_word, readings.size() == 1)
+                                    : step(prefix.state, phrase);
       endings_.push_back(
           {static_cast<float>(listed + readings[at].weight + cost - prefix.look_ahead), at, next});
     }

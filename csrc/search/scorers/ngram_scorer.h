@@ -72,10 +72,16 @@ class NGramScorer final : public Scorer {
       const Span<Ending> plain = LookAhead::endings(junction, pph, state);
       endings_.assign(plain.begin(), plain.end());
       for (Ending& ending : endings_) {
-        const int32_t word = network->readings_of(pph)[ending.reading].lm_word;
-        const auto [cost, next] = model_.step(state, word);
-        ending.cost += static_cast<float>(cost - model_.step(model_.any_history(), word).cost);
-        ending.state = next;
+        const auto read = [&](int32_t word) {
+          const auto [cost, next] = model_.step(ending.state, word);
+          ending.cost += static_cast<float>(cost - model_.step(model_.any_history(), word).cost);
+          ending.state = next;
+        };
+        const Reading& reading = network->readings_of(pph)[ending.reading];
+        const Span<PhraseWord> phrase = network->words_of(reading);
+        ending.state = state;
+        if (phrase.empty()) read(reading.lm_word);
+        for (const PhraseWord& each : phrase) read(each.lm_word);
       }
       return endings_;
     }

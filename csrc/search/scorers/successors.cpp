@@ -7,11 +7,13 @@ namespace {
 
 constexpr size_t kFanOut = 16;
 
-// Visits the words' spellings by rising PPH, but for the unknown word's, which it returns.
+// Visits the words' spellings by rising PPH, but for the unknown word's, which it returns. Phrases
+// are left out.
 std::vector<int32_t> for_each_spelling(const Network& network, auto visit) {
   std::vector<int32_t> unknown;
   for (int32_t pph = 0; pph < network.num_paths(); ++pph) {
     for (const Reading& reading : network.readings_of(pph)) {
+      if (!network.words_of(reading).empty()) continue;
       reading.lm_word == NGram::kUnknown ? unknown.push_back(pph) : visit(reading.lm_word, pph);
     }
   }
@@ -23,6 +25,21 @@ void for_each_arc(const OptimisticNGram& model, NGram::State of, auto visit) {
   for (int32_t arc = table.first_arc(state); arc < table.first_arc(state + 1); ++arc) {
     visit(table.arc_word(arc), table.follow(arc));
   }
+}
+
+// The most that a phrase's later words add to the log probability of its first, after any history.
+float best_of_rest(const Scoring& scoring, Span<PhraseWord> phrase) {
+  if (scoring.lm_weight == 0) return 0;
+  const OptimisticNGram& model = scoring.lm->states;
+  const auto scaled = [&](float log_prob) { return scoring.scaled(log_prob); };
+  NGram::State state = model.step(model.any_history(), phrase[0].lm_word, scaled).second;
+  double total = kMargin;  // For the rounding of this sum.
+  for (const PhraseWord& each : phrase.subspan(1)) {
+    const auto [cost, next] = model.step(state, each.lm_word, scaled);
+    total += cost;
+    state = next;
+  }
+  return static_cast<float>(total / scoring.lm_weight);
 }
 
 void sort_by_pph(std::span<Successor> successors) {
@@ -100,11 +117,19 @@ BasicModelTables<Vector> build_model_tables(const ModelBytes& bytes, const Netwo
   return tables;
 }
 
-Successors::Successors(const LanguageModel& model, const Network& network, bool is_main)
-    : model_(model), is_main_(is_main) {
+Successors::Successors(const Scoring& scoring, const Network& network, bool is_main)
+    : model_(*scoring.lm), is_main_(is_main) {
   if (is_main) return;
   unknown_pphs_ = for_each_spelling(
-      network, [&](int32_t word, int32_t pph) { spellings_.push_back({word, pph}); });
+      network, [&](int32_t word, int32_t pph) { spellings_.push_back({word, pph, 0}); });
+  for (int32_t pph = 0; pph < network.num_paths(); ++pph) {
+    for (const Reading& reading : network.readings_of(pph)) {
+      const Span<PhraseWord> phrase = network.words_of(reading);
+      if (phrase.empty()) continue;
+      spellings_.push_back({phrase[0].lm_word, pph, best_of_rest(scoring, phrase)});
+      raise(highest_rest_, spellings_.back().rest);
+    }
+  }
   std::ranges::stable_sort(spellings_, {}, &Spelling::word);
 }
 
@@ -122,13 +147,13 @@ Span<Successor> Successors::of(NGram::State of) {
   if (table.first_arc(state + 1) - table.first_arc(state) < std::ssize(spellings_)) {
     for_each_arc(model_.states, of, [&](int32_t word, NGram::Step step) {
       for (const Spelling& same : std::ranges::equal_range(spellings_, word, {}, &Spelling::word))
-        successors.push_back({same.pph, step.log_prob, step.next});
+        successors.push_back({same.pph, step.log_prob + same.rest, step.next});
     });
   } else {
-    for (const auto [word, pph] : spellings_) {
+    for (const auto [word, pph, rest] : spellings_) {
       const int32_t arc = table.find_arc(state, word);
       if (arc != NGram::kNoArc)
-        successors.push_back({pph, table.follow(arc).log_prob, table.follow(arc).next});
+        successors.push_back({pph, table.follow(arc).log_prob + rest, table.follow(arc).next});
     }
   }
   sort_by_pph(successors);

@@ -4,7 +4,7 @@
 #pragma once
 
 #include "interner.h"
-#include "search/model/network.h"
+#include "search/model/heuristic.h"
 #include "search/scorers/model_states.h"
 
 namespace flcva {
@@ -56,7 +56,11 @@ struct LanguageModel {
 class Successors {
  public:
   // The main lexicon's are in the model's tables. Those of a call's own list are found on demand.
-  Successors(const LanguageModel& model, const Network& network, bool is_main);
+  // A phrase counts as its first word, with the most that the others can add.
+  Successors(const Scoring& scoring, const Network& network, bool is_main);
+
+  // The most that the later words of any phrase add to its log probability. At least 0.
+  float highest_rest() const { return highest_rest_; }
 
   // They stay in place as long as this object lives.
   Span<Successor> of(NGram::State state);
@@ -78,6 +82,7 @@ class Successors {
 
   struct Spelling {
     int32_t word, pph;
+    float rest;  // Of a phrase.
   };
 
   Span<int32_t> unknown_pphs() const {
@@ -89,6 +94,7 @@ class Successors {
 
   std::vector<Spelling> spellings_;  // By word.
   std::vector<int32_t> unknown_pphs_;
+  float highest_rest_ = 0;
   Interner known_;
   std::vector<std::pair<NGram::State, std::vector<Successor>>> found_;
 };

@@ -1,0 +1,122 @@
+"""A hotword with spaces scores as its words do, plus its bonus."""
+
+import itertools
+import math
+import pickle
+import random
+
+import pytest
+import torch
+from references import kenlm_files
+from references.cases import random_emissions
+from references.ngram_models import LN10, TRIGRAM, TRIGRAM_SCORES, random_model, read
+from references.searches import assert_are_the_best, ctc_viterbi
+
+from flcva_torch import Alphabet, Lexicon, LexiconDecoder, NGram
+
+pytestmark = pytest.mark.filterwarnings("ignore:the language model knows only")
+
+LETTERS = Alphabet("_ acdefghotéTC", separator=" ")
+
+
+def said(text, alphabet=LETTERS):
+    columns = [column for letter in text for column in (alphabet.tokens.index(letter), 0)]
+    return 30 * (torch.eye(len(alphabet))[columns][None] - 1)
+
+
+def best_reading(words, weights, hotwords):
+    """The most that these words can gain, over every way to group them. -inf if there is none."""
+    if not words:
+        return 0.0
+
+    def alone(word):
+        listed = weights.get(word, min(weights.values()))
+        return listed + hotwords.get(word, 0)
+
+    ways = [-math.inf]
+    for size in range(1, len(words) + 1):
+        text = " ".join(words[:size])
+        if text in hotwords or text in weights:
+            gain = sum(map(alone, words[:size])) + (hotwords[text] if size > 1 else 0)
+            ways.append(gain + best_reading(words[size:], weights, hotwords))
+    return max(ways)
+
+
+@pytest.mark.parametrize("kind", ["auto", "sweep", "lm", "lm sweep"])
+def test_the_n_best_match_enumeration(kind, tmp_path, runs):
+    alphabet = Alphabet("_|abcd", separator="|")
+    for seed in range(runs(25)):
+        rng = random.Random(seed)
+        weights = {word: rng.choice([0, -1, -2.5]) for word in rng.sample("abcd", 3)}
+        texts = [" ".join(rng.choices("abcd", k=rng.randint(1, 3))) for _ in range(4)]
+        hotwords = {text: rng.choice([0, 1, 6]) for text in texts}
+        options = {"nbest": rng.choice([1, 1, 3, 12]), "word_score": rng.choice([0, -1, 2])}
+        model, lm_weight = random_model(seed, rng.randint(1, 4)), 0
+        model.log_probs.setdefault(("<unk>",), -2.0)
+        if "lm" in kind:
+            lm_weight = rng.choice([0.5, 1.5])
+            options |= {"lm": read(tmp_path, model.arpa()), "lm_weight": lm_weight, "budget": 1e6}
+        lexicon = Lexicon(list(weights), alphabet, weights=weights)
+        decoder = LexiconDecoder(lexicon, search="sweep" if "sweep" in kind else "auto", **options)
+        frames, scores = random_emissions(rng, 7, len(alphabet)), {}
+        for words in (w for size in range(5) for w in itertools.product("abcd", repeat=size)):
+            gain = best_reading(words, weights, hotwords) + len(words) * decoder.word_score
+            if gain > -math.inf and (heard := heard_score(frames, words, alphabet)) > -math.inf:
+                scores[" ".join(words)] = heard + gain + lm_weight * model.score(words)
+        [found] = decoder.decode(frames[None], hotwords=hotwords)
+        assert all(each.exact for each in found)
+        assert_are_the_best([(each.text, each.score) for each in found], scores, decoder.nbest)
+
+
+def heard_score(frames, words, alphabet):
+    """With any number of separators in each gap. A phrase has one, so more are ruled out."""
+    texts = ("|" * a + "|".join(words) + "|" * b for a in range(4) for b in range(4))
+    strings = {tuple(map(alphabet.tokens.index, text)) for text in texts}
+    return max(ctc_viterbi(frames.tolist(), labels, 0) for labels in strings)
+
+
+@pytest.fixture
+def decoder(tmp_path):
+    weights = {"the": -1, "cat": -2, "café": -4}
+    lexicon = Lexicon(list(weights), LETTERS, weights=weights, case_variants=True)
+    return LexiconDecoder(lexicon, lm=read(tmp_path, TRIGRAM), lm_weight=1, word_score=0.5)
+
+
+@pytest.mark.parametrize("text", ["the cat", "The cat", "the cat the café", "cat the cat"])
+def test_the_bonus_adds_to_the_plain_score_and_the_next_word_keeps_its_history(decoder, text):
+    [[plain]], [[found]] = (decoder.decode(said(text), hotwords=h) for h in (None, ["the cat"]))
+    assert found.text == plain.text == text
+    assert found.score == pytest.approx(plain.score + decoder.hotword_bonus, abs=1e-3)
+    assert len(found.words) == len(plain.words) - 1
+
+
+def test_a_small_lexicon_and_a_pickled_stream_score_a_phrase_alike(decoder):
+    frames = said("the cat the")
+    expected = decoder.decode(frames)[0][0].score + 3
+    stream = decoder.stream(hotwords=Lexicon(["the cat"], LETTERS, default_weight=3))
+    stream.push(frames[0, :9])
+    stream = pickle.loads(pickle.dumps(stream))
+    stream.push(frames[0, 9:])
+    assert stream.finish()[0].score == pytest.approx(expected, abs=1e-3)
+
+
+def test_a_word_that_is_not_listed_weighs_as_a_new_hotword(decoder):
+    [[found]] = decoder.decode(said("cat the dog"), hotwords={"the dog": 3})
+    weights = -2 - 1 - 4 + 3 * 0.5
+    assert found.score == pytest.approx(
+        TRIGRAM_SCORES["cat the dog"] * LN10 + weights + 3, abs=1e-3
+    )
+
+
+def test_in_word_mode_a_phrase_weighs_as_one_new_word(decoder):
+    [[found]] = decoder.replace(mode="word").decode(said("the cat"), hotwords={"the cat": 3})
+    assert found.score == pytest.approx(TRIGRAM_SCORES["the cat"] * LN10 - 4 + 0.5 + 3, abs=1e-3)
+
+
+def test_a_probing_binary_scores_a_phrase_by_its_words():
+    lm = NGram.from_file(kenlm_files.FILES / "probing.bin")
+    words = next(g for g in kenlm_files.FOURGRAM.log_probs if len(g) == 4 and "<" not in "".join(g))
+    alphabet = Alphabet(["_", " ", *sorted(set("".join(words)))], separator=" ")
+    decoder = LexiconDecoder(Lexicon(words, alphabet), lm=lm, lm_weight=1)
+    [[found]] = decoder.decode(said(" ".join(words), alphabet), hotwords={" ".join(words[1:3]): 2})
+    assert found.score == pytest.approx(kenlm_files.FOURGRAM.score(words) + 2, abs=1e-3)
