@@ -35,7 +35,9 @@ Request::Request(const Tables& tables, const Settings& settings, int64_t nbest, 
               .unknown_word = on_grid(settings.lightest_weight - settings.unknown_word_penalty),
               .unknown_token = on_grid(-settings.unknown_token_penalty),
               .lm = lm_ ? &*lm_ : nullptr,
-              .lm_weight = settings.lm_weight};
+              .lm_weight = settings.lm_weight,
+              .lm_sentence_marks = settings.lm_sentence_marks != 0,
+              .token_margin = settings.token_margin};
   if (tables.token_lm.empty()) return;
   token_lm_ = {tables.token_lm, unpack<BasicTokenTables<Span>>(tables.token_tables)};
   scoring_.token_lm = &*token_lm_;

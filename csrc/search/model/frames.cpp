@@ -46,6 +46,7 @@ void FrameReader::prepare(const Task& task) {
   const Rules& rules = task.rules;
   blank_ = rules.blank;
   label_ceiling_ = static_cast<float>(task.scoring.label_ceiling);
+  floor_ = static_cast<float>(-task.scoring.token_margin);
   roles_.assign(row_size(), 0);
   const auto mark = [&](Span<Label> labels, Role role) {
     for (const Label label : labels) {
@@ -102,6 +103,20 @@ const float* FrameReader::convert(int64_t first, double& shift) {
   return out;
 }
 
+// The order of the values stays, so the peaks are still their highest.
+void FrameReader::apply_margin(float* row, Peaks& peaks) const {
+  const auto apply = [floor = floor_](float& value) {
+    value -= value < floor ? Scoring::kUnheard : 0;
+  };
+  int32_t done = 0;  // The last block may overlap the one before it.
+  for (const int32_t block : blocks_) {
+    for (int32_t column = std::max(block, done); column < block + kBlock; ++column)
+      apply(row[column]);
+    done = block + kBlock;
+  }
+  for (float& peak : peaks.of) apply(peak);
+}
+
 double FrameReader::read(int32_t item, int32_t frame, float* row, Peaks& peaks) {
   double shift;
   const float* in = values(item, frame, shift);
@@ -114,6 +129,7 @@ double FrameReader::read(int32_t item, int32_t frame, float* row, Peaks& peaks) 
          ", class ", bad - in,
          ". Has the network diverged, or is this padding that lengths counts?");
   }
+  if (floor_ > kImpossible) apply_margin(row, peaks);
   if (label_ceiling_ > 0) {
     for (float& peak : peaks.of) peak += label_ceiling_;
   }

@@ -49,13 +49,15 @@ class FrameReader {
 
  private:
   const float* convert(int64_t first, double& shift);
+  void apply_margin(float* row, Peaks& peaks) const;
   void select_blocks(auto is_needed);
 
   const Emissions& emissions_;
   const bool is_plain_;  // Whether the kernels can read frames where they lie.
   const Kernels& kernels_ = widest_kernels();
   Label blank_ = kNoLabel;
-  float label_ceiling_ = 0;  // Added to the peaks, so that they bound all that a label adds.
+  float label_ceiling_ = 0;    // Added to the peaks, so that they bound all that a label adds.
+  float floor_ = kImpossible;  // Minus the task's `token_margin`.
   std::vector<int32_t> roles_, blocks_;
   std::vector<float> scratch_;
 };

@@ -19,6 +19,8 @@
   X(unknown_token_penalty) \
   X(lm_weight)             \
   X(token_lm_weight)       \
+  X(lm_sentence_marks)     \
+  X(token_margin)          \
   X(num_words)
 
 namespace flcva {

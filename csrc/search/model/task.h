@@ -22,6 +22,11 @@ struct Scoring {
 
   const LanguageModel* lm = nullptr;
   double lm_weight = 0;  // At least 0.
+  bool lm_sentence_marks = true;
+
+  // A value that is further than this below its frame's highest loses `kUnheard` more.
+  double token_margin = kInfinity;
+  static constexpr float kUnheard = 50;
 
   const TokenModel* token_lm = nullptr;
   double token_lm_weight = 0;

@@ -13,7 +13,10 @@ class NGramScorer final : public Scorer {
         model_(scoring_.lm->bytes, scoring_.lm->tables.twins, scoring_.lm_weight),
         main_(task.main) {}
 
-  Context start() const override { return {model_.start()}; }
+  Context start() const override {
+    if (scoring_.lm_sentence_marks) return {model_.start()};
+    return {model_.has_bounds() ? NGram::kRoot : model_.any_history()};  // The empty history.
+  }
   Context any_history() const override { return {model_.any_history()}; }
 
   std::unique_ptr<Words> weigh(Words& words) override {
@@ -23,7 +26,9 @@ class NGramScorer final : public Scorer {
     return std::make_unique<Rescored>(words, scoring_, is_main, model_);
   }
 
-  double finish(Context context) override { return model_.step(context.words, NGram::kEnd).cost; }
+  double finish(Context context) override {
+    return scoring_.lm_sentence_marks ? model_.step(context.words, NGram::kEnd).cost : 0;
+  }
   bool has_bounds() const override { return model_.has_bounds(); }
   double optimism() const override { return kOptimism * scoring_.lm_weight; }
   void trim() override { model_.trim(); }
