@@ -53,6 +53,7 @@ ACCURACY = {
     "confidence": accuracy.confidence,
     "priors": accuracy.priors,
     "hotwords": accuracy.hotwords,
+    "flood": accuracy.flooding,
     "folder": published.published_folder,
     "tune": accuracy.tuning,
     "unlisted": token_model.beside_a_lexicon,

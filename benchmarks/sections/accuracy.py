@@ -2,6 +2,7 @@
 
 import json
 import math
+import random
 import string
 import time
 from collections.abc import Iterator
@@ -103,14 +104,16 @@ def priors(suite: Suite) -> None:
 
 def hotwords(suite: Suite) -> None:
     """Word error with each item's list from biasing.jsonl."""
-    sets = [data for data in suite.sets if (data.path / "biasing.jsonl").exists()]
+    sets = []
+    for data in suite.sets:
+        if (path := data.path / "biasing.jsonl").exists():
+            lines = path.read_text("utf-8").splitlines()[: len(data.items)]
+            sets.append((data, [json.loads(line)["biasing_list"] for line in lines]))
     if not sets:
         raise Missing("it needs a set with a biasing.jsonl")
 
     def rows() -> Iterator[list[Any]]:
-        for data in sets:
-            lines = (data.path / "biasing.jsonl").read_text("utf-8").splitlines()
-            lists = [json.loads(line)["biasing_list"] for line in lines[: len(data.items)]]
+        for data, lists in sets:
             closed = LexiconDecoder(data.lexicon, mode=data.mode)
             results = {"Greedy": greedy_texts(data)}
             for name, decoder in (
@@ -124,6 +127,37 @@ def hotwords(suite: Suite) -> None:
                 yield [f"`{data.name}`", name, *map(percent, errors)]
 
     table("Word error with hotwords", ["Set", "Decoder", "Rare words", "Others", "All"], rows())
+
+
+def flooding(suite: Suite) -> None:
+    """How many hotwords that were not said get into the text, as the bonus grows."""
+    words = [word for word in suite.word_list if word.isalpha()]
+    rng = random.Random(0)
+    lists = {
+        "Any 100": rng.sample(words, min(100, len(words))),
+        "100 of up to 4 letters": rng.choices([word for word in words if len(word) <= 4], k=100),
+    }
+    bonuses = (2, 5, 10, 15, 20, 30)
+
+    def intruders(decoder: LexiconDecoder, data: EmissionSet, hot: list[str], bonus: float) -> int:
+        listed, each = {word.lower() for word in hot}, [dict.fromkeys(hot, bonus)] * len(data.items)
+        texts = texts_of(best_of(decoder, data, each))
+        return sum(
+            word in listed and word not in said.lower().split()
+            for text, said in zip(texts, data.texts, strict=True)
+            for word in text.lower().split()
+        )
+
+    def rows() -> Iterator[list[str]]:
+        for data in (data for data in suite.sets if data.mode == "sequence"):
+            decoder = LexiconDecoder(data.lexicon, allow_unknown=True)
+            said = sum(len(text.split()) for text in data.texts)
+            for name, hot in lists.items():
+                counts = (intruders(decoder, data, hot, bonus) for bonus in bonuses)
+                yield [f"`{data.name}`", name, *(percent(count / said) for count in counts)]
+
+    header = ["Set", "Hotwords", *map(str, bonuses)]
+    table("Hotwords that were not said, over the words that were, by bonus", header, rows())
 
 
 def tuning(suite: Suite) -> None:

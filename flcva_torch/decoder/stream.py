@@ -103,7 +103,9 @@ class Stream:
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = upgraded(state)
         search = Search(checked_options(**state["options"]))
-        Stream.__init__(self, search, restored_extras(search.options, search.tables, state["hotwords"]))
+        Stream.__init__(
+            self, search, restored_extras(search.options, search.tables, state["hotwords"])
+        )
         self._length, self._finished = len(state["frames"]), state["finished"]
         if self._length:
             self._hold(state["frames"].numpy().copy())

@@ -141,7 +141,9 @@ class _Compiler:
         parts = np.array([word for words in self.phrases.words.values() for word in words])
         known = dict(zip(parts.tolist(), self._weights_of(parts).tolist(), strict=True)) | own
         changes = {
-            phrase: sum(map(known.__getitem__, words)) + self._word_score * (len(words) - 1) - lightest
+            phrase: sum(map(known.__getitem__, words))
+            + self._word_score * (len(words) - 1)
+            - lightest
             for phrase, words in self.phrases.words.items()
         }
         weights += [changes.get(word_id, 0) for word_id in word_ids.tolist()]
@@ -151,7 +153,9 @@ class _Compiler:
         _, listed_ids, _, listed_weights = (column.numpy() for column in self._lexicon._readings)
         weights = np.full(len(ids), self._tables.lightest_weight, np.float32)
         is_listed = ids < len(self._lexicon)
-        weights[is_listed] = listed_weights[listed_ids.searchsorted(ids[is_listed].astype(np.int32))]
+        weights[is_listed] = listed_weights[
+            listed_ids.searchsorted(ids[is_listed].astype(np.int32))
+        ]
         return weights
 
     def _spell(self, given: Iterable[str] | Mapping[str, float]) -> list[_Spellings]:
@@ -201,7 +205,9 @@ class _Compiler:
         lexicon = self._lexicon
         if small.alphabet != lexicon.alphabet:
             raise ValueError(f"the Lexicon of {self._name} has another alphabet than the decoder's")
-        network = ops.compile_network(self._tables.rules, *small._graph, *small._readings, NO_IDS, NO_IDS)
+        network = ops.compile_network(
+            self._tables.rules, *small._graph, *small._readings, NO_IDS, NO_IDS
+        )
         own = self._spellings(small, network, slice(None))
         for row in (own.weights.argmin(), own.weights.argmax()):
             self._bonus(small.words[own.word_ids[row]], own.weights[row])

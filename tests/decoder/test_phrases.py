@@ -4,6 +4,7 @@ import itertools
 import math
 import pickle
 import random
+import re
 
 import pytest
 import torch
@@ -28,6 +29,8 @@ def best_reading(words, weights, hotwords):
     """The most that these words can gain, over every way to group them. -inf if there is none."""
     if not words:
         return 0.0
+    if not words[0]:  # Separators may repeat between words, but not inside a phrase.
+        return best_reading(words[1:], weights, hotwords)
 
     def alone(word):
         listed = weights.get(word, min(weights.values()))
@@ -45,7 +48,9 @@ def best_reading(words, weights, hotwords):
 @pytest.mark.parametrize("kind", ["auto", "sweep", "lm", "lm sweep"])
 def test_the_n_best_match_enumeration(kind, tmp_path, runs):
     alphabet = Alphabet("_|abcd", separator="|")
-    for seed in range(runs(25)):
+    strings = ["".join(s) for size in range(8) for s in itertools.product("|abcd", repeat=size)]
+    strings = [text for text in strings if not re.search("[a-d]{2}", text)]
+    for seed in range(runs(15)):
         rng = random.Random(seed)
         weights = {word: rng.choice([0, -1, -2.5]) for word in rng.sample("abcd", 3)}
         texts = [" ".join(rng.choices("abcd", k=rng.randint(1, 3))) for _ in range(4)]
@@ -59,20 +64,19 @@ def test_the_n_best_match_enumeration(kind, tmp_path, runs):
         lexicon = Lexicon(list(weights), alphabet, weights=weights)
         decoder = LexiconDecoder(lexicon, search="sweep" if "sweep" in kind else "auto", **options)
         frames, scores = random_emissions(rng, 7, len(alphabet)), {}
-        for words in (w for size in range(5) for w in itertools.product("abcd", repeat=size)):
-            gain = best_reading(words, weights, hotwords) + len(words) * decoder.word_score
-            if gain > -math.inf and (heard := heard_score(frames, words, alphabet)) > -math.inf:
-                scores[" ".join(words)] = heard + gain + lm_weight * model.score(words)
+        for text in strings:
+            words = text.replace("|", " ").split()
+            gain = best_reading(text.split("|"), weights, hotwords)
+            if gain > -math.inf:
+                heard = ctc_viterbi(frames.tolist(), list(map(alphabet.tokens.index, text)), 0)
+                score = (
+                    heard + gain + len(words) * decoder.word_score + lm_weight * model.score(words)
+                )
+                if score > scores.get(" ".join(words), -math.inf):
+                    scores[" ".join(words)] = score
         [found] = decoder.decode(frames[None], hotwords=hotwords)
         assert all(each.exact for each in found)
         assert_are_the_best([(each.text, each.score) for each in found], scores, decoder.nbest)
-
-
-def heard_score(frames, words, alphabet):
-    """With any number of separators in each gap. A phrase has one, so more are ruled out."""
-    texts = ("|" * a + "|".join(words) + "|" * b for a in range(4) for b in range(4))
-    strings = {tuple(map(alphabet.tokens.index, text)) for text in texts}
-    return max(ctc_viterbi(frames.tolist(), labels, 0) for labels in strings)
 
 
 @pytest.fixture
