@@ -13,6 +13,7 @@ from .weights import Weights
 from .words import known_words, lexicon_of
 
 _HUB_OPTIONS = ("revision", "cache_dir", "token", "local_files_only")
+_TOKEN_MARGIN = 5.0  # Publishers tune their weights with pyctcdecode's `token_min_logp` of -5.
 
 
 def decoder_arguments(name_or_folder: PathLike, options: dict[str, Any]) -> dict[str, Any]:
@@ -31,7 +32,9 @@ def decoder_arguments(name_or_folder: PathLike, options: dict[str, Any]) -> dict
         found["lm"] = lm
         if weights:  # The penalties scale with `lm_weight`, as they do with pyctcdecode's alpha.
             weights = weights.updated(alpha=options.get("lm_weight"))
-            found |= weights.options(alphabet, pruned=False)
+            found |= weights.options(alphabet)
+            if options.get("allow_unknown", True):  # A closed list needs the unlikely tokens.
+                found["token_margin"] = _TOKEN_MARGIN
 
     if given is None:
         # The unigrams belong to the folder's model, and not to one that is given in its place.

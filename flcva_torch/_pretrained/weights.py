@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,24 +36,21 @@ class Weights:
         given = {name: value for name, value in changes.items() if value is not None}
         return dataclasses.replace(self, **given)
 
-    def options(self, alphabet: Alphabet, pruned: bool) -> dict[str, Any]:
+    def options(self, alphabet: Alphabet) -> dict[str, Any]:
         """Both decoders weigh natural logs, so `alpha` and `beta` carry over as they are.
 
         The offset does not. pyctcdecode charges an unknown word `alpha` times it, in log10, which
         is 11.5 nats by default. But what decides there is pruning: of unlikely tokens, which keeps
         names from turning into listed words, and of unknown prefixes, by their length. So the
-        charge here is by length, at rates that were fitted to match its word error. The rate is
-        lower where the decoder's input will not be `pruned` of unlikely tokens.
+        charge here is by length, at rates that were fitted to match its word error. They hold
+        for input that is pruned as pyctcdecode's is.
         """
-        if not self.score_boundary:
-            warnings.warn(
-                "score_boundary is off, but this decoder always scores <s> and </s>", stacklevel=4
-            )
         offset = max(0.0, -self.unk_score_offset)
-        for_a_letter = self.alpha / 2 + offset * (0.075 if pruned else 0.05 * self.alpha)
+        for_a_letter = self.alpha / 2 + offset * 0.075
         return {
             "lm_weight": self.alpha,
             "word_score": self.beta,
+            "lm_sentence_marks": self.score_boundary,
             "unknown_word_penalty": 0.1 * self.alpha * offset,
             "unknown_token_penalty": for_a_letter * _letters_in_a_token(alphabet),
         }

@@ -31,6 +31,7 @@ _NUMBERS = {
     "token_lm_weight": "scales the token model's natural-log probabilities",
     "beam": "drop what falls this far behind a frame's leader",
     "budget": "with a model or --beam, the work to spend on a proof",
+    "token_margin": "penalise tokens that are this far below their frame's best",
 }
 
 

@@ -72,7 +72,7 @@ class BeamSearchDecoderCTC:
             mode="sequence",
             lm=lm,
             allow_unknown=True,
-            **weights.options(self._alphabet, pruned=True),
+            **weights.options(self._alphabet),
         )
 
     def reset_params(
@@ -90,7 +90,7 @@ class BeamSearchDecoderCTC:
             score_boundary=lm_score_boundary,
         )
         if self._decoder.lm is not None and weights != self._weights:
-            self._decoder = self._decoder.replace(**weights.options(self._alphabet, pruned=True))
+            self._decoder = self._decoder.replace(**weights.options(self._alphabet))
             self._weights = weights
 
     def decode(
@@ -231,7 +231,7 @@ def build_ctcdecoder(
         alpha: Scales the model's natural-log probabilities.
         beta: Added for each word.
         unk_score_offset: The lower it is, the more an unknown word costs.
-        lm_score_boundary: False gives a warning: the sentence marks are always scored.
+        lm_score_boundary: Whether the model scores the sentence marks.
 
     >>> import numpy as np
     >>> build_ctcdecoder([" ", "a", "b"]).decode(np.eye(4)[[1, 1, 2, 0, 2, 3, 2]])

@@ -60,6 +60,8 @@ class LexiconDecoder(torch.nn.Module):
         patterns: Regular expressions, or a mapping from each to a log weight. A string that one
             matches whole may stand as a word. The attribute is such a mapping, or None.
         spaces: False puts none between words of Chinese, Japanese, Thai and the like.
+        lm_sentence_marks: False gives ``lm`` no ``<s>`` before the first word and no ``</s>``.
+        token_margin: A value that is further than this below its frame's highest loses 50 more.
 
     >>> import torch
     >>> from flcva_torch import Alphabet, Lexicon
@@ -89,6 +91,8 @@ class LexiconDecoder(torch.nn.Module):
     token_lm_weight: float
     patterns: dict[Expression, float] | None
     spaces: bool
+    lm_sentence_marks: bool
+    token_margin: float | None
 
     def __init__(
         self,
@@ -113,6 +117,8 @@ class LexiconDecoder(torch.nn.Module):
         token_lm_weight: float = 0.5,
         patterns: Expression | Iterable[Expression] | Mapping[Any, float] | None = None,
         spaces: bool = True,
+        lm_sentence_marks: bool = True,
+        token_margin: float | None = None,
     ) -> None:
         given = {name: value for name, value in locals().items() if name in _OPTIONS}
         super().__init__()
@@ -249,6 +255,8 @@ class LexiconDecoder(torch.nn.Module):
             raise ValueError('log_posteriors needs a decoder with mode="word"')
         if not options.lexicon or options.token_lm is not None:
             raise ValueError("log_posteriors needs a word list, and cannot apply a token_lm")
+        if options.lm is not None and not options.lm_sentence_marks:
+            raise ValueError("log_posteriors takes its priors from lm with the sentence marks")
         if options.patterns:
             raise ValueError(
                 "log_posteriors is over the listed words, and cannot give patterns their share. "
@@ -299,8 +307,7 @@ class LexiconDecoder(torch.nn.Module):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        stored = {name: state[name] for name in _OPTIONS if name in state}
-        self._configure(checked_options(**DEFAULTS | stored))
+        self._configure(checked_options(**{name: state[name] for name in _OPTIONS & state.keys()}))
 
 
 _OPTIONS = frozenset(Options.__annotations__)

@@ -19,6 +19,16 @@ from ..patterns.syntax import shown
 MAX_NBEST = 100_000
 MAX_SCORE = 1e6
 
+# A pickle of the first release lacks these options, and decodes as with these values.
+_LATER_OPTIONS = {
+    "token_lm": None,
+    "token_lm_weight": 0.5,
+    "patterns": None,
+    "spaces": True,
+    "lm_sentence_marks": True,
+    "token_margin": None,
+}
+
 
 @dataclass(frozen=True)
 class Options:
@@ -44,6 +54,8 @@ class Options:
     token_lm_weight: float
     patterns: Patterns
     spaces: bool
+    lm_sentence_marks: bool
+    token_margin: float | None
 
     def arguments(self) -> dict[str, Any]:
         """What `checked_options` makes these from."""
@@ -57,6 +69,7 @@ class Options:
 
 
 def checked_options(**given: Any) -> Options:
+    given = _LATER_OPTIONS | given
     if isinstance(given["lexicon"], Alphabet):
         given["lexicon"] = Lexicon._without_words(given["lexicon"])
     lexicon = instance("lexicon", given["lexicon"], Lexicon)
@@ -78,8 +91,7 @@ def checked_options(**given: Any) -> Options:
         given["mode"] = "word" if alphabet.separator is None else "sequence"
     _choice("mode", given["mode"], ("word", "sequence"))
     _choice("search", given["search"], ("auto", "sweep"))
-    given.setdefault("spaces", True)  # An older pickle may lack it.
-    for name in ("batch_first", "allow_unknown", "spaces"):
+    for name in ("batch_first", "allow_unknown", "spaces", "lm_sentence_marks"):
         _choice(name, given[name], (True, False))
         given[name] = bool(given[name])
     given["nbest"] = _nbest(given["nbest"])
@@ -88,12 +100,14 @@ def checked_options(**given: Any) -> Options:
     for name in ("unknown_word_penalty", "unknown_token_penalty", "lm_weight", "token_lm_weight"):
         given[name] = number(name, given[name])
     given["budget"] = number("budget", given["budget"], highest=math.inf)
+    if given["token_margin"] is not None:
+        given["token_margin"] = number("token_margin", given["token_margin"], highest=math.inf)
     if given["beam"] is not None:
         given["beam"] = number("beam", given["beam"], highest=math.inf)
         if given["search"] == "sweep":
             raise ValueError('search="sweep" drops nothing, so it cannot have a beam')
     given["free_tokens"] = _free_tokens(given["free_tokens"], alphabet)
-    given["patterns"] = _patterns(given.get("patterns"))  # An older pickle may have none.
+    given["patterns"] = _patterns(given["patterns"])
     options = Options(**given)
     _check_order(options)
     return options

@@ -172,9 +172,10 @@ def test_a_word_outside_the_unigrams_is_unknown(model):
     assert build_ctcdecoder(LABELS, model, {"A", "BAT", "<s>"}).decode(A_BAT) == "A BAT"
 
 
-def test_a_model_without_sentence_marks_is_reported(model):
-    with pytest.warns(UserWarning, match="always scores <s> and </s>"):
-        build_ctcdecoder(LABELS, model, lm_score_boundary=False)
+def test_the_sentence_marks_can_be_left_out(model):
+    decoder = build_ctcdecoder(LABELS, model, alpha=1, beta=0, lm_score_boundary=False)
+    *_, logit_score, lm_score = decoder.decode_beams(spoken(LABELS, "CAT"))[0]
+    assert lm_score - logit_score == pytest.approx(UNIGRAMS["CAT"] * math.log(10), abs=1e-3)
 
 
 @pytest.mark.parametrize("source", ["file", "gzip", "object", "deleted"])

@@ -63,7 +63,14 @@ def test_an_unknown_word_costs_more_as_the_offset_falls_and_as_alpha_rises(load)
         return weights.get("alpha", 0.7) * math.log(10) * -3.5 + 0.25 - best.score
 
     assert 0 < cost(unk_score_offset=0) < cost(unk_score_offset=-5) < cost()
-    assert cost(alpha=0.35) == pytest.approx(cost() / 2, abs=1e-3)
+    assert cost(alpha=0.35) < cost()
+
+
+def test_the_weights_come_with_the_pruning_that_they_were_tuned_under(load):
+    strong, clear = with_model(attrs_json=ATTRS | {"alpha": 3}), [{"B": 0, "C": -6}, "A", "T"]
+    assert read(load(strong), clear).text == "BAT"
+    assert read(load(strong, token_margin=None), clear).text == "CAT"
+    assert load(strong, allow_unknown=False).token_margin is None
 
 
 def test_options_override_the_folder(load):
