@@ -83,11 +83,11 @@ def test_the_first_releases_pickles_open():
 
 
 def test_an_option_that_a_pickle_lacks_gets_its_default():
-    state = small_decoder(nbest=4, word_score=2).__getstate__()
-    del state["word_score"]
+    state = small_decoder(nbest=4, token_margin=2).__getstate__()
+    del state["token_margin"]
     decoder = LexiconDecoder.__new__(LexiconDecoder)
     decoder.__setstate__(state)
-    assert (decoder.nbest, decoder.word_score) == (4, 0)
+    assert (decoder.nbest, decoder.token_margin) == (4, None)
 
 
 def test_checkpoints_from_before_the_decoder_load_strictly():

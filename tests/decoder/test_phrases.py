@@ -124,3 +124,16 @@ def test_a_probing_binary_scores_a_phrase_by_its_words():
     decoder = LexiconDecoder(Lexicon(words, alphabet), lm=lm, lm_weight=1)
     [[found]] = decoder.decode(said(" ".join(words), alphabet), hotwords={" ".join(words[1:3]): 2})
     assert found.score == pytest.approx(kenlm_files.FOURGRAM.score(words) + 2, abs=1e-3)
+
+
+@pytest.mark.parametrize("tokens", ["▁the ▁cat ▁the", "▁ t h e ▁c at ▁the"])
+def test_a_phrase_gains_its_bonus_in_any_subwords(tokens, tmp_path):
+    pieces = Alphabet(["_", "▁", "▁the", "▁cat", "▁c", "at", *"the"])
+    options = {"mode": "sequence", "lm": read(tmp_path, TRIGRAM), "word_score": 1, "nbest": 2}
+    decoder = LexiconDecoder(Lexicon(["the", "cat"], pieces), **options)
+    frames = said(tokens.split(), pieces)
+    [[plain, _]], [[found, second]] = (
+        decoder.decode(frames, hotwords=h) for h in ([], ["the cat"])
+    )
+    assert found.text == plain.text != second.text
+    assert found.score == pytest.approx(plain.score + decoder.hotword_bonus, abs=1e-3)

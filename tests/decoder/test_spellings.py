@@ -61,7 +61,9 @@ class Problem:
         self.ways, self.has_cases = all_writings(name), name == "cases"
         words = [word for word in self.ways if word.islower() or not self.has_cases]
         odds = [len(self.ways[word]) / len(self.ways[word][0]) ** 4 for word in words]
-        self.new, *self.words = dict.fromkeys(rng.choices(words, odds, k=14) + words[:2])
+        self.words = list(dict.fromkeys(rng.choices(words, odds, k=14) + words[:2]))
+        self.new = next(word for word in self.words if " " not in word)  # Phrases have own rules.
+        self.words.remove(self.new)
         self.weights = {word: rng.choice([0, 0, -3, -0.5, 1]) for word in self.words}
         self.language = Language(
             {word: self.spellings(word) for word in self.words},
