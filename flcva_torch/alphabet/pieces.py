@@ -33,7 +33,7 @@ def text_pieces(alphabet: Alphabet) -> Pieces:
         texts += [(t[1:], c) for t, c in texts if t[0] == " " and UNSPACED.match(t, 1)]
     columns = {byte: column for column, byte in alphabet._bytes.items()}
     if columns:
-        texts += [(chr(code), ~code) for code in _decomposable()]
+        texts += [(chr(code), ~code) for code in decomposable()]
     rows = [([*map(ord, unicodedata.normalize("NFD", text))], label) for text, label in texts]
     by_byte = [columns.get(byte, -1) for byte in range(256 if columns else 0)]
     return _table(rows, by_byte, alphabet.separator)
@@ -59,7 +59,7 @@ def _table(
 
 
 @functools.cache
-def _decomposable() -> list[int]:
+def decomposable() -> list[int]:
     """The code points that NFD changes."""
     parts = map(unicodedata.decomposition, map(chr, range(sys.maxunicode + 1)))
     canonical = {code for code, part in enumerate(parts) if part and part[0] != "<"}

@@ -51,7 +51,7 @@ class Tables:
                 gaps=tensor(sorted(gaps), np.int32),
                 patterns=patterns,
                 unknown=compile_unknown(alphabet, gaps) if with_unknown else NO_BYTES,
-                texts=characters_of(alphabet).texts
+                texts=characters_of(alphabet).plain_texts
                 if with_unknown or options.patterns
                 else NO_BYTES,
             )

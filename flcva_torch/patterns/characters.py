@@ -3,11 +3,16 @@
 import functools
 import itertools
 import unicodedata
+from collections.abc import Sequence
 
 import numpy as np
+import torch
 
 from .._native import ops, tensor
 from ..alphabet import Alphabet
+from ..alphabet.pieces import decomposable
+
+_JAMO_VOWELS = frozenset(map(chr, range(0x1161, 0x1176)))
 
 
 class Characters:
@@ -15,16 +20,20 @@ class Characters:
 
     def __init__(self, alphabet: Alphabet) -> None:
         texts = [unicodedata.normalize("NFC", text) for text in alphabet._texts]
-        # A byte beyond ASCII is a part of a character: an unknown word takes it, and no pattern.
-        parts = {label for label, byte in alphabet._bytes.items() if byte > 0x7F}
+        # A byte beyond ASCII is a part of a character, and is numbered as a lone surrogate.
         for label in alphabet._bytes.keys() & alphabet._word_continuations:
             texts[label] = bytes([alphabet._bytes[label]]).decode(errors="surrogateescape")
-        self.all = "".join(sorted(set("".join(texts))))
-        self.ids = {character: index for index, character in enumerate(self.all)}
+        self.ids = _numbered(texts)
+        self.whole = "".join([each for each in self.ids if not "\udc80" <= each <= "\udcff"])
+        self.has_bytes = len(self.whole) < len(self.ids)
+        # Those that may compose with the character before them.
+        self._marks = {
+            each
+            for each in self.ids
+            if unicodedata.category(each)[0] == "M" or each in _JAMO_VOWELS
+        }
         self.tokens = frozenset(texts)
-        self.later_labels = [
-            label for label, text in enumerate(texts) if text and label not in parts
-        ]
+        self.later_labels = [label for label, text in enumerate(texts) if text]
 
         has_marks, has_separator = bool(alphabet._subword_mark), alphabet.separator is not None
         # A separator that marks the start of a subword belongs to the gap before the word.
@@ -35,13 +44,52 @@ class Characters:
         # The space, if it stands between words. It then is never at either end of one.
         self.boundary = self.ids.get(" ", -1) if has_marks or has_separator else -1
 
-        written = [text for text in texts if text]
-        self.texts = ops.compile_texts(
-            tensor(list(itertools.accumulate(map(len, texts), initial=0)), np.int32),
-            tensor([self.ids[character] for character in "".join(texts)], np.int32),
-            self.boundary if has_marks else -1,
-            len(set(written)) < len(written) or any(len(text) > 1 for text in written),
+        # The search tells strings apart by `plain_texts`, where a letter is the same as its parts.
+        plain = texts
+        if self.has_bytes:
+            plain = [text.encode(errors="surrogateescape").decode("latin-1") for text in texts]
+        elif self._marks:
+            plain = [unicodedata.normalize("NFD", text) for text in texts]
+        self.texts = _compiled(texts, has_marks)
+        self.plain_texts = self.texts if plain == texts else _compiled(plain, has_marks)
+
+    @functools.cached_property
+    def composed(self) -> str:
+        """The characters that may be written as a letter and its marks."""
+        return "".join(
+            character
+            for character in map(chr, decomposable() if self._marks else ())
+            if not self._marks.isdisjoint(unicodedata.normalize("NFD", character)[1:])
+            and unicodedata.is_normalized("NFC", character)
         )
+
+    def writings(self, character: str) -> set[str]:
+        """The strings of numbered characters that write it: itself, its bytes or its parts."""
+        own = character.encode(errors="surrogatepass").decode("ascii", "surrogateescape")
+        found = {way for way in (character, own) if all(map(self.ids.__contains__, way))}
+        parts = unicodedata.normalize("NFD", character)
+        for at in range(len(parts) > 1, len(parts)):
+            way = unicodedata.normalize("NFC", parts[:at] + parts[at + 1 :]) + parts[at]
+            is_same = way != character and unicodedata.normalize("NFD", way) == parts
+            if is_same and parts[at] in self.ids:
+                found.update(map("".join, itertools.product(*map(self.writings, way))))
+        return found
+
+
+def _numbered(texts: Sequence[str]) -> dict[str, int]:
+    return {character: index for index, character in enumerate(sorted(set("".join(texts))))}
+
+
+def _compiled(texts: Sequence[str], has_marks: bool) -> torch.Tensor:
+    """As `LabelTexts` in csrc/search/model/automaton.h."""
+    ids, written = _numbered(texts), [text for text in texts if text]
+    compiled: torch.Tensor = ops.compile_texts(
+        tensor(list(itertools.accumulate(map(len, texts), initial=0)), np.int32),
+        tensor([ids[character] for character in "".join(texts)], np.int32),
+        ids.get(" ", -1) if has_marks else -1,
+        len(set(written)) < len(written) or any(len(text) > 1 for text in written),
+    )
+    return compiled
 
 
 @functools.lru_cache(maxsize=8)

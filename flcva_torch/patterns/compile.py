@@ -16,8 +16,6 @@ from .syntax import CharacterSet, Expression, parse, shown, source_of
 
 Patterns = tuple[tuple[Expression, float], ...]  # Each with its weight.
 
-_ANY_STRING = parse("(?s).*")  # With subwords, a word's first token may write no character.
-
 
 def compile_patterns(patterns: Patterns, alphabet: Alphabet, with_spaces: bool) -> torch.Tensor:
     """Fails unless the alphabet can write some string of each."""
@@ -57,7 +55,7 @@ def compile_unknown(alphabet: Alphabet, gaps: Collection[int]) -> torch.Tensor:
     """Any string that holds no gap and no start of another word."""
     characters = characters_of(alphabet)
     nodes = Nodes(characters, with_spaces=True)
-    nodes.add_pattern(_ANY_STRING)
+    nodes.add_any_string()
     first, later = (
         [label for label in labels if label not in gaps]
         for labels in (alphabet._word_starts, alphabet._word_continuations)
@@ -80,7 +78,7 @@ def _automaton(
             weights=tensor(weights, np.float64),
             set_offsets=tensor(np.cumsum([0, *map(len, nodes.sets)]), np.int32),
             set_characters=tensor(list(itertools.chain.from_iterable(nodes.sets)), np.int32),
-            num_characters=len(characters.all),
+            num_characters=len(characters.ids),
             inner_only=inner_only,
             texts=characters.texts,
             first_labels=tensor(first_labels, np.int32),
@@ -102,9 +100,9 @@ def _lack(missing: list[CharacterSet], characters: Characters) -> str:
     names = [
         repr(wanted.literals) if wanted.source == re.escape(wanted.literals) else wanted.source
         for wanted in missing[:5]
-        if not matches(wanted, characters.all)
+        if not matches(wanted, characters.whole)
     ]
-    has_other_case = matches(missing[0], characters.all.replace(" ", ""), re.IGNORECASE)
+    has_other_case = matches(missing[0], characters.whole.replace(" ", ""), re.IGNORECASE)
     hint = " Start the pattern with (?i) to ignore letter case." * has_other_case
     return f"it has no {' and no '.join(names)}.{hint}"
 

@@ -1,7 +1,8 @@
 """Writes expressions out as Thompson's automaton over the characters of one alphabet."""
 
 import re
-import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 
 from .characters import Characters
 from .syntax import Chain, CharacterSet, Choice, Node, Repeat
@@ -32,6 +33,13 @@ class Nodes:
         self.used.append({})
         self.starts.append(self._add(tree, self._row(_END, len(self.starts))))
 
+    def add_any_string(self) -> None:
+        """Of any characters and bytes, or of none: a word's first subword may write only a mark."""
+        loop = self._row(_FORK, 0)
+        again = self._row(self._set(self._characters.ids), loop)
+        self.rows[loop] = (_FORK, again, self._row(_END, len(self.starts)))
+        self.starts.append(loop)
+
     def _row(self, kind: int, following: int, other: int = 0) -> int:
         self.rows.append((kind, following, other))
         return len(self.rows) - 1
@@ -42,7 +50,9 @@ class Nodes:
         if self._parts > MAX_PARTS:
             raise TooLarge(f"with repeats written out there are more than {MAX_PARTS:,} parts")
         if isinstance(node, CharacterSet):
-            return self._either([self._read(way, following) for way in self._ways_of(node)])
+            ways = self._ways_of(node)
+            self._parts += sum(map(len, ways)) - 1
+            return self._either([self._read(way, following) for way in ways])
         if isinstance(node, Choice):
             return self._either([self._add(option, following) for option in node.options])
         if isinstance(node, Chain):
@@ -73,33 +83,57 @@ class Nodes:
         return start
 
     def _read(self, sets: list[int], following: int) -> int:
-        self._parts += len(sets) - 1
         for index in reversed(sets):
             following = self._row(index, following)
         return following
 
     def _ways_of(self, wanted: CharacterSet) -> list[list[int]]:
-        """Runs of sets: its own, and letter and accents for each character that has no token."""
+        """Runs of sets: its own, and those for characters that are written in several parts."""
         if (ways := self._ways.get(wanted)) is None:
-            ids = self._characters.ids
-            ways = self._ways[wanted] = [[self._set(self._members(wanted))]]
-            for literal in wanted.literals:
-                parts = unicodedata.normalize("NFD", literal)
-                if literal not in ids and len(parts) > 1 and all(part in ids for part in parts):
-                    ways.append([self._set([ids[part]]) for part in parts])
+            own, others = self._members(wanted)
+            self._spend(10 * len(others))
+            writings = {way for other in others for way in self._characters.writings(other)}
+            runs = [[own], *_runs(writings.difference(own))]
+            ways = self._ways[wanted] = [list(map(self._set, run)) for run in runs]
         self.used[-1][wanted] = len(ways) > 1 or bool(self.sets[ways[0][0]])
         return ways
 
-    def _set(self, members: list[int]) -> int:
-        self.sets.append([member for member in members if member != self._barred])
+    def _set(self, members: Iterable[str]) -> int:
+        ids = map(self._characters.ids.__getitem__, members)
+        self.sets.append([member for member in ids if member != self._barred])
         return len(self.sets) - 1
 
-    def _members(self, wanted: CharacterSet) -> list[int]:
-        characters = self._characters
-        if not wanted.flags & re.IGNORECASE and wanted.source == re.escape(wanted.literals):
-            return [characters.ids[wanted.literals]] if wanted.literals in characters.ids else []
-        self._set_work += 200 + min(wanted.range_size, 1 << 16) + len(characters.all) // 2
+    def _members(self, wanted: CharacterSet) -> tuple[list[str], list[str]]:
+        """The alphabet's characters that match, and those that do and may be written in parts."""
+        characters, named = self._characters, wanted.literals
+        if not wanted.flags & re.IGNORECASE and wanted.source == re.escape(named):
+            return [named] * (named in characters.ids), [named]
+        self._spend(200 + sum(min(len(span), 1 << 16) for span in wanted.ranges))
+        self._spend((len(characters.whole) + len(characters.composed)) // 2)
+        if characters.has_bytes and not wanted.source.startswith("[^"):
+            self._spend(sum(map(len, wanted.ranges)))
+            named += "".join([chr(code) for span in wanted.ranges for code in span])
+        find = re.compile(wanted.source, wanted.flags).findall
+        others = dict.fromkeys(named + named.swapcase() + characters.composed)
+        return find(characters.whole), find("".join(others))
+
+    def _spend(self, work: int) -> None:
+        self._set_work += work
         if self._set_work > _MAX_SET_WORK:
             raise TooLarge("there are too many different character classes")
-        found = re.findall(wanted.source, characters.all, wanted.flags)
-        return [characters.ids[character] for character in found]
+
+
+def _runs(strings: Iterable[str]) -> Iterator[list[list[str]]]:
+    """The same strings as a few runs of sets. Characters with the same continuations share one."""
+    rests: defaultdict[str, list[str]] = defaultdict(list)
+    for string in sorted(strings):
+        if string:
+            rests[string[0]].append(string[1:])
+        else:
+            yield []
+    firsts: defaultdict[tuple[str, ...], list[str]] = defaultdict(list)
+    for first, own in rests.items():
+        firsts[tuple(own)].append(first)
+    for shared, members in firsts.items():
+        for run in _runs(shared):
+            yield [members, *run]

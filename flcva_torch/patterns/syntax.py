@@ -1,8 +1,12 @@
 """Reads a regular expression with Python's own parser, and keeps the part that is regular."""
 
+import functools
 import importlib
+import itertools
 import re
 import sys
+import unicodedata
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 # Private, but the only way to agree with `re` on every corner of its syntax.
@@ -34,7 +38,7 @@ class CharacterSet(NamedTuple):
     source: str  # An expression for it alone.
     flags: int
     literals: str  # The characters that it names one by one, unless it is negated.
-    range_size: int  # How many its ranges span.
+    ranges: tuple[range, ...] = ()  # Of code points.
 
 
 class Chain(NamedTuple):
@@ -81,23 +85,33 @@ class _Refused(Exception):
 
 def _chain(items: Any, flags: int, is_first: bool, is_last: bool) -> Node:
     """`is_first` and `is_last` say that nothing can be read before, and after, these items."""
-    reading = [at for at, (kind, _) in enumerate(items) if kind.name != "AT"]
+    items = list(_composed(items))
+    reading = [at for at, (kind, _) in enumerate(items) if kind != "AT"]
     first, last = (reading[0], reading[-1]) if reading else (len(items), -1)
     parts = [
-        _node(kind.name, value, flags, is_first and at <= first, is_last and at >= last)
+        _node(kind, value, flags, is_first and at <= first, is_last and at >= last)
         for at, (kind, value) in enumerate(items)
     ]
     return parts[0] if len(parts) == 1 else Chain(parts)
 
 
+def _composed(items: Any) -> Iterator[tuple[str, Any]]:
+    """Each item's kind and value, with a letter and the accents after it as one literal."""
+    for kind, run in itertools.groupby(items, lambda item: item[0].name):
+        values = [value for _, value in run]
+        if kind == "LITERAL":
+            values = list(map(ord, unicodedata.normalize("NFC", "".join(map(chr, values)))))
+        yield from zip(itertools.repeat(kind), values)
+
+
 def _node(kind: str, value: Any, flags: int, is_first: bool, is_last: bool) -> Node:
     match kind:
         case "LITERAL":
-            return CharacterSet(re.escape(chr(value)), flags & _SET_FLAGS, chr(value), 0)
+            return _literal(chr(value), flags)
         case "NOT_LITERAL":
-            return CharacterSet(f"[^{re.escape(chr(value))}]", flags & _SET_FLAGS, "", 0)
+            return CharacterSet(f"[^{re.escape(chr(value))}]", flags & _SET_FLAGS, "")
         case "ANY":
-            return CharacterSet(".", flags & _SET_FLAGS, "", 0)
+            return CharacterSet(".", flags & _SET_FLAGS, "")
         case "IN":
             return _class(value, flags & _SET_FLAGS)
         case "BRANCH":
@@ -121,8 +135,13 @@ def _node(kind: str, value: Any, flags: int, is_first: bool, is_last: bool) -> N
     raise _Refused(_REFUSED.get(kind, kind))
 
 
+@functools.lru_cache(maxsize=256)
+def _literal(character: str, flags: int) -> CharacterSet:
+    return CharacterSet(re.escape(character), flags & _SET_FLAGS, character)
+
+
 def _class(items: Any, flags: int) -> CharacterSet:
-    source, literals, range_size = [], [], 0
+    source, literals, ranges = [], [], []
     for kind, value in items:
         match kind.name:
             case "NEGATE":
@@ -132,8 +151,8 @@ def _class(items: Any, flags: int) -> CharacterSet:
                 literals.append(chr(value))
             case "RANGE":
                 source.append("-".join(re.escape(chr(end)) for end in value))
-                range_size += value[1] - value[0] + 1
+                ranges.append(range(value[0], value[1] + 1))
             case _:
                 source.append(_CATEGORIES[value.name])
     named = "" if source[0] == "^" else "".join(literals)
-    return CharacterSet(f"[{''.join(source)}]", flags, named, range_size)
+    return CharacterSet(f"[{''.join(source)}]", flags, named, tuple(ranges))
