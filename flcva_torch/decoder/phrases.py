@@ -1,9 +1,10 @@
-"""A new hotword with spaces is one path, but scores as its words would one after another."""
+"""A new hotword of several words is one path, but scores as they would one after another."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..lexicon import Lexicon
+from ..hypothesis.spaces import split, without_spaces
+from .options import Options
 
 
 class Phrases(NamedTuple):
@@ -16,7 +17,8 @@ class Phrases(NamedTuple):
 NO_PHRASES = Phrases({}, ())
 
 
-def find_phrases(lexicon: Lexicon, new_words: Sequence[str]) -> Phrases:
+def find_phrases(options: Options, new_words: Sequence[str]) -> Phrases:
+    lexicon = options.lexicon
     ids = {text: word_id for word_id, text in enumerate(new_words, len(lexicon))}
     others: list[str] = []
 
@@ -31,6 +33,43 @@ def find_phrases(lexicon: Lexicon, new_words: Sequence[str]) -> Phrases:
     words = {
         phrase_id: list(map(id_of, lexicon._fold_all(parts)))
         for phrase_id, text in enumerate(new_words, len(lexicon))
-        if len(parts := text.split()) > 1
+        if len(parts := _words_of(options, text)) > 1
     }
     return Phrases(words, others)
+
+
+def as_shown(options: Options, text: str) -> str:
+    """With `spaces=False`, a phrase of listed words loses the spaces that their text would."""
+    if options.spaces or options.lexicon._find_folded(text) is not None:
+        return text
+    tight = without_spaces(text, options.lexicon.alphabet)
+    return tight if _listed_words(options, tight) else text
+
+
+def writings(options: Options, text: str) -> list[str]:
+    """The texts to spell for a new hotword. Its words are parted as those of a sequence may be."""
+    lexicon, words = options.lexicon, _words_of(options, text)
+    if len(words) < 2 or options.mode == "word":
+        return [text]
+    spaced = " ".join(words)
+    if not lexicon._compiled.by_letters:
+        return [spaced]
+    ways = [text, spaced]
+    if lexicon.alphabet.separator is None:
+        ways.append(without_spaces(spaced, lexicon.alphabet))
+    has_space = " " in lexicon._speller.characters
+    return [way for way in dict.fromkeys(ways) if has_space or " " not in way]
+
+
+def _words_of(options: Options, text: str) -> list[str]:
+    return (not options.spaces and _listed_words(options, text)) or text.split()
+
+
+def _listed_words(options: Options, text: str) -> list[str]:
+    """Those that a text without spaces is made of, or none if anything is left over."""
+
+    def is_listed(word: str) -> bool:
+        return options.lexicon._find_folded(word) is not None
+
+    words = split(text, is_listed, options.lexicon.alphabet)
+    return words if all(map(is_listed, words)) else []

@@ -1,6 +1,7 @@
 """Compiles one call's hotwords and candidates into small networks beside the main one."""
 
 import itertools
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -13,11 +14,13 @@ from ..alphabet.symbols import Symbols
 from ..lexicon import Lexicon
 from ..lexicon.build import MAX_WEIGHT, Graph, Readings
 from .options import Options, number
-from .phrases import NO_PHRASES, find_phrases
+from .phrases import NO_PHRASES, as_shown, find_phrases, writings
 from .tables import Tables
 
 WordList = Iterable[str] | Mapping[str, float] | Lexicon
 WordLists = WordList | Sequence[WordList | None]
+
+_MOST_PRONUNCIATIONS = 1 << 14  # Of one phrase.
 
 
 class Extras(NamedTuple):
@@ -43,7 +46,7 @@ def restored_extras(options: Options, tables: Tables, stored: dict[str, Any] | N
         return NO_EXTRAS
     graph = Graph(*(stored[name] for name in Graph._fields))
     readings = Readings(*(stored[name] for name in Readings._fields))
-    phrases = find_phrases(options.lexicon, stored["new_words"])
+    phrases = find_phrases(options, stored["new_words"])
     network = tables.compile_network(graph, readings, stored["new_words"], phrases)
     return Extras(network, [stored["new_words"]], True, (graph, readings))
 
@@ -106,7 +109,7 @@ class _Compiler:
     """Compiles one list. A word weighs what it does in the lexicon, plus its bonus."""
 
     def __init__(self, options: Options, tables: Tables, name: str) -> None:
-        self._lexicon = options.lexicon
+        self._options, self._lexicon = options, options.lexicon
         self._tables = tables
         self._name = name
         self._default_bonus = options.hotword_bonus if name == "hotwords" else 0.0
@@ -123,14 +126,17 @@ class _Compiler:
         if not parts:
             return None
         labels, lengths, word_ids, forms, weights = map(np.concatenate, zip(*parts, strict=True))
-        if self._name == "hotwords":
-            self.phrases = find_phrases(self._lexicon, self.new_words)
-            self._weigh_phrases(word_ids, weights)
+        self._weigh_phrases(word_ids, weights)
         graph, pphs = self._symbols.build_graph(labels, lengths, weights)
         rows = word_ids.argsort(kind="stable")
         readings = [tensor(column[rows], np.int32) for column in (pphs, word_ids, forms)]
         readings.append(tensor(weights[rows], np.float32))
         return Graph(*graph), Readings(*readings)
+
+    def _set_new_words(self, words: list[str]) -> None:
+        self.new_words = words
+        if self._name == "hotwords":
+            self.phrases = find_phrases(self._options, words)
 
     def _weigh_phrases(self, word_ids: np.ndarray, weights: np.ndarray) -> None:
         """Gives each phrase what its words would weigh in a sequence, in place of a new word's."""
@@ -138,8 +144,8 @@ class _Compiler:
             return
         lightest, rows = self._tables.lightest_weight, weights.argsort()
         own = dict(zip(word_ids[rows].tolist(), weights[rows].tolist(), strict=True))
-        parts = np.array([word for words in self.phrases.words.values() for word in words])
-        known = dict(zip(parts.tolist(), self._weights_of(parts).tolist(), strict=True)) | own
+        parts = {word for words in self.phrases.words.values() for word in words}
+        known = {word: self._heaviest(word) for word in parts} | own
         changes = {
             phrase: sum(map(known.__getitem__, words))
             + self._word_score * (len(words) - 1)
@@ -147,6 +153,12 @@ class _Compiler:
             for phrase, words in self.phrases.words.items()
         }
         weights += [changes.get(word_id, 0) for word_id in word_ids.tolist()]
+
+    def _heaviest(self, word_id: int) -> float:
+        """The weight of a word's best reading. A new word weighs as the lightest."""
+        _, word_ids, _, weights = (column.numpy() for column in self._lexicon._readings)
+        first, end = word_ids.searchsorted(np.array([word_id, word_id + 1], np.int32))
+        return float(weights[first:end].max(initial=self._tables.lightest_weight))
 
     def _weights_of(self, ids: np.ndarray) -> np.ndarray:
         """In the lexicon. A new word weighs as the lightest."""
@@ -168,7 +180,10 @@ class _Compiler:
             bonuses = [self._bonus(word, given[word]) for word in words]
         listed: dict[int, float] = {}
         new: dict[str, float] = {}
-        for text, bonus in zip(self._lexicon._fold_all(words), bonuses, strict=True):
+        texts = self._lexicon._fold_all(words)
+        if self._name == "hotwords":
+            texts = [as_shown(self._options, text) for text in texts]
+        for text, bonus in zip(texts, bonuses, strict=True):
             if (word_id := self._lexicon._find_folded(text)) is None:
                 new[text] = max(bonus, new.get(text, bonus))
             else:
@@ -189,16 +204,50 @@ class _Compiler:
         return found._replace(weights=found.weights + added)
 
     def _new(self, bonuses: dict[str, float]) -> list[_Spellings]:
-        self.new_words = list(bonuses)
+        lexicon = self._lexicon
+        self._set_new_words(list(bonuses))
         weights = self._tables.lightest_weight + np.array(list(bonuses.values()))
-        return [
-            _Spellings(
-                labels, lengths, len(self._lexicon) + of, np.full(len(of), form), weights[of]
+        can_spell = lexicon._compiled.by_letters or lexicon._spell
+        found, texts, owners = [], [], []
+        for index, text in enumerate(self.new_words):
+            words = self.phrases.words.get(len(lexicon) + index)
+            if words and not can_spell and max(words) < len(lexicon):
+                found.append(self._pronounced(len(lexicon) + index, weights[index]))
+            else:
+                ways = writings(self._options, text) if words else [text]
+                texts += ways
+                owners += [index] * len(ways)
+        word_by_word = bool(self.phrases.words) and self._options.mode == "sequence"
+        spelled = lexicon._spell_new(texts, self._symbols, word_by_word) if texts else ()
+        for form, (labels, lengths, of_text, _) in spelled:
+            of = np.array(owners)[of_text]
+            forms = np.full(len(of), form)
+            found.append(_Spellings(labels, lengths, len(lexicon) + of, forms, weights[of]))
+        return found
+
+    def _pronounced(self, phrase: int, weight: float) -> _Spellings:
+        """A phrase of listed words, in each combination of their own spellings."""
+        choices = []
+        for word_id in self.phrases.words[phrase]:
+            own = self._listed({word_id: -self._heaviest(word_id)})
+            each = np.split(own.labels, own.lengths.cumsum()[:-1])
+            choices.append(list(zip(each, own.weights, strict=True)))
+        if (count := math.prod(map(len, choices))) > _MOST_PRONUNCIATIONS:
+            raise ValueError(
+                f"{self.new_words[phrase - len(self._lexicon)]!r} has {count:,} pronunciations; "
+                f"the limit is {_MOST_PRONUNCIATIONS:,}. Split it into shorter phrases."
             )
-            for form, (labels, lengths, of, _) in self._lexicon._spell_new(
-                self.new_words, self._symbols
+        separator = self._lexicon.alphabet.separator
+        gap = [] if separator is None else [separator]
+        spellings, weights = [], []
+        for chosen in itertools.product(*choices):
+            spellings.append(
+                [label for labels, _ in chosen for label in (*gap, *labels)][len(gap) :]
             )
-        ]
+            weights.append(weight + sum(loss for _, loss in chosen))
+        labels, lengths = np.concatenate(spellings), np.array(list(map(len, spellings)))
+        ids, forms = np.full(count, phrase), np.zeros(count, np.int32)
+        return _Spellings(labels, lengths, ids, forms, np.array(weights))
 
     def _from_lexicon(self, small: Lexicon) -> _Spellings:
         """Its own spellings, with its weights as the bonuses."""
@@ -217,7 +266,7 @@ class _Compiler:
         forms = np.array(
             [0 if i is None else lexicon._form(i, t) for i, t in zip(found, texts, strict=True)]
         )
-        self.new_words = [word for word, i in zip(small.words, found, strict=True) if i is None]
+        self._set_new_words([word for word, i in zip(small.words, found, strict=True) if i is None])
         new_ids = itertools.count(len(lexicon))
         ids = np.array([next(new_ids) if i is None else i for i in found], np.int32)[own.word_ids]
         return own._replace(

@@ -165,15 +165,22 @@ class Builder:
         )
 
 
-def spell_texts(texts: list[str], symbols: Symbols, spell: SpellFunction | None) -> Spelled:
-    """By their letters, or by the user's function."""
+def spell_texts(
+    texts: list[str], symbols: Symbols, spell: SpellFunction | None, word_by_word: bool = False
+) -> Spelled:
+    """By their letters, or by the user's function, which may be given a phrase `word_by_word`."""
     if spell is None:
         return symbols.spell_all(texts)
     labels: list[int] = []
     lengths, owners, failures = [], [], {}
+    separator = symbols.speller.alphabet.separator
+    gap = [] if separator is None else [(separator,)]
     for index, text in enumerate(texts):
         try:
-            spelling = symbols.any_of(_spell_by_function(text, spell, symbols.speller))
+            choices: list[Sequence[int]] = []
+            for word in text.split() if word_by_word else [text]:
+                choices += [*gap, *_spell_by_function(word, spell, symbols.speller)]
+            spelling = symbols.any_of(choices[len(gap) :])
         except Unspellable as error:
             failures[index] = error.symbol
             continue

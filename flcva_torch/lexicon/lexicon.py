@@ -263,7 +263,9 @@ class Lexicon:
                 return self._ids[listed]
         return self._ids_by_capitals.get(text) if text.isupper() else None
 
-    def _spell_new(self, texts: list[str], symbols: Symbols) -> Iterator[tuple[int, Spelled]]:
+    def _spell_new(
+        self, texts: list[str], symbols: Symbols, word_by_word: bool = False
+    ) -> Iterator[tuple[int, Spelled]]:
         """Spells folded words that the lexicon lacks. Yields each case form with its spellings."""
         if not (self._compiled.by_letters or self._spell):
             raise ValueError(
@@ -274,7 +276,7 @@ class Lexicon:
         if (size := max(map(len, texts))) > MAX_LENGTH:
             raise ValueError(f"a word has 1 to {MAX_LENGTH:,} characters, not {size:,}")
         try:
-            spelled = spell_texts(texts, symbols, self._spell)
+            spelled = spell_texts(texts, symbols, self._spell, word_by_word)
         except (LookupError, TypeError) as error:  # The function may know only the listed words.
             raise ValueError(
                 f"the lexicon's spell function fails on a word that is not listed: {error}. "
@@ -290,7 +292,7 @@ class Lexicon:
                 for index, text in enumerate(texts)
                 if (variant := case_variant(text, form)) not in (text, case_variant(text, form - 1))
             }
-            spelled = spell_texts(list(variants.values()), symbols, self._spell)
+            spelled = spell_texts(list(variants.values()), symbols, self._spell, word_by_word)
             yield form, spelled._replace(owners=np.array(list(variants), np.int32)[spelled.owners])
 
     # These take more memory than the graph, so they are made on first use.

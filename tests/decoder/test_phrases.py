@@ -137,3 +137,47 @@ def test_a_phrase_gains_its_bonus_in_any_subwords(tokens, tmp_path):
     )
     assert found.text == plain.text != second.text
     assert found.score == pytest.approx(plain.score + decoder.hotword_bonus, abs=1e-3)
+
+
+def gain(decoder, tokens, phrase):
+    """What the phrase adds to the score of a text that stays the same."""
+    frames = said(tokens, decoder.lexicon.alphabet)
+    [[plain]], [[found]] = (decoder.decode(frames, hotwords=h) for h in (None, {phrase: 3}))
+    assert found.text == plain.text
+    return found.score - plain.score
+
+
+@pytest.mark.parametrize("separator", ["|", None])
+@pytest.mark.parametrize("the", ["DH AH", "DH IY"])
+def test_a_phrase_of_listed_words_takes_each_of_their_pronunciations(the, separator, write):
+    phones = Alphabet(["_", "|", "DH", "AH", "IY", "K", "AE", "T"], separator=separator)
+    path = write("lexiconp.txt", "the 0.25 DH AH\nthe 1.0 DH IY\ncat 0.5 K AE T\n")
+    lexicon = Lexicon.from_file(path, phones, format="lexiconp", weights=True)
+    decoder = LexiconDecoder(lexicon, mode="sequence", word_score=1)
+    tokens = f"{the} {separator or ''} K AE T".split()
+    assert gain(decoder, tokens, "the cat") == pytest.approx(3, abs=1e-3)
+    with pytest.raises(ValueError, match="'the dog' is not in the lexicon"):
+        gain(decoder, tokens, "the dog")
+    with pytest.raises(ValueError, match="has 32,768 pronunciations"):
+        gain(decoder, tokens, "the " * 15)
+
+
+def test_spell_is_asked_for_each_word_of_a_phrase():
+    spellings = {"the": [*"the "], "cat": [*"cat "], "dog": [*"dog "]}
+    decoder = LexiconDecoder(Lexicon(["the", "cat"], LETTERS, spell=spellings.__getitem__))
+    assert gain(decoder, "the cat", "the cat") == pytest.approx(3, abs=1e-3)
+    assert decoder.decode(said("the dog"), hotwords=["the dog"])[0][0].score == pytest.approx(5)
+
+
+@pytest.mark.parametrize(
+    ("phrase", "spaces"), [("北京大学", False), ("北京 大学", False), ("北京 大学", True)]
+)
+@pytest.mark.parametrize(
+    ("more", "tokens"), [([], "我北京大学"), (["▁", "▁a"], "▁我北京大学"), (["|"], "我|北京|大学")]
+)
+def test_a_chinese_phrase_gains_its_bonus_over_its_words(more, tokens, phrase, spaces):
+    alphabet = Alphabet([*"_我北京大学", *more], separator="|" if "|" in more else None)
+    lexicon = Lexicon(["我", "北京", "大学"], alphabet, default_weight=-2)
+    lm = NGram.from_text(["我 北京 大学", "大学 我"], 2)
+    decoder = LexiconDecoder(lexicon, mode="sequence", spaces=spaces, lm=lm)
+    assert gain(decoder, tokens, phrase) == pytest.approx(3, abs=1e-3)
