@@ -7,12 +7,12 @@ COUNT_HEADINGS = ("count", "counts", "frequency", "freq", "occurrences", "probab
 
 _RANK = re.compile(
     r"(?<![a-z])(rank(ing)?|rang|id|idx|index|row|line|pos(ition)?|order|unnamed)(?![a-z])"
-    r"|^(#|no\.?|nr\.?|n°|№|wordid|rownum)$"
+    r"|^(#|no\.?|nr\.?|n°|№|wordid|rownum)$|(freq|frequency|count|word)rank"
 )
 _COUNT = re.compile(
-    r"count|cnt|fr[eé][qck]|occur|prob|weight|total|häufig|anzahl|частот|[频頻]|^[nfp]$"
+    r"(?<!ac)count(?!r|y)|cnt|fr[eé][qck]|occur|prob|weight|total|häufig|anzahl|частот|[频頻]|^[nfp]$"
 )
-_LOG = re.compile(r"(?<![a-z])(log|lg|ln|zipf)")
+_DERIVED = re.compile(r"(?<![a-z])(log|lg|ln|zipf|cum)")
 _WHOLE = re.compile(r"\d{1,15}(\.0?)?")
 _SURELY_NUMBERED = 6  # Fewer counts may be 1, 2, 3... by chance.
 _SURELY_RANKED = 100  # And fewer may be those in another order.
@@ -37,7 +37,7 @@ def count_column(
     columns: Mapping[int, Sequence[str]], headings: Mapping[int, str]
 ) -> tuple[int, str | None]:
     """Which of these columns of numbers holds the counts, and a warning if that is in doubt."""
-    named = [column for column in columns if _names_counts(headings.get(column, ""))]
+    named = [column for column in columns if names_counts(headings.get(column, ""))]
     if len(named) == 1:
         return named[0], None
     unnamed = [column for column in columns if not names_ranks(headings.get(column, ""))]
@@ -57,15 +57,15 @@ def count_column(
             "Add a header row that names the columns 'word' and 'count'."
         )
     [column], doubt = left, None
-    if len(columns[column]) > 2 and _may_be_ranks(columns[column]):
+    if len(columns[column]) > 2 and (_may_be_ranks(columns[column]) or _rise(columns[column])):
         doubt = "its numbers may be ranks or row numbers"
     elif heading := headings.get(column):
         doubt = f"it is called {heading!r}"
     return column, doubt and f"column {column + 1} was read as counts, though {doubt}. {_NAME_IT}"
 
 
-def _names_counts(heading: str) -> bool:
-    return bool(_COUNT.search(heading)) and not (names_ranks(heading) or _LOG.search(heading))
+def names_counts(heading: str) -> bool:
+    return bool(_COUNT.search(heading)) and not (names_ranks(heading) or _DERIVED.search(heading))
 
 
 def _whole_numbers(cells: Sequence[str]) -> list[int]:
@@ -84,3 +84,10 @@ def _may_be_ranks(cells: Sequence[str]) -> bool:
         return False
     is_dense = max(numbers) <= len(numbers) * (1.5 if len(numbers) >= _SURELY_NUMBERED else 1)
     return is_dense or are_row_numbers(cells)
+
+
+def _rise(cells: Sequence[str]) -> bool:
+    """As ranks do, with ties or gaps. Counts in rising order start with many that are equal."""
+    numbers = _whole_numbers(cells)
+    are_varied = len(numbers) >= _SURELY_NUMBERED and 2 * len(set(numbers)) > len(numbers)
+    return are_varied and numbers == sorted(numbers)

@@ -7,13 +7,14 @@ from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .count_column import COUNT_HEADINGS, are_row_numbers, count_column, names_ranks
-from .text import lines_of
+from .count_column import COUNT_HEADINGS, are_row_numbers, count_column, names_counts, names_ranks
+from .text import lines_of, sample_of
 
 WORD_HEADINGS = ("word", "words", "token", "term", "lemma", "entry", "text", "name")
 _NO_VALUE = ("", "na", "n/a", "nan", "null", "none", "inf", "infinity")
 _NUMBER = re.compile(r"[-+]?\.?\d[\d.,\s]*([eE][-+]?\d+)?")
 _HEADING = re.compile(r"[^\W\d]\D*|[#№]")
+_TAGGED = re.compile(r"(?P<word>\S+) (?P<count>\d+) [a-z]{1,5}")
 _TITLE_ROWS = 10
 
 
@@ -35,6 +36,13 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+def is_tagged(sample: list[str]) -> bool:
+    """Whether each line has a word, its count and its part of speech, as in jieba's dictionary."""
+    rows = [match for line in sample if (match := _TAGGED.fullmatch(line))]
+    has_counts = any(len(row["count"]) > 1 and row["count"] not in row["word"] for row in rows)
+    return has_counts and len(rows) >= 0.9 * len(sample)
+
+
 def find_delimiter(sample: list[str]) -> str | None:
     """The character that separates the cells of most lines, or None if this is not a table.
 
@@ -42,7 +50,7 @@ def find_delimiter(sample: list[str]) -> str | None:
     cell that is a number or, for the first two, a known heading.
     """
     for delimiter in ("\t", ";", ",", " "):
-        rows = [cells for line in sample if len(cells := _cells(line, delimiter)) > 1]
+        rows = [cells for line in sample if len(cells := cells_of(line, delimiter)) > 1]
         is_named = delimiter != " " and any(
             cell.lower() in WORD_HEADINGS for cells in rows[:1] for cell in cells
         )
@@ -50,22 +58,24 @@ def find_delimiter(sample: list[str]) -> str | None:
             rows = [cells for cells in rows if any(map(is_number, cells))]
         if 2 * len(rows) > len(sample):
             return delimiter
-    return None
+    return " " if is_tagged(sample) else None
 
 
 def read_table(
     text: str, delimiter: str, with_weights: bool, fold: Callable[[list[str]], list[str]]
 ) -> Table:
     """A word's weight is the log of its share of the counts. Those that `fold` merges add up."""
-    is_wide = delimiter == " " and _is_wide(text)
+    is_wide = delimiter == " " and (_is_wide(text) or is_tagged(sample_of(text)))
     rows = [
-        _Row(number, line.split() if is_wide else _cells(line, delimiter))
+        _Row(number, line.split() if is_wide else cells_of(line, delimiter))
         for number, line in enumerate(lines_of(text), 1)
     ]
     words = [""] * len(rows)
     headings, rows = _split_header([row for row in rows if any(row.cells)])
     if not rows:
         return Table(words, {}, [])
+    if headings and _has_row_names(headings, rows):
+        headings = ["", *headings]
     word_column, count_columns = _find_columns(headings, rows)
     if any(_ends_in_total(rows, word_column, column) for column in count_columns):
         rows.pop()
@@ -85,6 +95,8 @@ def read_table(
             raise ValueError(f"line {row.line} has {count!r:.40} where a count should be")
         words[row.line - 1] = word
     doubts = [None if headings else _doubt_about_words(listed, delimiter, bool(count_columns))]
+    if headings[word_column : word_column + 1] not in (["word"], ["words"]):
+        doubts.append(_doubt_about_column(rows, word_column))
     weights = {}
     if with_weights:
         numbers = {column: [row.cell(column) for row in rows] for column in count_columns}
@@ -105,10 +117,32 @@ def _is_wide(text: str) -> bool:
     return has_one_word and any(map(are_row_numbers, zip(first, *rows, strict=True)))
 
 
+def _has_row_names(headings: list[str], rows: list[_Row]) -> bool:
+    """R's ``write.table`` numbers the rows, and gives that column no heading."""
+    are_longer = all(len(row.cells) == len(headings) + 1 and row.cells[-1] for row in rows)
+    return are_longer and are_row_numbers([row.cells[0] for row in rows])
+
+
+def _doubt_about_column(rows: list[_Row], word_column: int) -> str | None:
+    """A column of languages, tags or lemmas repeats itself more than the words beside it do."""
+    top = rows[:500]
+    words = {row.cell(word_column) for row in top}
+    for column in range(len(top[0].cells)):
+        texts = {cell for row in top if (cell := row.cell(column)) and not is_number(cell)}
+        if len(texts) >= 1.5 * len(words):
+            return (
+                f"column {word_column + 1} was read as the words, though column {column + 1} has "
+                "more that differ. Give the right one the heading 'word'."
+            )
+    return None
+
+
 def _doubt_about_words(words: list[str], delimiter: str, has_numbers: bool) -> str | None:
     advice = "Part the columns with tabs, under a header that names 'word' and 'count'."
     if has_numbers and len(words) > 2 and are_row_numbers(words):
         return f"the words are {words[0]}, {words[1]} and so on, which may be row numbers. {advice}"
+    if delimiter == " " and all(word.endswith((":", "=")) for word in words):
+        return f"the words were read with their last character, as in {words[0]!r:.40}. {advice}"
     ends = [word.split() for word in words[:200]] if delimiter == " " else []
     numbered = [len(parts) > 1 and (is_number(parts[0]) or is_number(parts[-1])) for parts in ends]
     if numbered and all(numbered):
@@ -137,7 +171,7 @@ def _log_shares(words: list[str], folded: list[str], counts: list[float]) -> dic
     return dict(zip(words, shares, strict=True))
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
+def cells_of(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         # The count is at one end, and the rest is the word.
         last = line.strip().rsplit(None, 1)
@@ -163,11 +197,14 @@ def _split_header(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
         names_words = not has_numbers[index] and not set(headings).isdisjoint(WORD_HEADINGS)
         if names_words and (index == 0 or not set(headings).isdisjoint(COUNT_HEADINGS)):
             return headings, rows[index + 1 :]
+    if top and top[0].cells in (["", "0"], ["", "0", "1"]):  # pandas, for columns with no names.
+        return [""] * len(top[0].cells), rows[1:]
     if has_numbers[:2] == [False, True]:
         # Unknown headings show as text above a column of numbers. An empty cell or "n/a" there
         # means that the first row is a word with no count.
-        over = (top[0].cell(column) for column, cell in enumerate(top[1].cells) if is_number(cell))
-        if all(_HEADING.fullmatch(cell) and cell.lower() not in _NO_VALUE for cell in over):
+        over = [top[0].cell(at).lower() for at, cell in enumerate(top[1].cells) if is_number(cell)]
+        are_text = all(_HEADING.fullmatch(cell) and cell not in _NO_VALUE for cell in over)
+        if are_text or any(map(names_counts, over)):
             return [cell.lower() for cell in top[0].cells], rows[1:]
     return [], rows
 

@@ -1,6 +1,8 @@
 """Turns the flags into a lexicon, a decoder, items and references."""
 
 import gzip
+import re
+import warnings
 import zlib
 from argparse import Namespace
 from collections.abc import Iterable
@@ -23,6 +25,8 @@ from .texts import texts_of_items
 _EMISSIONS, _ALPHABET, _REFERENCES = "emissions.npz", "alphabet.json", "texts.txt"
 
 _NO_LEXICON = Path("none")  # Unless there is a file of that name.
+
+_WEIGHTED = re.compile(r"\S(\t|\s*:\s*|,|\s+(?=-?\d+\.))-?\d+(\.\d+)?$")  # But not "Route 66".
 
 _ALPHABET_FLAGS = (
     *("blank", "separator", "add_blank", "add_space", "language"),
@@ -158,6 +162,12 @@ def load_hotwords(arguments: Namespace, decoder: LexiconDecoder) -> list[str] | 
     if "hotwords" not in arguments:
         return None
     hotwords = [line.strip() for line in _lines(arguments.hotwords) if line.strip()]
+    if hotwords and all(map(_WEIGHTED.search, hotwords)):
+        warnings.warn(
+            f"{arguments.hotwords}: all of {hotwords[0]!r:.40} was read as a hotword, though its "
+            "number may be a weight. List the words alone, and give --hotword-bonus.",
+            stacklevel=1,
+        )
     with errors_naming(arguments.hotwords):
         decoder._search.extras(1, hotwords, None)  # Fails now if one cannot be spelled.
     return hotwords

@@ -6,10 +6,12 @@ from collections.abc import Callable, Sequence
 from pathlib import PurePosixPath
 from typing import NamedTuple
 
+from .._files.tables import cells_of
+
 # Kaldi's and LibriSpeech's lines start with the id, and sclite's end with it in brackets.
 _LINES = {
-    "first": re.compile(r"\s*(?P<id>[^\s|]+)(\s+|\||$)(?P<text>.*)"),
-    "last": re.compile(r"(?P<text>.*)\((?P<id>[^\s()]+)\)\s*"),
+    "first": re.compile(r"\s*(?P<id>[^\s|,;]+)(?P<mark>[\s|,;]|$)(?P<text>.*)"),
+    "last": re.compile(r"(?P<text>.*)(?P<mark>\()(?P<id>[^\s()]+)\)\s*"),
 }
 ID_PLACES = (*_LINES, "none")
 
@@ -18,10 +20,17 @@ _NUMBERED_NAME = re.compile(r"[^\W\d].*\d|\d[-_]\d|_")
 _WORD = re.compile(r"[^\W\d_]+-?\d{1,2}\W*")  # Such as B52 and covid-19.
 _FEWEST_NUMBERS = 3  # Fewer texts may all start with a number by chance.
 
+# In order of preference. Common Voice, DeepSpeech and Hugging Face's metadata.csv have these.
+_ID_HEADINGS = ("path", "file_name", "filename", "wav_filename", "file", "id", "utt_id", "audio")
+_TEXT_HEADINGS = ("text", "sentence", "transcript", "transcription", "reference", "label")
+# By the mark after the id: what shows a further column. Plain text has commas too.
+_FURTHER_COLUMN = {"|": r"[^|]*\|", ",": r"[\d.]+,", ";": r"[\d.]+;"}
+
 
 class _Line(NamedTuple):
     id: str
     text: str
+    mark: str = ""  # What stands between the two.
 
 
 def texts_of_items(
@@ -30,13 +39,19 @@ def texts_of_items(
     """The texts: by id if the ids are the items' `names`, or else in order, one for each line."""
     if lines and all(line.startswith('{"') for line in lines if line.strip()) and any(lines):
         raise ValueError("the lines are JSON, as in a manifest. Give each item's text on a line.")
-    place = place or _detect(lines, names, can_spell)
-    if place == "none":
-        return lines
-    split = _split(lines, place)
+    if place != "none" and (rows := _under_header(lines)):
+        return _in_order(rows, names)
+    is_plain, place = place == "none", place or _detect(lines, names, can_spell)
+    split = [_Line("", line) for line in lines] if place == "none" else _split(lines, place)
     if split is None:
         number = next(n for n, line in enumerate(lines, 1) if _split([line], place) is None)
         raise ValueError(f"line {number} has no id {place}: {lines[number - 1]!r:.60}")
+    if not is_plain:
+        _warn_of_columns([line for line in split if line.text.strip()])
+    return lines if place == "none" else _in_order(split, names)
+
+
+def _in_order(split: list[_Line], names: Sequence[str]) -> list[str]:
     if _are_names(split, names):
         by_name = {_name(line.id): line.text for line in split}
         return [by_name[name] for name in names]
@@ -44,9 +59,45 @@ def texts_of_items(
         lacking = min(set(names) - {_name(line.id) for line in split}, default=None)
         raise ValueError(
             f"the id {min(strays)!r} is an item's name, but "
-            + ("some ids or names are repeated" if lacking is None else f"no line is {lacking!r}'s")
+            + ("some ids or names are repeated" if lacking is None else f"no line is {lacking!r}")
         )
     return [line.text for line in split]
+
+
+def _under_header(lines: list[str]) -> list[_Line]:
+    """The rows of a table whose header names its ids and its texts. Any other file has none."""
+    filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
+    for delimiter in "\t,;|" if filled else "":
+        headings = [cell.lower() for cell in cells_of(filled[0][1], delimiter)]
+        ids = [headings.index(name) for name in _ID_HEADINGS if name in headings]
+        texts = [headings.index(name) for name in _TEXT_HEADINGS if name in headings]
+        if ids and texts:
+            break
+    else:
+        return []
+    rows = []
+    for number, line in filled[1:]:
+        cells = cells_of(line, delimiter)
+        if len(cells) <= max(ids[0], texts[0]) or any(cells[len(headings) :]):
+            raise ValueError(
+                f"line {number} has {len(cells)} cells but the header has {len(headings)}. "
+                f"Give each item one line, with quotes around a cell that holds {delimiter!r}."
+            )
+        rows.append(_Line(cells[ids[0]], cells[texts[0]]))
+    return rows
+
+
+def _warn_of_columns(split: list[_Line]) -> None:
+    def has_more(line: _Line) -> bool:
+        further = _FURTHER_COLUMN.get(line.mark)
+        return "\t" in line.text.strip() or bool(further and re.match(further, line.text))
+
+    if split and all(map(has_more, split)):
+        warnings.warn(
+            f"all of {split[0].text!r:.60} was read as the text, though it seems to have columns. "
+            "Put a header above them that names 'id' and 'text'.",
+            stacklevel=1,
+        )
 
 
 def _detect(lines: list[str], names: Sequence[str], can_spell: Callable[[str], bool]) -> str:
@@ -72,8 +123,16 @@ def _detect(lines: list[str], names: Sequence[str], can_spell: Callable[[str], b
 def _split(lines: list[str], place: str) -> list[_Line] | None:
     """None if a line has no id. Even an item with no words has one, so empty lines do not count."""
     matches = [_LINES[place].fullmatch(line) for line in lines if line.strip()]
-    split = [_Line(match["id"], match["text"].strip()) for match in matches if match]
+    split = [_line(match) for match in matches if match]
     return split if len(split) == len(matches) else None
+
+
+def _line(match: re.Match[str]) -> _Line:
+    """A spreadsheet may have put quotes around the id and the text."""
+    id, text, mark = match["id"], match["text"].strip(), match["mark"]
+    is_quoted = mark in (",", ";") or (mark == "\t" and id.startswith('"'))
+    cells = cells_of(match[0], mark) if is_quoted else []
+    return _Line(cells[0], cells[1], mark) if len(cells) == 2 else _Line(id, text, mark)
 
 
 def _look_like_ids(ids: list[str]) -> bool:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from .._files.envelope import PathLike
-from .._files.tables import WORD_HEADINGS, find_delimiter, is_number, read_table
+from .._files.tables import WORD_HEADINGS, find_delimiter, is_number, is_tagged, read_table
 from .._files.text import lines_of, read_text, sample_of
 from ..alphabet.spelling import Speller
 from . import hunspell
@@ -20,6 +20,8 @@ FORMATS = ("words", "counts", "hunspell", "torchaudio", "kaldi", "lexiconp", "cm
 _ARPABET = re.compile(r"(A[AEHOWY]|E[HRY]|I[HY]|O[WY]|U[HW])[012]?|[CDHJSTZ]H|NG")
 _CMUDICT_SIGN = re.compile(r"^(;;;|[^\s(]+\(\d+\)[ \t])", re.MULTILINE)
 _PUNCTUATED = re.compile(r"[,;] |^\W?\d+,\d")  # As in "High Street, 12" and "1,50".
+_INDENTED_JSON = re.compile(r'\s*[\[{] *\n[\s\[{]*"[^\n]+" *[,:]')
+_JOINED_COUNT = re.compile(r"[^\W\d]+[|:=]\d+")
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _SPELLING_HEADINGS = ("spelling", "pronunciation", "phonemes", "phones", "tokens")
 
@@ -50,7 +52,8 @@ def read_lexicon(
     sample = sample_of(text)
     warnings = [warning] if warning else []
     if format is None:
-        if sample and sample[0].startswith(("```", '{"', '["', "\\data\\")):
+        starts_otherwise = sample and sample[0].startswith(("```", '{"', '["', "\\data\\"))
+        if starts_otherwise or _INDENTED_JSON.match(text):
             raise ValueError(
                 f"it starts with {sample[0]!r:.20}, so it is not a list of words. "
                 "If it is one, pass format='words'."
@@ -88,6 +91,10 @@ def _detect(
     with_weights: bool,
     has_spell: bool,
 ) -> Guess:
+    if is_tagged(sample):
+        if with_weights or not (has_spell or any(map(speller.can_spell, sample))):
+            return "counts", None
+        return "words", _doubt_about_number(sample[0], "pass format='counts'")
     spelled = None if has_spell else _detect_spellings(text, sample, speller)
     if spelled:
         return _weigh_phrases(sample, speller) if spelled == "kaldi" else (spelled, None)
@@ -103,6 +110,13 @@ def _detect(
             "Pass format='hunspell' or format='words'."
         )
     return format, doubt
+
+
+def _doubt_about_number(line: str, remedy: str) -> str:
+    return (
+        f"{line!r:.60} was read as one entry, though its number may be a count. "
+        f"If it is, {remedy}. If not, pass format='words'."
+    )
 
 
 def _weigh_phrases(sample: list[str], speller: Speller) -> Guess:
@@ -156,6 +170,8 @@ def _detect_words(path: PathLike, sample: list[str], speller: Speller, with_weig
             f"{sample[0]!r} on the first line may be a header, but was read as a word. "
             "Pass format='counts' if it is a header, or format='words' if not."
         )
+    if sample and all(map(_JOINED_COUNT.fullmatch, sample)):
+        return "words", _doubt_about_number(sample[0], "part the columns with tabs")
     return "words", None
 
 

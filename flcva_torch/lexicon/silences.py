@@ -9,17 +9,23 @@ from .entries import Entry
 _MARKED = re.compile(r"<[^<>]+>|\[[^][]+]|\{[^{}]+}|\+\+.+\+\+|!\w+|sil|silence|spn|nsn", re.I)
 _NOISE = re.compile(
     r"noise|laugh|cough|breath|smack|sigh|sneeze|garbage|unintelligible|silence|pause|vocali[sz]ed"
-    r"|^\W*(sil|sp|spn|nsn|unk|oov|eps|blk|blank|ctc|space|s|u[hm]|hes|fil|spk|int|sta)\W*$",
+    r"|^[\W_]*(sil|sp|spn|nsn|unk|oov|eps|blk|blank|ctc|space|s|u[hm]|hes|fil|spk|int|sta)[\W_]*$",
     re.IGNORECASE,
 )
 _SILENT_PHONES = {"SIL", "SPN", "NSN"}
 
 
 def is_silence(word: str, tokens: Sequence[str | int]) -> bool:
-    """Other tags, such as ``[comma]``, are words. So is "silence" if it has several tokens."""
-    if not _MARKED.fullmatch(word) or (word.isalpha() and len(tokens) > 1):
+    """Other tags, such as ``[comma]``, are words. So is "silence" if it has several tokens.
+
+    A name with no mark, such as ``NOISE``, counts only if its tokens are Kaldi's silent phones.
+    """
+    sounds_silent = all(str(token).upper() in _SILENT_PHONES for token in tokens)
+    if not _MARKED.fullmatch(word):
+        return sounds_silent and bool(_NOISE.search(word))
+    if word.isalpha() and len(tokens) > 1:
         return False
-    return bool(_NOISE.search(word)) or all(str(t).upper() in _SILENT_PHONES for t in tokens)
+    return sounds_silent or bool(_NOISE.search(word))
 
 
 def without_silent_words(

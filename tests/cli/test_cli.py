@@ -370,6 +370,9 @@ def test_the_blank_and_the_space_that_a_file_leaves_out_are_added(flags, columns
         ("{n} {text}", "first"),
         ("wavs/{letter}.wav|{text}", "first"),
         ("{letter}\t{text}", "first"),
+        ("{letter}.png,{text}", "first"),
+        ('"set-{n}";"{text}"', "first"),
+        ('"set-{n}"\t"{text}"', "first"),
         ("{text} (spk_{letter})", "last"),
     ],
 )
@@ -381,6 +384,40 @@ def test_ids_in_the_references_are_no_words(line, place, flcva):
     assert json.loads(flcva(f"{command} --ids {place}"))["wer"] == 0 and not flcva.err
     assert json.loads(flcva(f"{command} --ids none"))["wer"] > 0 and not flcva.err
     assert flcva("align lexicon set --texts text") == flcva("align lexicon set")
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("client_id\tpath\tsentence\tup_votes\tage", "f00\tset-{n}.mp3\t{text}\t2\t"),
+        ("wav_filename,wav_filesize,transcript", '/my clips/set-{n}.wav,320,"{text}"'),
+        ("Text;ID", "{text};set-{n}"),
+    ],
+)
+def test_a_header_finds_the_ids_and_the_texts(header, row, flcva):
+    rows = [row.format(n=n, text=text) for n, text in enumerate(TEXTS.splitlines())]
+    write("text", "\n".join([header, *reversed(rows)]))
+    command = "eval lexicon set --references text --json"
+    assert json.loads(flcva(command))["wer"] == 0 and not flcva.err
+    write("text", f"{header}\nab\n")
+    assert "line 2 has 1 cells" in flcva(command, 1)
+
+
+@pytest.mark.parametrize(
+    "line", ["LJ-{n}|{text}|{text}", "u{n}\t{text}\tok", "{text}\tu{n}", "{n}.wav,320,{text}"]
+)
+def test_further_columns_in_the_references_are_told(line, flcva):
+    write("text", "\n".join(line.format(n=n, text="ab ba") for n in range(3)))
+    flcva("eval lexicon set --references text")
+    assert "seems to have columns" in flcva.err
+
+
+@pytest.mark.parametrize("line", ["a\t2", "a :2.5", "a,2", "a 2.5"])
+def test_what_may_be_a_hotwords_weight_is_told(line, flcva):
+    write("tokens.json", json.dumps([*"-|a25.:,"]))
+    write("hot.txt", line), write("a.txt", "a"), save("x.npy", torch.zeros(3, 8))
+    flcva("decode a.txt x.npy --alphabet tokens.json --hotwords hot.txt")
+    assert "may be a weight" in flcva.err
 
 
 def test_ids_that_name_the_items_put_the_references_in_their_order(flcva):

@@ -152,6 +152,48 @@ def test_other_files_called_dic_are_not_hunspells(file):
     assert Lexicon.from_file(file("km/h\nmph\n", "units.dic"), ASCII).words == ("km/h", "mph")
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "né 60 n\ndon't 30 v\na 10 uj\n",
+        '"","Var1","Freq"\n"1","né",6\n"2","don\'t",3\n"3","a",1\n',
+        "word\tcount\n1\tné\t6\n2\tdon't\t3\n3\ta\t1\n",
+        ",0\nné,6\ndon't,3\na,1\n",
+        ",0,1\n0,né,6\n1,don't,3\n2,a,1\n",
+        "ortho\tfreqfilms2\nné\t6\ndon't\t3\na\t1\n",
+        "word,FreqRank,n\nné,1,6\ndon't,2,3\na,3,1\n",
+        "word,country,cum_freq,hits_count\nné,33,6,6\ndon't,44,9,3\na,1,10,1\n",
+    ],
+)
+def test_the_tables_of_jieba_r_and_pandas_give_their_counts(content, file):
+    assert weights(Lexicon.from_file(file(content), LETTERS, weights=True)) == pytest.approx(SHARES)
+    assert list(Lexicon.from_file(file(content), LETTERS).words) == list(SHARES)
+
+
+@pytest.mark.parametrize(
+    ("content", "with_weights", "message", "first"),
+    [
+        ("1,a\n2,b\n2,c\n4,d\n5,e\n5,f\n5,g\n8,h\n", True, "may be ranks", "a"),
+        ("1,a\n5,b\n12,c\n40,d\n77,e\n800,f\n", True, "may be ranks", "a"),
+        ("word,cumulative count\na,90\nb,99\n", True, "called 'cumulative count'", "a"),
+        ("en\tcat\t9\nen\tdog\t4\n", False, "column 2 has more that differ", "en"),
+        ("lemma,form\ngo,goes\ngo,went\n", False, "column 2 has more that differ", "go"),
+        ("cat: 9\ndog: 4\n", True, "with their last character", "cat:"),
+        ("cat|9\ndog|4\n", False, "its number may be a count", "cat|9"),
+        ("route 66 west\narea 51 north\n", False, "its number may be a count", "route 66 west"),
+    ],
+)
+def test_a_column_that_may_be_something_else_is_told(content, with_weights, message, first, file):
+    with pytest.warns(UserWarning, match=message):
+        assert Lexicon.from_file(file(content), ASCII, weights=with_weights).words[0] == first
+
+
+@pytest.mark.parametrize("content", ['[\n "a",\n "b"\n]', '{\n  "a": 5\n}'])
+def test_indented_json_is_no_list_of_words(content, file):
+    with pytest.raises(ValueError, match="not a list of words"):
+        Lexicon.from_file(file(content), ASCII)
+
+
 def test_a_count_of_zero_is_half_the_smallest(file):
     lexicon = Lexicon.from_file(file("a\t4\nb\t0\n"), LETTERS, weights=True)
     assert weights(lexicon) == pytest.approx({"a": math.log(2 / 3), "b": math.log(1 / 3)})

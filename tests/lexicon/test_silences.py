@@ -47,7 +47,16 @@ def test_they_part_words_as_the_separator_does(file):
 
 
 @pytest.mark.parametrize(
-    "line", ["SIL SIL", "<sil> SIL SIL", "++NOISE++ SIL", "[x] SIL", "!SIL 1.0 SIL"]
+    "line",
+    [
+        "SIL SIL",
+        "<sil> SIL SIL",
+        "++NOISE++ SIL",
+        "[x] SIL",
+        "!SIL 1.0 SIL",
+        "NOISE SIL",
+        "_UNK_ SIL",
+    ],
 )
 def test_toolkits_have_their_own_names_for_them(line, file):
     words = "ab 1.0 AH B\n" if "1.0" in line else "ab AH B\n"
@@ -59,6 +68,7 @@ def test_toolkits_have_their_own_names_for_them(line, file):
     ("content", "words"),
     [
         ("[uh] AH\nsilence LAU SPN\n" + WORDS, {"[uh]", "silence", "ab", "ba", "b"}),
+        ("noise LAU\nzzz SPN\nb B\n", {"noise", "zzz", "b"}),
         ("[comma] ,\nb B\n", {"[comma]", "b"}),
         ("[noise] SPN\n[laugh] LAU\n", {"[noise]", "[laugh]"}),
         ("[laughter] LAU |\nab AH B |\n", {"[laughter]", "ab"}),
