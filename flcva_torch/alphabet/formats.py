@@ -1,5 +1,6 @@
 """The files in which toolkits list their tokens."""
 
+import ast
 import itertools
 import json
 import operator
@@ -17,6 +18,8 @@ _JSON = re.compile(r'\s*(\{\s*"[^\n]*"\s*:|\[\s*"[^\n]*"\s*[,\]])')
 _SCORE = re.compile(r"-?(\d+\.?\d*(e[-+]?\d+)?|inf)", re.IGNORECASE)
 _FAIRSEQ_FIRST = ("<s>", "<pad>", "</s>", "<unk>")
 _FAIRSEQ_FLAG = re.compile(r" #fairseq:overwrite[ \t]*$")
+_STRING = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""  # As Python writes one.
+_ARROW = re.compile(rf"[ \t]*({_STRING}) => (\d{{1,9}}|{_STRING})[ \t]*")  # SpeechBrain's lines.
 
 Lines = list[tuple[int, str]]
 
@@ -64,6 +67,8 @@ def _detect(text: str) -> str:
     if _JSON.match(text):
         return "json"
     lines = [line for _, line in _filled(text)]
+    if _ARROW.fullmatch(lines[0]):
+        return "symbols"
     if len(lines) == 1:
         return "string" if len(lines[0]) > 1 else "tokens"
     rows = [_split(_FAIRSEQ_FLAG.sub("", line)) for line in lines]
@@ -113,13 +118,42 @@ def _pairs(lines: Lines, is_number: Callable[[str], Any], meaning: str) -> list[
 
 
 def _read_symbols(text: str, add_blank: str | None) -> Listing:
+    if _ARROW.fullmatch(_filled(text)[0][1]):
+        return _read_label_encoder(text, add_blank)
     rows = _pairs(_filled(text), re.compile(r"\d{1,9}").fullmatch, "its id")
     tokens = _from_zero_or_one([(symbol, int(column)) for symbol, column in rows], add_blank)
     # An FST's symbol table also has <eps> and disambiguation symbols, which no network outputs.
+    dropped = []
     while tokens and _DISAMBIGUATION.fullmatch(tokens[-1]):
-        tokens.pop()
+        dropped.append(tokens.pop())
+    warning = None
+    if dropped and "#0" not in dropped:  # Kaldi's and k2's start there.
+        warning = (
+            f"the table's end, from {dropped[-1]!r} on, was dropped as disambiguation symbols. "
+            "If the network has columns for them, list the tokens without their ids."
+        )
     has_epsilon = tokens[:1] == ["<eps>"] and find_blank(tokens) == 1
-    return Listing(tokens[1:] if has_epsilon else tokens)
+    return Listing(tokens[1:] if has_epsilon else tokens, warning=warning)
+
+
+def _read_label_encoder(text: str, add_blank: str | None) -> Listing:
+    """SpeechBrain's: the labels with their ids, a rule, and then settings in the same form."""
+    sections: list[list[tuple[str, Any]]] = [[]]
+    for number, line in _filled(text):
+        if set(line.strip(_PADDING)) == {"="}:
+            sections.append([])
+            continue
+        match = _ARROW.fullmatch(line)
+        try:
+            label, value = map(ast.literal_eval, match.groups() if match else ())
+        except (ValueError, SyntaxError):
+            raise ValueError(
+                f"line {number} is {line!r:.60}, but should be 'label' => id"
+            ) from None
+        sections[-1].append((label, value))
+    settings = dict(itertools.chain(*sections[1:]))
+    roles = {"blank": settings["blank_label"]} if "blank_label" in settings else {}
+    return Listing(_from_zero_or_one(sections[0], add_blank), roles)
 
 
 def _from_zero_or_one(pairs: list[tuple[str, Any]], add_blank: str | None) -> list[str]:
@@ -136,7 +170,10 @@ def _from_zero_or_one(pairs: list[tuple[str, Any]], add_blank: str | None) -> li
 
 
 def _read_sentencepiece(text: str, _: str | None) -> Listing:
-    return Listing([piece for piece, _ in _pairs(_filled(text), _SCORE.fullmatch, "its score")])
+    pieces = [piece for piece, _ in _pairs(_filled(text), _SCORE.fullmatch, "its score")]
+    # In a model of characters, ▁ is the space whatever other symbols there are.
+    are_characters = [piece for piece in pieces if "▁" in piece] == ["▁"]
+    return Listing(pieces, {"separator": "▁"} if are_characters else {})
 
 
 def _read_fairseq(text: str, _: str | None) -> Listing:

@@ -66,6 +66,8 @@ def guess_separator(
     if column is not None:
         if expects_bar and tokens[column] == " " and "|" in tokens and not has_all_symbols:
             return column, f"the space was taken as the separator, and not '|'. {advice}"
+        if tokens[column] == "|" and "▁" in tokens:
+            return column, f"'|' was taken as the separator, and not '▁'. {advice}"
         return column, None
     if _has_subwords(tokens):
         return None, None

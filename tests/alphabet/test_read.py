@@ -37,6 +37,15 @@ FILES = {
         "<blk>\t0\n<unk>\t0\n▁t\t-0\n1\t-1\n#\t-2.5e-05\n▁\t-3\n",
         Alphabet(["<blk>", "<unk>", "▁t", "1", "#", "▁"]),
     ),
+    "sentencepiece of characters": (
+        "<blk>\t0\n▁\t-1.7\ne\t-2.3\n|\t-9\n~\t-9.5\n",
+        Alphabet(["<blk>", *"▁e|~"], separator=1),
+    ),
+    "speechbrain": (
+        "'é' => 3\n\"'\" => 1\n' ' => 2\n'ctc' => 0\n================\n"
+        "'starting_index' => 0\n'blank_label' => 'ctc'\n",
+        Alphabet(["ctc", *"' é"], separator=2),
+    ),
     "fairseq": ("| 900\nE 51\n# 7\n~ 7\n", Alphabet([*FAIRSEQ, *"|E#~"], separator=4)),
     "fairseq with made-up counts": ("a 1\n| 1\n", Alphabet([*FAIRSEQ, *"a|"], separator=5)),
     "fairseq out of order": ("a 30\nb 700\nc 50\n", Alphabet([*FAIRSEQ, *"abc"])),
@@ -149,6 +158,7 @@ def test_what_a_file_leaves_out_is_added(content, options, tokens, blank, separa
         ("-\na\n<sp>\n", "'<sp>' may be it", (0, None), {"separator": None}),
         ("<blk>\na\n_\n", "'_' may be it", (0, None), {"separator": "_"}),
         ('{"<pad>": 0, "|": 1, " ": 2}', "space was taken", (0, 2), {"separator": "|"}),
+        ("-\n▁\n|\n", "and not '▁'", (0, 2), {"separator": "▁"}),
         ("-\n\na\nb\n", "line 2 is empty", (0, None), {"format": "lines", "blank": 0}),
         ("# A note\na\n#\n", "line 3 .* a comment", (1, None), {"format": "deepspeech"}),
         ("-,a,b,c\n", "',' stands 3 times", (0, None), {"format": "string"}),
@@ -160,6 +170,11 @@ def test_a_doubtful_guess_is_told_until_an_argument_decides(content, message, ro
     assert (alphabet.blank, alphabet.separator) == roles
     assert [warning.filename for warning in caught] == [__file__]
     Alphabet.from_file(file(content), **answer)
+
+
+def test_dropped_symbols_that_kaldi_would_not_write_are_told(file):
+    with pytest.warns(UserWarning, match="from '#1' on, was dropped"):
+        assert Alphabet.from_file(file("<blk> 0\na 1\n#1 2\n#2 3\n")).tokens == ("<blk>", "a")
 
 
 def test_a_bar_among_all_of_asciis_symbols_is_plainly_no_separator(file):
@@ -185,6 +200,7 @@ def test_add_blank_is_checked(options, file):
         ("a 0\nb 0\n", "'a' and 'b' both have id 0"),
         ("a 0\nb 1\nc\n", "line 3 is 'c'"),
         ("a\nb c\n", "line 2 is 'b c'"),
+        ("'a' => 0\n'b' => one\n", "line 2 .* should be 'label' => id"),
         ('{"a": 0,}', "malformed.*line 1"),
         ('{"a": "0"}', "'a' maps to '0'"),
         ('{"eng": {"a": 0}}', "from_tokenizer"),
