@@ -27,8 +27,9 @@ def is_hunspell(path: PathLike, text: str, sample: list[str]) -> bool:
 
 
 def may_be_hunspell(text: str, sample: list[str]) -> bool:
-    size = _SIZE.match(text)
-    counts_the_rest = size is not None and int(size[1]) == text.strip().count("\n")
+    size, lines = _SIZE.match(text), text.strip().count("\n")
+    # Hunspell asks only for a rough size, and published dictionaries are off by a few.
+    counts_the_rest = size is not None and abs(int(size[1]) - lines) <= lines / 100
     return _have_capital_flags(sample) or (counts_the_rest and not sample[-1].isdigit())
 
 

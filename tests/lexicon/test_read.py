@@ -146,6 +146,12 @@ def test_hunspells_affix_file_gives_the_encoding(file):
     assert Lexicon.from_file(path, Alphabet("-preèč"), format="hunspell").words == ("pčre",)
 
 
+def test_a_rough_size_above_bare_stems_is_told(file):
+    stems = ["a" * size for size in range(1, 201)]
+    with pytest.warns(UserWarning, match="may be a Hunspell dictionary"):
+        assert Lexicon.from_file(file("\n".join(["201", *stems])), ASCII).words == ("201", *stems)
+
+
 def test_other_files_called_dic_are_not_hunspells(file):
     assert Lexicon.from_file(file("a AH\nno N OW\n", "en.dic"), PHONES).words == ("a", "no")
     assert Lexicon.from_file(file("12\n34\n", "codes.dic"), ASCII).words == ("12", "34")
