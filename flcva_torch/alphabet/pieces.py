@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import sys
 import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -15,6 +14,7 @@ from .alphabet import Alphabet
 from .unspaced import UNSPACED
 
 _HANGUL_SYLLABLES = range(0xAC00, 0xD7A4)
+_END_OF_DECOMPOSABLE = 0x30000  # Later planes hold only unified ideographs, tags and private use.
 
 
 class Pieces(NamedTuple):
@@ -61,6 +61,6 @@ def _table(
 @functools.cache
 def decomposable() -> list[int]:
     """The code points that NFD changes."""
-    parts = map(unicodedata.decomposition, map(chr, range(sys.maxunicode + 1)))
+    parts = map(unicodedata.decomposition, map(chr, range(_END_OF_DECOMPOSABLE)))
     canonical = {code for code, part in enumerate(parts) if part and part[0] != "<"}
     return sorted(canonical.union(_HANGUL_SYLLABLES))

@@ -1,6 +1,7 @@
 """Writes expressions out as Thompson's automaton over the characters of one alphabet."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
@@ -91,6 +92,10 @@ class Nodes:
         """Runs of sets: its own, and those for characters that are written in several parts."""
         if (ways := self._ways.get(wanted)) is None:
             own, others = self._members(wanted)
+            # A set that matches each of the parts counts them as characters. To count them in
+            # both ways would take a state for each pair of counts.
+            has_all = set(own).issuperset
+            others = [each for each in others if not has_all(unicodedata.normalize("NFD", each))]
             self._spend(10 * len(others))
             writings = {way for other in others for way in self._characters.writings(other)}
             runs = [[own], *_runs(writings.difference(own))]
@@ -120,7 +125,7 @@ class Nodes:
     def _spend(self, work: int) -> None:
         self._set_work += work
         if self._set_work > _MAX_SET_WORK:
-            raise TooLarge("there are too many different character classes")
+            raise TooLarge("there are too many different character classes, or too wide ones")
 
 
 def _runs(strings: Iterable[str]) -> Iterator[list[list[str]]]:

@@ -72,3 +72,9 @@ def test_a_class_of_thousands_of_wide_ranges_is_refused():
     ranges = "".join(f"a-{chr(0xF000 + at)}" for at in range(3000))
     with pytest.raises(ValueError, match="too large"):
         LexiconDecoder(Alphabet("_ab"), patterns=f"(?i)[{ranges}]")
+
+
+def test_a_long_repeat_of_any_character_fits_an_alphabet_with_accents():
+    alphabet = Alphabet("_aeiou\u0300\u0301\u0302\u0323")
+    decoder = LexiconDecoder(alphabet, patterns=".{1,500}")
+    assert decoder.decode(9 * torch.eye(len(alphabet))[None, [2, 7]])[0][0].text == "é"
