@@ -12,9 +12,10 @@ class Phrases(NamedTuple):
 
     words: dict[int, list[int]]  # By rising id of the phrase.
     others: Sequence[str]  # Words that are found only inside phrases.
+    labels: dict[int, list[int]]  # By rising id of those: as an unknown word's or a pattern's.
 
 
-NO_PHRASES = Phrases({}, ())
+NO_PHRASES = Phrases({}, (), {})
 
 
 def find_phrases(options: Options, new_words: Sequence[str]) -> Phrases:
@@ -35,7 +36,12 @@ def find_phrases(options: Options, new_words: Sequence[str]) -> Phrases:
         for phrase_id, text in enumerate(new_words, len(lexicon))
         if len(parts := _words_of(options, text)) > 1
     }
-    return Phrases(words, others)
+    labels = {}
+    if options.allow_unknown or options.patterns or options.is_unconstrained:
+        for text in others:
+            tokens = lexicon._speller.fewest_tokens(text) or []
+            labels[ids[text]] = [token for token in tokens if token != lexicon.alphabet.separator]
+    return Phrases(words, others, labels)
 
 
 def as_shown(options: Options, text: str) -> str:

@@ -92,13 +92,14 @@ class Tables:
     ) -> torch.Tensor:
         """The ids of `new_words` follow the lexicon's."""
         rows = [(phrase, word, 0) for phrase, words in phrases.words.items() for word in words]
-        phrase_words = np.array(rows, np.int32).reshape(-1, 3)
+        spelled = [(word, label, -1) for word, labels in phrases.labels.items() for label in labels]
+        phrase_words = np.array(rows + spelled, np.int32).reshape(-1, 3)
         lm_words = self._lm_words
         if self._lm is not None:
             new = self._lm_ids([*new_words, *phrases.others])
             by_id = np.concatenate([lm_words, new])
             lm_words = by_id[readings.word_ids.numpy()]
-            phrase_words[:, 2] = by_id[phrase_words[:, 1]]
+            phrase_words[: len(rows), 2] = by_id[phrase_words[: len(rows), 1]]
         return ops.compile_network(
             rules=self.rules,
             **graph._asdict(),

@@ -181,3 +181,23 @@ def test_a_chinese_phrase_gains_its_bonus_over_its_words(more, tokens, phrase, s
     lm = NGram.from_text(["我 北京 大学", "大学 我"], 2)
     decoder = LexiconDecoder(lexicon, mode="sequence", spaces=spaces, lm=lm)
     assert gain(decoder, tokens, phrase) == pytest.approx(3, abs=1e-3)
+
+
+@pytest.mark.parametrize("search", ["auto", "sweep"])
+@pytest.mark.parametrize("tokens", ["_|ab1", ["_", "▁a", "▁b", "▁1", "1", "▁11"]], ids=["|", "▁"])
+@pytest.mark.parametrize(
+    "options",
+    [{"allow_unknown": True}, {"patterns": "[b1]+"}, {"patterns": "a [b1]+", "mode": "word"}],
+    ids=["unknown", "pattern", "word"],
+)
+def test_a_phrase_counts_once_where_its_words_need_no_list(options, tokens, search, runs):
+    alphabet = Alphabet(tokens, separator="|" if "|" in tokens else None)
+    options = {"mode": "sequence", "search": search, "nbest": 5000} | options
+    decoder, hotwords = LexiconDecoder(Lexicon(["a"], alphabet), **options), ["a 11", "b a", "a 1"]
+    for seed in range(runs(3)):
+        frames = random_emissions(random.Random(seed), 1, 5, len(alphabet))
+        [every] = decoder.decode(frames, hotwords=hotwords)
+        scores = {each.text: each.score for each in every}
+        assert len(scores) == len(every)
+        [found] = decoder.replace(nbest=4).decode(frames, hotwords=hotwords)
+        assert_are_the_best([(each.text, each.score) for each in found], scores, 4)

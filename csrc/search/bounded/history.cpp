@@ -73,17 +73,32 @@ Reading History::reading(Path path, int32_t index) const {
 }
 
 History::Identity History::identity(int32_t parent, Path path, int32_t index) {
-  const bool is_extra = path.pph >= first_extra_ && !is_spelled(path);
-  const auto phrase = is_extra ? task_->extra->words_of(reading(path, index)) : Span<PhraseWord>{};
-  if (!phrase.empty()) {  // It is the same as its words, one after another.
-    int32_t before = links_[parent].identity;
-    for (const PhraseWord& each : phrase.first(phrase.size() - 1))
-      before = number({before, each.word, 0, 0});
-    return {before, phrase.back().word, 0, 0};
-  }
+  const Network* extra = task_->extra;
+  const auto rows_of = [&](int32_t word) {
+    return extra ? extra->words_of({word, 0, 0, 0}) : Span<PhraseWord>{};
+  };
+  const auto as_spelled = [&](int32_t before, Path spelled) {
+    const Path string = text(spelled);
+    return Identity{before, kUnknownWord, string.pph, string.last};
+  };
+  // A word that only phrases have is the same as the unknown word, or a pattern's, with its labels.
+  const auto in_phrase = [&](int32_t before, int32_t word) {
+    const Span<PhraseWord> labels = rows_of(word);
+    if (labels.empty() || labels[0].lm_word >= 0) return Identity{before, word, 0, 0};
+    Path spelled{empty_prefix(), labels[0].word};
+    for (const PhraseWord& each : labels.subspan(1)) spelled = {prefix(spelled), each.word};
+    return as_spelled(before, spelled);
+  };
+
+  int32_t before = links_[parent].identity;
   const int32_t word = is_spelled(path) ? listed_word(path) : reading(path, index).word;
-  const Path string = word == kUnknownWord ? text(path) : Path{};
-  return {links_[parent].identity, word, string.pph, string.last};
+  if (word == kUnknownWord) return as_spelled(before, path);
+  const Span<PhraseWord> phrase = rows_of(word);
+  if (phrase.empty()) return {before, word, 0, 0};
+  // A phrase is the same as its words, one after another.
+  for (const PhraseWord& each : phrase.first(phrase.size() - 1))
+    before = number(in_phrase(before, each.word));
+  return in_phrase(before, phrase.back().word);
 }
 
 Path History::text(Path path) {

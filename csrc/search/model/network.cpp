@@ -106,7 +106,7 @@ void add_phrases(Span<int32_t> fields, OwnedNetwork& network) {
   for (size_t at = 0; at + 2 < fields.size(); at += 3) {
     network.phrase_words.push_back({fields[at], fields[at + 1], fields[at + 2]});
     length = at > 0 && fields[at] == fields[at - 3] ? length + 1 : 1;
-    raise(longest, length);
+    if (network.phrase_words.back().lm_word >= 0) raise(longest, length);
   }
   require(std::ranges::is_sorted(network.phrase_words, {}, &PhraseWord::phrase),
           "the table of phrases is malformed");

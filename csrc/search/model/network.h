@@ -22,6 +22,8 @@ struct Reading {
 };
 
 // One word of a phrase. A phrase is one path and one reading, but counts as all its words.
+// A word that is found only inside phrases may have a row for each of its labels, after the
+// phrases' rows: `phrase` is then its id, `word` the label, and `lm_word` is -1.
 struct PhraseWord {
   int32_t phrase;  // The `word` of its reading.
   int32_t word, lm_word;
