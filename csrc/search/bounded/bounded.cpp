@@ -22,10 +22,6 @@ constexpr double kProofShare = 0.1, kHopelessShare = 0.15;
 // The runners-up are proved this often. Later ones are mostly closer, and so cheaper to find.
 constexpr int32_t kNBestFrames = 1024;
 
-// Until an exact search has met the n best, its first pass is this much wider. From then on it
-// reaches `kPastLast` beyond the last of them, and mostly needs no second pass to prove them.
-constexpr double kOpenGap = 5, kPastLast = 1;
-
 constexpr double kPollWork = 1 << 16;
 
 }  // namespace
@@ -35,7 +31,7 @@ void BoundedSearch::begin(const Task& task, const Effort& effort) {
   effort_ = effort;
   optimism_ = language_.scorer().optimism();
   frontier_.begin(task, language_, frames_.reader());
-  progress_ = {.nbest_gap = task.nbest > 1 && effort.has_fallback ? kOpenGap : 0};
+  progress_ = {};
   polled_at_ = 0;
   is_finishing_ = false;
   backups_.clear();
@@ -43,15 +39,16 @@ void BoundedSearch::begin(const Task& task, const Effort& effort) {
 }
 
 // Under a model, or behind the start of a hotword, a token may fall further and still win.
-Pruning BoundedSearch::first_pruning() const {
+Pruning BoundedSearch::first_pruning(int32_t wanted) const {
   if (must_keep_all()) return {};
   const bool has_model = language_.has_model();
   const double beam =
       (has_model ? kFirstBeamWithModel : kFirstBeam) + 1.1 * optimism_ + language_.highest_bonus();
-  double tokens = kFirstTokens * (task_->nbest + 1) / 2;
+  double tokens = kFirstTokens * (wanted + 1) / 2;
   if (has_model) raise(tokens, std::min(work_left() / 8, kMostFirstTokens));
-  return {.beam = std::min(beam + progress_.nbest_gap, effort_.beam),
+  return {.beam = std::min(beam + (wanted > 1 ? progress_.nbest_gap : 0), effort_.beam),
           .max_tokens = std::min(static_cast<size_t>(tokens), Frontier::kCapacity),
+          .only_best = wanted == 1,
           .far_ahead = optimism_,
           .next_word_cost = static_cast<float>(optimism_ / 2)};
 }
@@ -68,8 +65,7 @@ void BoundedSearch::save_block() {
 inline void BoundedSearch::step(const Pruning& pruning) {
   const int32_t frame = frontier_.frame();
   const Peaks& peaks = frames_.peaks()[frame];
-  if (pruning.hindsight || !frontier_.skip_blank(peaks, pruning.beam))
-    frontier_.step(frames_.row(frame), peaks, pruning);
+  if (!frontier_.skip_blank(peaks, pruning)) frontier_.step(frames_.row(frame), peaks, pruning);
   raise(blocks_[frame / kBlockFrames].starts[frame % kBlockFrames], frontier_.best_start());
   progress_.work += frontier_.tokens().size() + 1;
   blocks_[frame / kBlockFrames].work += frontier_.tokens().size() + 1;
@@ -88,7 +84,7 @@ bool BoundedSearch::advance() {
       if (block == blocks_.size()) blocks_.emplace_back();
       blocks_[block].starts.fill(-kInfinity);
       save_block();
-      pruning_ = first_pruning();
+      pruning_ = first_pruning(first_wanted());
     }
     step(pruning_);
   }
@@ -99,12 +95,7 @@ bool BoundedSearch::advance() {
 bool BoundedSearch::review() {
   const int32_t frame = frontier_.frame();
   const int32_t wanted = frame % kNBestFrames == 0 ? task_->nbest : 1;
-  if (task_->nbest > 1 && effort_.has_fallback) {
-    const Standing all = standing_within(task_->nbest);
-    const double gap = all.has_answer() ? all.best - all.last : 0;
-    progress_.nbest_gap = std::clamp(gap + kPastLast - kFirstBeam, 0.0, kOpenGap);
-  }
-  Standing standing = standing_within(wanted);
+  Standing standing = judge(wanted, false);
   if (standing.is_in_doubt()) {
     if (progress_.doubted_at < 0) progress_.doubted_at = frame;
     const Block& last = blocks_[frame / kBlockFrames - 1];
@@ -156,12 +147,13 @@ Standing BoundedSearch::standing_within(int32_t wanted) {
   add_stand_in(standing, standing.last > -kInfinity ? -kInfinity : frontier_.stand_in().highest(),
                false);
   if (frontier_.stand_in().has_lengths()) {
-    frontier_.stand_in().forget_lengths_if_below(standing.best - first_pruning().beam);
+    frontier_.stand_in().forget_lengths_if_below(standing.best -
+                                                 first_pruning(first_wanted()).beam);
   }
   return standing;
 }
 
-Standing BoundedSearch::standing_at_end() {
+Standing BoundedSearch::standing_at_end(int32_t wanted) {
   Standing standing;
   finals_ = frontier_.finish();
   int32_t real = 0;
@@ -172,12 +164,23 @@ Standing BoundedSearch::standing_at_end() {
       standing.rival_frame = token.marked_at();
       continue;
     }
-    if (++real == task_->nbest) standing.last = token.score;
+    if (++real == wanted) standing.last = token.score;
     if (real > 1) continue;
     standing.best = token.score;
     standing.link = token.link;
   }
   add_stand_in(standing, frontier_.stand_in().finish(task_->rules, language_.ceilings()), true);
+  return standing;
+}
+
+// A runner-up that was merged away may be as good as the best.
+Standing BoundedSearch::judge(int32_t wanted, bool at_end) {
+  Standing standing = at_end ? standing_at_end(wanted) : standing_within(wanted);
+  if (wanted > 1 && frontier_.merged_at() >= 0 && standing.has_answer()) {
+    standing.last = -kInfinity;
+    standing.rival = standing.best - kMargin;
+    standing.rival_frame = frontier_.merged_at();
+  }
   return standing;
 }
 
@@ -197,11 +200,11 @@ void BoundedSearch::add_stand_in(Standing& standing, double score, bool at_end) 
 
 // Goes back and widens until no doubt is left, or the proof is given up.
 bool BoundedSearch::resolve(int32_t wanted, bool at_end) {
-  const auto judge = [&] { return at_end ? standing_at_end() : standing_within(wanted); };
-  Standing standing = judge();
+  if (wanted > first_wanted() && !resolve(1, at_end)) return false;
+  Standing standing = judge(wanted, at_end);
   if (!standing.is_in_doubt()) return true;
-  Widening widening(first_pruning(), effort_.has_fallback ? kWidestExact : kInfinity, effort_.beam,
-                    optimism_);
+  Widening widening(first_pruning(std::max(wanted, first_wanted())),
+                    effort_.has_fallback ? kWidestExact : kInfinity, effort_.beam, optimism_);
   start(ranking_, at_end, 0);
   for (Outcome outcome; standing.is_in_doubt() && widening.widen(standing, outcome.was_crowded);) {
     if (frontier_.frame() == 0) break;
@@ -231,10 +234,10 @@ bool BoundedSearch::resolve(int32_t wanted, bool at_end) {
     const double known = standing.best;
     const double top_floor = wanted > 1 && has_floor ? widening.floor_at(known) : -kInfinity;
     outcome = redo(block, standing.link, pruning, top_floor, allowance);
-    if (outcome.is_complete) standing = judge();
+    if (outcome.is_complete) standing = judge(wanted, at_end);
     if (!outcome.is_complete || standing.best < known) {
       undo();
-      standing = judge();
+      standing = judge(wanted, at_end);
     }
     if (!is_finishing_) backups_.clear();
     if (!outcome.is_complete) break;

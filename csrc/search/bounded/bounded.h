@@ -73,7 +73,8 @@ class BoundedSearch {
 
   bool review();
   Standing standing_within(int32_t wanted);
-  Standing standing_at_end();
+  Standing standing_at_end(int32_t wanted);
+  Standing judge(int32_t wanted, bool at_end);
   void add_stand_in(Standing& standing, double score, bool at_end);
   bool resolve(int32_t wanted, bool at_end);
   int32_t look_back(const Standing& standing, bool at_end, double floor, int32_t earliest);
@@ -92,7 +93,9 @@ class BoundedSearch {
 
   void step(const Pruning& pruning);
   void save_block();
-  Pruning first_pruning() const;
+  Pruning first_pruning(int32_t wanted) const;
+  // The first pass of an exact search seeks only the best, whose score then narrows the next.
+  int32_t first_wanted() const { return effort_.has_fallback ? 1 : task_->nbest; }
   double work_left() const;
 
   Frames& frames_;

@@ -25,8 +25,7 @@ void Frontier::begin(const Task& task, const Language& language, const FrameRead
   kinds_ = language.kinds();
   first_kind_ = 0;
   ceilings_ = language.ceilings();
-  start_ceiling_ = std::max({ceilings_.listed, ceilings_.unknown, 0.0});
-  width_ = task.width();
+  set_nbest(task.nbest);
   has_model_ = language.has_model();
   unknown_may_win_ = has_model_ || !task.main;
   has_marks_ = true;
@@ -45,8 +44,14 @@ void Frontier::begin(const Task& task, const Language& language, const FrameRead
   live_ = next_.take();
   pruner_.stand_in = {};
   frame_ = 0;
-  overtaken_at_ = -1;
+  overtaken_at_ = merged_at_ = -1;
   crowded_width_ = kInfinity;
+}
+
+void Frontier::set_nbest(int64_t nbest) {
+  nbest_ = nbest;
+  width_ = nbest > 1 ? task_->width() : 1;
+  next_.compete(nbest > 1);
 }
 
 void Frontier::save(Snapshot& snapshot) const {
@@ -54,6 +59,7 @@ void Frontier::save(Snapshot& snapshot) const {
   snapshot.stand_in = pruner_.stand_in;
   snapshot.frame = frame_;
   snapshot.overtaken_at = overtaken_at_;
+  snapshot.merged_at = merged_at_;
   snapshot.crowded_width = crowded_width_;
 }
 
@@ -62,6 +68,7 @@ void Frontier::restore(const Snapshot& snapshot) {
   pruner_.stand_in = snapshot.stand_in;
   frame_ = snapshot.frame;
   overtaken_at_ = snapshot.overtaken_at;
+  merged_at_ = snapshot.merged_at;
   crowded_width_ = snapshot.crowded_width;
   set_marks(has_marks_);
 }
@@ -94,38 +101,52 @@ void Frontier::forget_dropped() {
              static_cast<uint8_t>(lane), from.may_be_listed});
 }
 
-bool Frontier::skip_blank(const Peaks& peaks, double beam) {
-  StandIn& stand_in = pruner_.stand_in;
-  const double first = peaks.of[kFirst] + start_ceiling_;
-  const double other =
-      std::max<double>({first, peaks.of[kInner], peaks.of[kLoose], peaks.of[kGap]});
-  if (!(other < peaks.blank - beam) || live_.empty() || frame_ == 0) return false;
-  const double leader = live_[0].score;
-  double start = -kInfinity;
+bool Frontier::skip_blank(const Peaks& peaks, const Pruning& pruning) {
+  // The most that leaving a blank gains in this frame, by the lane that it leads to.
+  const double listed = std::max<double>(peaks.of[kFirst] + ceilings_.listed, peaks.of[kInner]),
+               unknown = std::max<double>(peaks.of[kFirst] + ceilings_.unknown, peaks.of[kLoose]),
+               gap = peaks.of[kGap];
+  const double other = std::max({listed, unknown, gap, double{peaks.of[kFirst]}});
+  if (!(other < peaks.blank - (pruning.hindsight ? 0 : pruning.beam)) || live_.empty() ||
+      frame_ == 0)
+    return false;
+  double leader = live_[0].score, start = -kInfinity;
   for (const Token& token : live_) {
-    if (token.unit != rules_.blank || token.score > leader) return false;
+    if (token.unit != rules_.blank || (token.score > leader && !pruning.hindsight)) return false;
+    raise(leader, token.score);
     if (token.kind == Token::kGap && token.junction == Token::kBefore && !token.is_marked())
       raise(start, token.score);
   }
+  StandIn& stand_in = pruner_.stand_in;
   if (stand_in[kBeforeWord] > leader || (!rules_.needs_gap && stand_in.ended() > leader))
     return false;
+  if (pruning.hindsight) {
+    const Bounds& next = (*pruning.hindsight)[frame_ + 1];
+    const double gain =
+        std::max({listed + next.of[kLetters], unknown + next.of[kLetters + Reach::kUnknown],
+                  gap + std::max(next.of[kBeforeWord], next.of[kAfterWord])});
+    if (!(leader + gain + next.base < pruning.floor)) return false;
+  }
 
   // Whatever leaves a blank here is dropped, and scores no more than if the leader had left.
   stand_in.step(rules_, ceilings_, peaks);
-  raise(stand_in[kLetters],
-        leader + std::max<double>(peaks.of[kFirst] + ceilings_.listed, peaks.of[kInner]));
-  raise(stand_in[kLetters + Reach::kUnknown],
-        leader + std::max<double>(peaks.of[kFirst] + ceilings_.unknown, peaks.of[kLoose]));
-  raise(stand_in[kBeforeWord], leader + peaks.of[kGap]);
-  if (!rules_.sequence) raise(stand_in[kAfterWord], leader + peaks.of[kGap]);
+  raise(stand_in[kLetters], leader + listed);
+  raise(stand_in[kLetters + Reach::kUnknown], leader + unknown);
+  raise(stand_in[kBeforeWord], leader + gap);
+  if (!rules_.sequence) raise(stand_in[kAfterWord], leader + gap);
   for (Token& token : live_) token.score += peaks.blank;
   best_start_ = start;
+  best_end_ = last_end_ = -kInfinity;
   crowded_width_ = kInfinity;
   ++frame_;
   return true;
 }
 
 void Frontier::step(const float* row, const Peaks& peaks, const Pruning& pruning) {
+  if (task_->nbest > 1) {
+    set_nbest(pruning.only_best ? 1 : task_->nbest);
+    if (pruning.only_best && merged_at_ < 0) merged_at_ = frame_;
+  }
   row_ = entry_values_ = row;
   if (!rules_.ctc()) {
     gathered_.resize(rules_.num_labels());

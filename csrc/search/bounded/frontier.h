@@ -28,7 +28,7 @@ class Frontier {
     std::vector<Token> tokens;
     StandIn stand_in;
     int32_t frame = 0;
-    int32_t overtaken_at = -1;
+    int32_t overtaken_at = -1, merged_at = -1;
     double crowded_width = kInfinity;
   };
 
@@ -38,7 +38,7 @@ class Frontier {
 
   void step(const float* row, const Peaks& peaks, const Pruning& pruning);
   // A cheaper `step`, for a frame in which no token can leave its blank. False if it is not one.
-  bool skip_blank(const Peaks& peaks, double beam);
+  bool skip_blank(const Peaks& peaks, const Pruning& pruning);
   // The tokens that are whole hypotheses if the item ends here, best first. Real ones have
   // different words, and there are at most `nbest` of those. Scores are relative to the rows.
   Span<Token> finish();
@@ -62,6 +62,8 @@ class Frontier {
   // measures it, or -1.
   int32_t overtaken_at() const { return overtaken_at_; }
   void forget_dropped();
+  // The first frame in which `Pruning::only_best` may have lost a runner-up, or -1.
+  int32_t merged_at() const { return merged_at_; }
 
   // Of the last step: the best real scores with which a word could start and with which one ended.
   double best_start() const { return best_start_; }
@@ -84,6 +86,7 @@ class Frontier {
     int32_t reading;
   };
 
+  void set_nbest(int64_t nbest);
   void sort_labels();
   void prefetch(const Token* token) const;
   void advance();
@@ -121,8 +124,7 @@ class Frontier {
   Span<Language::Kind> kinds_;
   size_t first_kind_ = 0;
   Ceilings ceilings_;
-  double start_ceiling_ = 0;  // For any kind of word, and at least 0.
-  int64_t width_ = 1;
+  int64_t nbest_ = 1, width_ = 1;  // Of the present step.
   bool has_model_ = false;
   Scorer* label_scorer_ = nullptr;  // Unless the scorer has no use for labels.
   double label_ceiling_ = 0;
@@ -134,7 +136,7 @@ class Frontier {
   Pruner pruner_;
   std::span<Token> live_;  // The leader is first.
   TokenSet next_{history_};
-  int32_t frame_ = 0, overtaken_at_ = -1;
+  int32_t frame_ = 0, overtaken_at_ = -1, merged_at_ = -1;
   double best_start_ = 0, best_end_ = 0, last_end_ = 0;
   double crowded_width_ = kInfinity;  // The beam for the frame after a crowded one.
 

@@ -11,6 +11,9 @@ struct Pruning {
   double beam = kInfinity;       // How far a token may rank behind its frame's leader.
   size_t max_tokens = SIZE_MAX;  // In one frame.
 
+  // Tokens in one state compete even if they have different words, which loses the runners-up.
+  bool only_best = false;
+
   // Marked tokens this far ahead of the leader are dropped: the pass has failed anyway.
   double far_ahead = kInfinity;
 

@@ -144,7 +144,7 @@ void Frontier::keep_leaders(const Pruning& pruning) {
 
 // Moves each finished word from its token's PPH into a link.
 void Frontier::link_endings(std::vector<Token>& linked) {
-  keep_best(endings_, task_->nbest, rules_.needs_gap ? 1 << kGap : 1 << kFirst | 1 << kGap,
+  keep_best(endings_, nbest_, rules_.needs_gap ? 1 << kGap : 1 << kFirst | 1 << kGap,
             [&](const Ending& ending) {
               return history_.identity(ending.link, ending.path, ending.reading);
             });
@@ -163,12 +163,13 @@ void Frontier::link_endings(std::vector<Token>& linked) {
       last_end_ = -kInfinity;
       peers = 0;
     }
-    if (ending.context == best_context && ++peers == task_->nbest) last_end_ = ending.score;
+    if (ending.context == best_context && ++peers == nbest_) last_end_ = ending.score;
   }
   endings_.clear();
 }
 
 Span<Token> Frontier::finish() {
+  set_nbest(task_->nbest);
   pruner_.start_frame({}, frame_, -kInfinity);
   ending_gain_ = 0;
   std::vector<Token>& finals = starts_;

@@ -14,8 +14,10 @@ class TokenSet {
 
   // Tokens in one state always compete, unless `by_words`: then only those with the same words do.
   // A marked token never displaces a real one, which may be needed if the proof is given up.
+  void compete(bool by_words) { by_words_ = by_words; }
+
   void begin(bool by_words) {
-    by_words_ = by_words;
+    compete(by_words);
     size_ = 0;
     slots_.assign(kFewestSlots, 0);
     mask_ = kFewestSlots - 1;
