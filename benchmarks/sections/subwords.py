@@ -25,7 +25,8 @@ def every_split(suite: Suite) -> None:
     splits = {word: _longest_first(word, columns) for word in words}
     rng = random.Random(0)
     lines = [rng.choices(words, k=WORDS_IN_A_LINE) for _ in range(suite.size(BATCH_SIZE, 2))]
-    batches = batched([_said([c for word in line for c in splits[word]]) for line in lines])
+    said = [[column for word in line for column in splits[word]] for line in lines]
+    batches = batched([_emissions(each, len(columns)) for each in said])
 
     def rows() -> Iterator[list[str]]:
         for name, given in ("Every split", None), ("One, by `spell`", splits):
@@ -75,8 +76,8 @@ def _longest_first(word: str, columns: dict[str, int]) -> list[int]:
     return split
 
 
-def _said(columns: list[int]) -> torch.Tensor:
+def _emissions(columns: list[int], classes: int) -> torch.Tensor:
     """Noisy emissions: each token's frame, then two blank ones."""
     path = torch.tensor([column for token in columns for column in (token, 0, 0)])
-    noise = torch.randn(len(path), PIECES + 1, generator=torch.Generator().manual_seed(len(path)))
-    return (16 * torch.nn.functional.one_hot(path, PIECES + 1) + 2 * noise).log_softmax(1)
+    noise = torch.randn(len(path), classes, generator=torch.Generator().manual_seed(len(path)))
+    return (16 * torch.nn.functional.one_hot(path, classes) + 2 * noise).log_softmax(1)
