@@ -22,6 +22,9 @@ constexpr double kProofShare = 0.1, kHopelessShare = 0.15;
 // The runners-up are proved this often. Later ones are mostly closer, and so cheaper to find.
 constexpr int32_t kNBestFrames = 1024;
 
+// With less work than this for each frame, a pass costs about the same however wide it is.
+constexpr double kSparseWork = 3;
+
 constexpr double kPollWork = 1 << 16;
 
 }  // namespace
@@ -56,6 +59,8 @@ Pruning BoundedSearch::first_pruning(int32_t wanted) const {
 double BoundedSearch::work_left() const {
   return effort_.fixed + effort_.per_frame * (frontier_.frame() + 1) - progress_.work;
 }
+
+bool BoundedSearch::is_sparse() const { return progress_.work < kSparseWork * frontier_.frame(); }
 
 void BoundedSearch::save_block() {
   frontier_.save(blocks_[frontier_.frame() / kBlockFrames].snapshot);
@@ -205,8 +210,10 @@ bool BoundedSearch::resolve(int32_t wanted, bool at_end) {
   if (!standing.is_in_doubt()) return true;
   Widening widening(first_pruning(std::max(wanted, first_wanted())),
                     effort_.has_fallback ? kWidestExact : kInfinity, effort_.beam, optimism_);
+  bool floor_rises = true;
   start(ranking_, at_end, 0);
-  for (Outcome outcome; standing.is_in_doubt() && widening.widen(standing, outcome.was_crowded);) {
+  for (Outcome outcome;
+       standing.is_in_doubt() && widening.widen(standing, outcome.was_crowded, is_sparse());) {
     if (frontier_.frame() == 0) break;
     const bool is_settled = has_budget() && standing.has_answer();
     const int32_t earliest = is_settled ? progress_.settled_block : 0;
@@ -233,9 +240,11 @@ bool BoundedSearch::resolve(int32_t wanted, bool at_end) {
 
     const double known = standing.best;
     const double top_floor = wanted > 1 && has_floor ? widening.floor_at(known) : -kInfinity;
-    outcome = redo(block, standing.link, pruning, top_floor, allowance);
+    outcome = redo(block, floor_rises ? standing.link : 0, pruning, top_floor, allowance);
     if (outcome.is_complete) standing = judge(wanted, at_end);
     if (!outcome.is_complete || standing.best < known) {
+      // Hindsight may already count a gain by which the floor then rose, so that no token was left.
+      if (effort_.has_fallback && wanted == 1) floor_rises = false;
       undo();
       standing = judge(wanted, at_end);
     }
@@ -302,8 +311,8 @@ int32_t BoundedSearch::look_back(const Standing& standing, bool at_end, double f
   }
 }
 
-// Does the frames again from a block on, unless that takes more than `allowance`. `top_floor` is
-// the floor that the n best would need if they all tied.
+// Does the frames again from a block on, unless that takes more than `allowance`. The floor rises
+// at the word ends of `best_link`. `top_floor` is the one that the n best would need if all tied.
 BoundedSearch::Outcome BoundedSearch::redo(int32_t block, int32_t best_link, Pruning pruning,
                                            double top_floor, double allowance) {
   const int32_t end = frontier_.frame();

@@ -97,6 +97,7 @@ class BoundedSearch {
   // The first pass of an exact search seeks only the best, whose score then narrows the next.
   int32_t first_wanted() const { return effort_.has_fallback ? 1 : task_->nbest; }
   double work_left() const;
+  bool is_sparse() const;
 
   Frames& frames_;
   const Language& language_;

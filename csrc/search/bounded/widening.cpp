@@ -4,11 +4,11 @@ namespace flcva {
 namespace {
 
 // The steps are in nats. They are such that a pass costs severalfold what the last one did.
-constexpr double kGapStep = 3, kSlackStep = 1, kBeamStep = 5;
+constexpr double kGapStep = 3, kSparseGapStep = 7, kSlackStep = 1, kBeamStep = 5;
 
 }  // namespace
 
-bool Widening::widen(const Standing& standing, bool was_crowded) {
+bool Widening::widen(const Standing& standing, bool was_crowded, bool is_sparse) {
   const double limit = standing.has_answer() ? std::min(widest_, user_beam_) : widest_;
   const bool is_first = passes_++ == 0;
   const bool improved = standing.best > std::exchange(known_, standing.best);
@@ -18,7 +18,8 @@ bool Widening::widen(const Standing& standing, bool was_crowded) {
 
   const double lead = standing.best - standing.rival, needed = standing.best - standing.last;
   if (lead > 0 && needed > gap_) {
-    gap_ = std::max(gap_, lead) + kGapStep + 0.4 * optimism_ + gap_ / 10;
+    const double step = is_sparse && optimism_ == 0 ? kSparseGapStep : kGapStep;
+    gap_ = std::max(gap_, lead) + step + 0.4 * optimism_ + gap_ / 10;
     if (needed < gap_ + 0.75 * kGapStep) gap_ = needed;
   } else if (only_floor_dropped && (lead > 0 || !improved)) {
     slack_ = 2 * slack_ + kSlackStep + 0.3 * optimism_;

@@ -23,9 +23,9 @@ class Widening {
   Widening(const Pruning& first, double widest, double user_beam, double optimism)
       : pruning_(first), widest_(widest), user_beam_(user_beam), optimism_(optimism) {}
 
-  // Takes what the last pass found, and whether its `max_tokens` dropped any. False if no pass is
-  // wider than that one.
-  bool widen(const Standing& standing, bool was_crowded);
+  // Takes what the last pass found, whether its `max_tokens` dropped any, and whether the frames
+  // have had so few tokens that a bold step costs little. False if no pass is wider than that one.
+  bool widen(const Standing& standing, bool was_crowded, bool is_sparse);
 
   // It has no heuristics yet.
   const Pruning& pruning() const { return pruning_; }
