@@ -8,6 +8,9 @@ constexpr size_t kMaxArcs = size_t{1} << 28;
 // Items share many prefixes, so this many arcs are kept for the next.
 constexpr size_t kKeptArcs = size_t{1} << 20;
 
+// A short list of successors is read nearly whole, and is seldom in the cache.
+constexpr size_t kMostToPrefetch = 200, kInCacheLine = 64 / sizeof(Successor);
+
 }  // namespace
 
 LookAhead::LookAhead(Words& listed, const Scoring& scoring, bool is_main)
@@ -91,6 +94,9 @@ void LookAhead::make_arcs(int32_t junction) {
   junctions_[junction].first_arc = static_cast<int32_t>(arcs_.size());
   const bool is_composed = network->is_composed();
   Span<Successor> left(prefix.successors, prefix.num_successors);
+  if (left.size() <= kMostToPrefetch) {
+    for (size_t at = 0; at < left.size(); at += kInCacheLine) __builtin_prefetch(&left[at]);
+  }
   for (int32_t index = listed.first_arc; index < listed.end_arc; ++index, ++backoff_arc) {
     const Arc& arc = network->arcs[index];
     const int32_t end = end_pph(prefix, index);
