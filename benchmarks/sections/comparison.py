@@ -182,6 +182,7 @@ def plot(results: Sequence[tuple[str, Point, Sequence[Point]]], path: Path) -> N
             style = f"C{curves.index(curve)}o-"
             axes.plot(*zip(*xy, strict=True), style, markersize=4, label=curve, clip_on=False)
         axes.set(title=title, xscale="log", xlabel="ms an item", ylabel="search errors, %")
+        axes.xaxis.set(major_formatter="{x:g}", minor_formatter="")
         axes.set_yscale("symlog", linthresh=1, linscale=0.5)
         axes.set_ylim(0, 100)
         axes.set_yticks([0, 1, 3, 10, 30, 100], ["0", "1", "3", "10", "30", "100"])
