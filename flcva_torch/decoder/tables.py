@@ -97,9 +97,8 @@ class Tables:
         lm_words = self._lm_words
         if self._lm is not None:
             new = self._lm_ids([*new_words, *phrases.others])
-            by_id = np.concatenate([lm_words, new])
-            lm_words = by_id[readings.word_ids.numpy()]
-            phrase_words[: len(rows), 2] = by_id[phrase_words[: len(rows), 1]]
+            lm_words = self._lm_words_of(readings.word_ids.numpy(), new)
+            phrase_words[: len(rows), 2] = self._lm_words_of(phrase_words[: len(rows), 1], new)
         return ops.compile_network(
             rules=self.rules,
             **graph._asdict(),
@@ -107,6 +106,13 @@ class Tables:
             lm_words=torch.from_numpy(lm_words),
             phrase_words=torch.from_numpy(phrase_words.ravel()),
         )
+
+    def _lm_words_of(self, word_ids: np.ndarray, new: np.ndarray) -> np.ndarray:
+        """`new` continues the lexicon's table, which is too large to copy for each call's list."""
+        found, is_new = np.empty(len(word_ids), np.int32), word_ids >= len(self._lm_words)
+        found[~is_new] = self._lm_words[word_ids[~is_new]]
+        found[is_new] = new[word_ids[is_new] - len(self._lm_words)]
+        return found
 
     def _lm_ids(self, words: Sequence[str]) -> np.ndarray:
         assert self._lm is not None
