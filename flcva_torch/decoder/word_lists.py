@@ -115,7 +115,6 @@ class _Compiler:
         self._default_bonus = options.hotword_bonus if name == "hotwords" else 0.0
         # A hotword's path in the main network stays open, so it cannot be made any worse.
         self._lowest_bonus = 0.0 if name == "hotwords" else -MAX_WEIGHT
-        self._word_score = options.word_score if options.mode == "sequence" else None
         self.new_words: list[str] = []
         self.phrases = NO_PHRASES
 
@@ -138,9 +137,12 @@ class _Compiler:
         if self._name == "hotwords":
             self.phrases = find_phrases(self._options, words)
 
+    def _has_phrases_in_sequence(self) -> bool:
+        return bool(self.phrases.words) and self._options.mode == "sequence"
+
     def _weigh_phrases(self, word_ids: np.ndarray, weights: np.ndarray) -> None:
         """Gives each phrase what its words would weigh in a sequence, in place of a new word's."""
-        if self._word_score is None or not self.phrases.words:
+        if not self._has_phrases_in_sequence():
             return
         lightest, rows = self._tables.lightest_weight, weights.argsort()
         own = dict(zip(word_ids[rows].tolist(), weights[rows].tolist(), strict=True))
@@ -148,7 +150,7 @@ class _Compiler:
         known = {word: self._heaviest(word) for word in parts} | own
         changes = {
             phrase: sum(map(known.__getitem__, words))
-            + self._word_score * (len(words) - 1)
+            + self._options.word_score * (len(words) - 1)
             - lightest
             for phrase, words in self.phrases.words.items()
         }
@@ -217,7 +219,7 @@ class _Compiler:
                 ways = writings(self._options, text) if words else [text]
                 texts += ways
                 owners += [index] * len(ways)
-        word_by_word = bool(self.phrases.words) and self._options.mode == "sequence"
+        word_by_word = self._has_phrases_in_sequence()
         spelled = lexicon._spell_new(texts, self._symbols, word_by_word) if texts else ()
         for form, (labels, lengths, of_text, _) in spelled:
             of = np.array(owners)[of_text]
