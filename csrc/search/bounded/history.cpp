@@ -75,7 +75,7 @@ Reading History::reading(Path path, int32_t index) const {
 History::Identity History::identity(int32_t parent, Path path, int32_t index) {
   const Network* extra = task_->extra;
   const auto rows_of = [&](int32_t word) {
-    return extra ? extra->words_of({word, 0, 0, 0}) : Span<PhraseWord>{};
+    return extra ? extra->words_of(word) : Span<PhraseWord>{};
   };
   const auto as_spelled = [&](int32_t before, Path spelled) {
     const Path string = text(spelled);

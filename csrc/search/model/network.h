@@ -66,9 +66,9 @@ struct BasicNetwork {
                                            reading_offsets[pph + 1] - reading_offsets[pph]);
   }
 
-  // Empty unless the reading is a phrase.
-  Span<PhraseWord> words_of(const Reading& reading) const {
-    return std::ranges::equal_range(phrase_words, reading.word, {}, &PhraseWord::phrase);
+  // The rows of `phrase_words` with this id. A reading's word has none unless it is a phrase.
+  Span<PhraseWord> words_of(int32_t word) const {
+    return std::ranges::equal_range(phrase_words, word, {}, &PhraseWord::phrase);
   }
 
   static auto fields(auto& self) {

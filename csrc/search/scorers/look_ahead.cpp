@@ -170,17 +170,6 @@ std::pair<double, NGram::State> LookAhead::step(const Prefix& from, int32_t pph,
   }
 }
 
-std::pair<double, NGram::State> LookAhead::step(NGram::State state, Span<PhraseWord> phrase) const {
-  double total = 0;
-  for (const PhraseWord& each : phrase) {
-    const auto [cost, next] =
-        model_.step(state, each.lm_word, [&](float log_prob) { return scaled(log_prob); });
-    total += cost;
-    state = next;
-  }
-  return {total, state};
-}
-
 Span<Words::Ending> LookAhead::endings(int32_t junction, int32_t pph, int32_t) {
   Prefix& prefix = prefixes_[junction];
   const Span<Reading> readings = network->readings_of(pph);
@@ -188,10 +177,11 @@ Span<Words::Ending> LookAhead::endings(int32_t junction, int32_t pph, int32_t) {
     prefix.first_ending = static_cast<int32_t>(endings_.size());
     const double listed = junctions_[junction].final_weight;
     for (int32_t at = 0; at < std::ssize(readings); ++at) {
-      const Span<PhraseWord> phrase = network->words_of(readings[at]);
-      const auto [cost, next] = phrase.empty()
-                                    ? step(prefix, pph, readings[at].lm_word, readings.size() == 1)
-                                    : step(prefix.state, phrase);
+      const Span<PhraseWord> phrase = network->words_of(readings[at].word);
+      const auto [cost, next] =
+          phrase.empty() ? step(prefix, pph, readings[at].lm_word, readings.size() == 1)
+                         : step_through(model_, prefix.state, phrase,
+                                        [&](float log_prob) { return scaled(log_prob); });
       endings_.push_back(
           {static_cast<float>(listed + readings[at].weight + cost - prefix.look_ahead), at, next});
     }

@@ -53,7 +53,6 @@ class LookAhead : public Words {
   // What a word that ends at a prefix costs, and the next state. `is_alone` if it has no homophone.
   std::pair<double, NGram::State> step(const Prefix& from, int32_t pph, int32_t word,
                                        bool is_alone) const;
-  std::pair<double, NGram::State> step(NGram::State state, Span<PhraseWord> phrase) const;
   float scaled(float log_prob) const {
     return log_prob == kImpossible ? log_prob : static_cast<float>(scoring_.scaled(log_prob));
   }

@@ -83,7 +83,7 @@ class NGramScorer final : public Scorer {
           ending.state = next;
         };
         const Reading& reading = network->readings_of(pph)[ending.reading];
-        const Span<PhraseWord> phrase = network->words_of(reading);
+        const Span<PhraseWord> phrase = network->words_of(reading.word);
         ending.state = state;
         if (phrase.empty()) read(reading.lm_word);
         for (const PhraseWord& each : phrase) read(each.lm_word);

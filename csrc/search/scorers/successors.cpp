@@ -13,7 +13,7 @@ std::vector<int32_t> for_each_spelling(const Network& network, auto visit) {
   std::vector<int32_t> unknown;
   for (int32_t pph = 0; pph < network.num_paths(); ++pph) {
     for (const Reading& reading : network.readings_of(pph)) {
-      if (!network.words_of(reading).empty()) continue;
+      if (!network.words_of(reading.word).empty()) continue;
       reading.lm_word == NGram::kUnknown ? unknown.push_back(pph) : visit(reading.lm_word, pph);
     }
   }
@@ -32,14 +32,9 @@ float best_of_rest(const Scoring& scoring, Span<PhraseWord> phrase) {
   if (scoring.lm_weight == 0) return 0;
   const OptimisticNGram& model = scoring.lm->states;
   const auto scaled = [&](float log_prob) { return scoring.scaled(log_prob); };
-  NGram::State state = model.step(model.any_history(), phrase[0].lm_word, scaled).second;
-  double total = kMargin;  // For the rounding of this sum.
-  for (const PhraseWord& each : phrase.subspan(1)) {
-    const auto [cost, next] = model.step(state, each.lm_word, scaled);
-    total += cost;
-    state = next;
-  }
-  return static_cast<float>(total / scoring.lm_weight);
+  const NGram::State state = model.step(model.any_history(), phrase[0].lm_word, scaled).second;
+  const double total = step_through(model, state, phrase.subspan(1), scaled).first;
+  return static_cast<float>((total + kMargin) / scoring.lm_weight);  // The margin covers rounding.
 }
 
 void sort_by_pph(std::span<Successor> successors) {
@@ -124,7 +119,7 @@ Successors::Successors(const Scoring& scoring, const Network& network, bool is_m
       network, [&](int32_t word, int32_t pph) { spellings_.push_back({word, pph, 0}); });
   for (int32_t pph = 0; pph < network.num_paths(); ++pph) {
     for (const Reading& reading : network.readings_of(pph)) {
-      const Span<PhraseWord> phrase = network.words_of(reading);
+      const Span<PhraseWord> phrase = network.words_of(reading.word);
       if (phrase.empty()) continue;
       spellings_.push_back({phrase[0].lm_word, pph, best_of_rest(scoring, phrase)});
       raise(highest_rest_, spellings_.back().rest);

@@ -52,6 +52,18 @@ struct LanguageModel {
   ModelTables tables;
 };
 
+// `OptimisticNGram::step`, for several words in turn.
+std::pair<double, NGram::State> step_through(const OptimisticNGram& model, NGram::State state,
+                                             Span<PhraseWord> words, auto scale) {
+  double total = 0;
+  for (const PhraseWord& each : words) {
+    const auto [cost, next] = model.step(state, each.lm_word, scale);
+    total += cost;
+    state = next;
+  }
+  return {total, state};
+}
+
 // Finds the successors in one list of words.
 class Successors {
  public:
