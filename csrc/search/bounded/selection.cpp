@@ -1,4 +1,4 @@
-// The half of `Frontier` that chooses among tokens: those that compete, that lead, and that finish.
+// The part of `Frontier` that chooses among tokens: those that compete, that lead, and that finish.
 #include "search/bounded/frontier.h"
 
 namespace flcva {
