@@ -18,6 +18,7 @@ from .sections import (
     comparison,
     estimation,
     language_model,
+    lm_costs,
     patterns,
     published,
     scaling,
@@ -31,7 +32,14 @@ SPEED = {
     "defaults": comparison.against_defaults,
     "beams": comparison.across_beams,
     "lm": language_model.against_peers,
+    "tables": lm_costs.table_sizes,
+    "calls": lm_costs.one_item_a_call,
+    "probing": lm_costs.with_probing,
+    "long": lm_costs.long_items,
+    "untrained": lm_costs.untrained,
+    "lm-noise": lm_costs.noise_over_subwords,
     "stream": streaming.with_partials,
+    "partials": streaming.over_an_hour,
     "items": speed.by_item,
     "easy": speed.one_easy_word,
     "noise": speed.on_noise,
@@ -85,6 +93,8 @@ def parse() -> tuple[Suite, list[str]]:
     for option, (default, meaning) in FILES.items():
         add(f"--{option.replace('_', '-')}", type=Path, help=f"{meaning} (FOLDER/{default})")
     add("--large-words", type=Path, help="millions of words, such as Debian's wpolish")
+    add("--probing", type=Path, help="the model of --lm as KenLM's probing binary")
+    add("--language", default="fr", help="of the set with a training_texts.txt, for wordfreq (fr)")
     add("--plot", type=Path, help="where the section beams saves its picture")
     add("--lm-plot", type=Path, help="where the section lm saves its picture")
     add("--quick", action="store_true", help="a few items and words, to see that all runs")
@@ -96,7 +106,7 @@ def parse() -> tuple[Suite, list[str]]:
         parser.error(f"no folder in {folder} has an emissions.npz. Make one with make_set.py.")
     if unknown := set(options["names"] or ()) - set(found):
         parser.error(f"there is no set {unknown.pop()} in {folder}, only {', '.join(found)}")
-    for option in (*FILES, "large_words"):
+    for option in (*FILES, "large_words", "probing"):
         if options[option] and not options[option].is_file():
             parser.error(f"{options[option]} is not a file")
     for picture in filter(None, (options["plot"], options["lm_plot"])):

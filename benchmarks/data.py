@@ -1,6 +1,7 @@
 """What a benchmark runs on: a folder of emission sets, and word lists."""
 
 import json
+import re
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -55,12 +56,31 @@ class EmissionSet:
         """The mode that suits the references."""
         return "word" if all(len(text.split()) == 1 for text in self.texts) else "sequence"
 
+    @property
+    def has_subwords(self) -> bool:
+        return any(re.fullmatch("(▁|##).+", token) for token in self.alphabet.tokens)
+
+    @property
+    def transcripts(self) -> Path | None:
+        """The texts that the network learnt from, if the set has them."""
+        path = self.path / "training_texts.txt"
+        return path if path.is_file() else None
+
     @cached_property
     def batches(self) -> list[Batch]:
         return batched(self.items)
 
     def head(self, count: int | None) -> "EmissionSet":
         return replace(self, items=self.items[:count], texts=self.texts[:count])
+
+    def spaced(self, count: int) -> list[int]:
+        """The indices of that many evenly spaced items, or of all."""
+        count = min(count, len(self.items))
+        return [at * len(self.items) // count for at in range(count)]
+
+    def part(self, indices: Sequence[int]) -> "EmissionSet":
+        items, texts = ([each[index] for index in indices] for each in (self.items, self.texts))
+        return replace(self, items=items, texts=texts)
 
 
 @dataclass
@@ -74,6 +94,8 @@ class Suite:
     large_words: Path | None
     counts: Path
     lm: Path
+    probing: Path | None
+    language: str
     plot: Path | None
     lm_plot: Path | None
     quick: bool
@@ -102,23 +124,44 @@ class Suite:
         return [word for word in self.read_words("words") if word.isascii()]
 
     @cached_property
-    def sets(self) -> list[EmissionSet]:
+    def _all_sets(self) -> list[EmissionSet]:
         found = sorted(path.parent for path in self.folder.glob("*/emissions.npz"))
         paths = [path for path in found if self.names is None or path.name in self.names]
         return [EmissionSet.read(path, self.word_list).head(self.size(None, 4)) for path in paths]
 
+    @property
+    def sets(self) -> list[EmissionSet]:
+        """Those over letters that --words suits. One with its own transcripts has its own words."""
+        sets = [data for data in self._all_sets if not (data.has_subwords or data.transcripts)]
+        if not sets:
+            raise Missing("it needs a set over letters, with no training_texts.txt")
+        return sets
+
+    @property
+    def subword_set(self) -> EmissionSet:
+        return _largest((d for d in self._all_sets if d.has_subwords), "over subwords")
+
+    @property
+    def transcribed_set(self) -> EmissionSet:
+        sets = (data for data in self._all_sets if data.transcripts and not data.has_subwords)
+        return _largest(sets, "over letters, with a training_texts.txt")
+
     def largest(self, mode: str) -> EmissionSet:
         """Of the sets of single words, or of those of lines, the one with the most frames."""
-        sets = [data for data in self.sets if data.mode == mode]
-        if not sets:
-            raise Missing(f"it needs a set of {'single words' if mode == 'word' else 'lines'}")
-        return max(sets, key=lambda data: data.frames)
+        kind = "of single words" if mode == "word" else "of lines"
+        return _largest((data for data in self.sets if data.mode == mode), kind)
 
     @property
     def main_sets(self) -> list[EmissionSet]:
         """The largest set of each kind that there is."""
         kinds = {data.mode for data in self.sets}
         return [self.largest(mode) for mode in ("word", "sequence") if mode in kinds]
+
+
+def _largest(sets: Iterable[EmissionSet], kind: str) -> EmissionSet:
+    if largest := max(sets, key=lambda data: data.frames, default=None):
+        return largest
+    raise Missing(f"it needs a set {kind}")
 
 
 def quiet_lexicon(words: Iterable[str], alphabet: Alphabet, **options: Any) -> Lexicon:

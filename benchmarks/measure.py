@@ -59,18 +59,24 @@ class Cost(NamedTuple):
     mapped: int  # Resident bytes of the files that it has mapped by then, which the others omit.
 
 
-def cost_of(call: Callable[..., Any], *arguments: Any) -> Cost:
-    """Makes one call in a fresh process, where no earlier call has left memory to reuse."""
+def cost_of(
+    call: Callable[..., Any], *arguments: Any, first: Callable[[], Any] | None = None
+) -> Cost:
+    """Makes one call in a fresh process, where no earlier call has left memory to reuse.
+
+    `first` makes a leading argument in that process, and its cost does not count.
+    """
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload([f"{__package__}.measure", f"{__package__}.peers"])
     with ProcessPoolExecutor(1, mp_context=context) as pool:
         # Pickled here, or torch would move the tensors to shared memory.
-        return pool.submit(_cost_here, pickle.dumps((call, arguments))).result()
+        return pool.submit(_cost_here, pickle.dumps((call, arguments, first))).result()
 
 
 def _cost_here(pickled: bytes) -> Cost:
     torch.set_num_threads(1)
-    call, arguments = pickle.loads(pickled)
+    call, arguments, first = pickle.loads(pickled)
+    arguments = (first(), *arguments) if first else arguments
     before = _trimmed_memory()
     Path("/proc/self/clear_refs").write_text("5")  # Resets the high-water mark.
     start = time.perf_counter()

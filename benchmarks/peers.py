@@ -24,7 +24,10 @@ from flashlight.lib.text import decoder as flashlight
 from flashlight.lib.text.decoder.kenlm import KenLM
 from flashlight.lib.text.dictionary import Dictionary
 
-from flcva_torch import Alphabet, Hypothesis, Lexicon
+from flcva_torch import Alphabet, Hypothesis, Lexicon, LexiconDecoder
+
+from .arpa import BackoffModel
+from .kaldi_graph import write_graph
 
 IMPOSSIBLE = -1e4
 
@@ -193,6 +196,62 @@ def _ctc_trie(lexicon: Lexicon) -> str:
     return "\n".join(lines)
 
 
+def kaldi_graph(lexicon: Lexicon, model: BackoffModel) -> kaldifst.StdConstFst:
+    """For a lexicon of the model's words, over letters and a separator. It suits any weight."""
+    alphabet, fold = lexicon.alphabet, case_of(model.words)
+    columns = columns_of(alphabet)
+    spellings = {fold(word): [columns[letter] for letter in word] for word in lexicon.words}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "graph.fst")
+        write_graph(model, spellings, alphabet.blank, alphabet.separator, path)
+        return kaldifst.StdConstFst.read(str(path))
+
+
+class KaldiWithModel:
+    """``FasterDecoder`` over `kaldi_graph`. As in Kaldi, the weight scales the frames."""
+
+    def __init__(
+        self, decoder: LexiconDecoder, model: BackoffModel, graph: kaldifst.StdConstFst
+    ) -> None:
+        self._decoder, self._model, self._graph = decoder, model, graph
+        self._alphabet, self._fold = decoder.lexicon.alphabet, case_of(model.words)
+
+    def prepare(self, item: torch.Tensor) -> np.ndarray:
+        """Appends a frame in which only the separator is possible, to end the last word."""
+        frames = np.full((len(item) + 1, item.shape[1]), IMPOSSIBLE, np.float32)
+        frames[:-1] = item.numpy() / self._decoder.lm_weight
+        frames[-1, self._alphabet.separator] = 0.0
+        return frames
+
+    def searcher(self, beam: float, max_active: int) -> Search:
+        """The beam is in our scores' units.
+
+        The default `min_active` of 20 lifts the beam in clear frames, which only costs time.
+        """
+        options = kaldi_decoder.FasterDecoderOptions(
+            beam=beam / self._decoder.lm_weight, min_active=0, max_active=max_active
+        )
+        decoder = kaldi_decoder.FasterDecoder(self._graph, options)
+
+        def search(frames: np.ndarray) -> list[int]:
+            decoder.decode(kaldi_decoder.DecodableCtc(frames))
+            return kaldifst.get_linear_symbol_sequence(decoder.get_best_path()[1])[1]
+
+        return search
+
+    def text(self, labels: Sequence[int]) -> str:
+        """A last word that the beam left unfinished is dropped."""
+        tokens = labels_of(self._alphabet)
+        written = "".join(tokens[label - 1] for label, _ in itertools.groupby(labels))
+        return " ".join(written.rpartition(" ")[0].split())
+
+    def score(self, text: str, item: torch.Tensor) -> float:
+        """What it maximises. Its graph may back off where the model does not, and gain by that."""
+        [aligned] = self._decoder.align(item[None], [text.split()])
+        cost = self._model.cheapest(self._fold(text).split())
+        return (aligned.score if aligned else -math.inf) - self._decoder.lm_weight * cost
+
+
 def kenlm_model(path: Path) -> kenlm.Model:
     config = kenlm.Config()
     config.show_progress = False
@@ -267,7 +326,7 @@ class CtcBeamDecoder:
         return self._to_lexicon(result)
 
     def score(self, text: str, item: torch.Tensor) -> float:
-        """What it maximises."""
+        """What it maximises, over letters."""
         words = text.split()
         unknown = sum(word not in self._lexicon for word in words)
         log10 = self._model.score(self._to_model(text))

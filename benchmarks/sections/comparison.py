@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from flcva_torch import Hypothesis, LexiconDecoder
 
 from ..data import EmissionSet, Suite
+from ..judge import rounding
 from ..measure import duration, per_item, percent, table, times
 from ..peers import Flashlight, Kaldi, Peer, PyCtcDecode, Search
 
@@ -151,11 +152,6 @@ def run_peer(
         if seconds > limit:
             break
     return seconds / frames * data.frames / len(data.items), errors / items, items
-
-
-def rounding(score: float) -> float:
-    """By how much two sums of the same terms may differ."""
-    return 1e-3 + 1e-5 * abs(score)
 
 
 def check_exact(decoder: LexiconDecoder, data: EmissionSet) -> None:

@@ -1,5 +1,6 @@
 """What a stream's partial results cost, beside decoding at once and as the stream grows."""
 
+import statistics
 from collections.abc import Iterator, Sequence
 from functools import partial
 
@@ -7,8 +8,9 @@ import torch
 
 from flcva_torch import LexiconDecoder, NGram, Stream
 
-from ..data import Suite, quiet_lexicon
+from ..data import EmissionSet, Suite
 from ..measure import duration, in_turns, median_seconds, seconds_of, table, times
+from .lm_work import model_decoder
 
 CHUNK = 10  # Frames between partial results.
 MINUTE = 3000  # Frames of 20 ms.
@@ -20,17 +22,9 @@ def with_partials(suite: Suite) -> None:
     items = data.items[:: -(-len(data.items) // 100)]
     chunked = [item.split(CHUNK) for item in items]
     minute = torch.cat(items)[:MINUTE].split(CHUNK)
-    plain = LexiconDecoder(data.lexicon, mode="sequence")
-    lexicon = quiet_lexicon(lm.words, data.alphabet)
-    decoders = {
-        "None": plain,
-        "With unknown words, 0.5": plain.replace(
-            lexicon=lexicon, lm=lm, lm_weight=0.5, allow_unknown=True
-        ),
-    }
 
     def rows() -> Iterator[list[str]]:
-        for name, decoder in decoders.items():
+        for name, decoder in _decoders(data, lm).items():
             runs = partial(_offline, decoder, items), partial(_streamed, decoder, chunked)
             timers = [partial(median_seconds, run, suite.seconds) for run in runs]
             offline, streamed = (s / len(items) for s in in_turns(timers, suite.size(3, 1)))
@@ -41,6 +35,37 @@ def with_partials(suite: Suite) -> None:
 
     header = ["Model", "`decode`", "Stream", "Ratio", "A frame in the first minute", "In the tenth"]
     table(f"`{data.name}` with `partial()` every {CHUNK} frames", header, rows())
+
+
+def over_an_hour(suite: Suite) -> None:
+    """A stream's `partial()` with `nbest=3`, in its first minute and after an hour."""
+    data, lm = suite.largest("sequence"), NGram.from_arpa(suite.file("lm"))
+    minute = torch.cat(data.items)[:MINUTE]
+
+    def rows() -> Iterator[list[str]]:
+        for name, decoder in _decoders(data, lm).items():
+            stream = decoder.replace(nbest=3).stream()
+            first = _partial_time(stream, minute)
+            for _ in range(suite.size(59, 1)):
+                stream.push(minute)
+                stream.partial()
+            last = _partial_time(stream, minute)
+            yield [name, duration(first), duration(last), times(last / first)]
+
+    header = ["Model", "In the first minute", "After an hour", "Ratio"]
+    table(f"`{data.name}`: {CHUNK} frames and a `partial()`, with `nbest=3`", header, rows())
+
+
+def _partial_time(stream: Stream, frames: torch.Tensor) -> float:
+    """The median over the chunks."""
+    return statistics.median(seconds_of(_feed, stream, [chunk]) for chunk in frames.split(CHUNK))
+
+
+def _decoders(data: EmissionSet, lm: NGram) -> dict[str, LexiconDecoder]:
+    return {
+        "None": LexiconDecoder(data.lexicon, mode="sequence"),
+        "With unknown words, 0.5": model_decoder(lm, data, lm_weight=0.5, allow_unknown=True),
+    }
 
 
 def _offline(decoder: LexiconDecoder, items: Sequence[torch.Tensor]) -> None:

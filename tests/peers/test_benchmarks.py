@@ -1,18 +1,24 @@
 import json
 import random
+import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import kaldi_decoder
+import kaldifst
 import pytest
 import torch
 from references.kenlm_files import FILES
 
 from benchmarks import errors, measure, peers
 from benchmarks.__main__ import SECTIONS
+from benchmarks.arpa import BackoffModel
 from benchmarks.data import EmissionSet, synthetic_items
+from benchmarks.judge import Judge, Run
 from benchmarks.make_set import write_set
-from benchmarks.sections import comparison, language_model
+from benchmarks.sections import comparison
 from flcva_torch import Alphabet, LexiconDecoder, NGram
 
 ROOT = Path(__file__).parents[2]
@@ -33,6 +39,11 @@ def folder(tmp_path_factory):
         texts = [" ".join(rng.choices(WORDS, k=3 if name == "lines" else 1)) for _ in range(40)]
         items = [item.roll(1, 1) * 0.6 + item for item in synthetic_items(texts, alphabet)]
         write_set(folder / name, alphabet, zip(items, texts, strict=True))
+    shutil.copytree(folder / "lines", folder / "written")
+    (folder / "written/training_texts.txt").write_text("\n".join(texts))
+    pieces = Alphabet(["▁", "▁a", "▁b", "ab", "ed", *LETTERS, "<blank>"], blank=-1)
+    items = synthetic_items(["▁" + text.replace(" ", "▁") for text in texts], pieces)
+    write_set(folder / "pieces", pieces, zip(items, texts, strict=True))
     (folder / "lines/biasing.jsonl").write_text((json.dumps({"biasing_list": ["cab"]}) + "\n") * 40)
     (folder / "single/patterns.txt").write_text("[a-e]+\n[a-e]{2,4}|e\n" * 20)
     (folder / "words").mkdir()
@@ -57,12 +68,16 @@ def data(request, folder):
 def test_a_quick_run_prints_every_section_and_draws_the_plots(folder, tmp_path):
     files = "--large-words", folder / "words/french.txt", "--lm", folder / "model.arpa"
     plots = "--plot", tmp_path / "plot.png", "--lm-plot", tmp_path / "lm.png"
-    result = run("benchmarks", folder, "--quick", *plots, *files)
+    result = run(
+        "benchmarks", folder, "--quick", *plots, *files, "--probing", FILES / "probing.bin"
+    )
     assert result.returncode == 0, result.stderr
     assert "skipped" not in result.stdout
     tables = result.stdout.split("\n### ")[1:]
     assert len(tables) >= len(SECTIONS)
     assert all(table.count("\n|") >= 3 for table in tables)
+    with_own_rows = [table for table in tables if "`pieces`" in table or "`written`" in table]
+    assert len(with_own_rows) == 3  # The two of the section lm, and the noise over subwords.
     assert all(path.read_bytes().startswith(b"\x89PNG") for path in plots[1::2])
 
 
@@ -78,6 +93,14 @@ def test_only_the_named_sections_run_and_one_without_its_file_says_so(folder):
     assert result.stdout.count("###") == 1
     assert "`lines`" in result.stdout and "`single`" not in result.stdout
     assert "The section lm was skipped: it needs the file --lm." in result.stdout
+
+
+def test_a_row_without_its_set_says_so_and_the_others_are_printed(folder):
+    options = "--only", "lm", "wer", "--sets", "pieces", "--lm", folder / "model.arpa"
+    printed = run("benchmarks", folder, "--quick", *options).stdout
+    assert "| `pieces`, closed, 0.25 |" in printed and "| The same, `budget=0` |" in printed
+    assert "The row for written text was skipped: it needs a set over letters, with a" in printed
+    assert "The section wer was skipped: it needs a set over letters" in printed
 
 
 @pytest.mark.parametrize(
@@ -109,15 +132,63 @@ def test_flashlight_with_a_model_and_a_wide_beam_finds_our_scores(folder):
         assert peer.shortfall(search(peer.prepare(item)), item, best) == pytest.approx(0, abs=1e-3)
 
 
+def kaldi_with(lm, data, path):
+    decoder, model = LexiconDecoder(data.lexicon, lm=lm, lm_weight=2.0), BackoffModel(path)
+    graph = peers.kaldi_graph(data.lexicon, model)
+    return decoder.replace(search="sweep"), graph, peers.KaldiWithModel(decoder, model, graph)
+
+
+def estimated(order):
+    rng = random.Random(order)
+    sentences = [" ".join(rng.choices([*WORDS, "zed"], k=4)) for _ in range(60)]
+    return NGram.from_text(sentences, order)
+
+
+def test_kaldi_with_a_model_errs_at_a_narrow_beam_and_finds_our_best_at_a_wide_one(
+    folder, tmp_path
+):
+    """In an interpolated bigram, backing off before a listed word never pays."""
+    data, lm = EmissionSet.read(folder / "lines", WORDS), estimated(2)
+    lm.to_arpa(tmp_path / "lm.arpa")
+    decoder, _, peer = kaldi_with(lm, data, tmp_path / "lm.arpa")
+    best = errors.best_of(decoder, data)
+    narrow, wide = (
+        [peer.text(peer.searcher(beam, 10**6)(peer.prepare(item))) for item in data.items]
+        for beam in (1, 200)
+    )
+    assert narrow != wide == errors.texts_of(best)
+    scores = list(map(peer.score, wide, data.items))
+    assert scores == pytest.approx([each.score for each in best], abs=1e-3)
+
+
+@pytest.mark.parametrize("order", [2, 3, 4])
+def test_kaldis_own_score_is_that_of_its_graph_where_backing_off_pays(folder, tmp_path, order):
+    data, path = EmissionSet.read(folder / "lines", WORDS), tmp_path / "lm.arpa"
+    estimated(order).to_arpa(path)
+    # Makes each n-gram that begins with a word in b far less likely than its back-off.
+    path.write_text(re.sub(r"(?m)^\S+(?=\tb\w+ )", "-4", path.read_text()))
+    decoder, graph, peer = kaldi_with(NGram.from_arpa(path), data, path)
+    kaldi = kaldi_decoder.FasterDecoder(graph, kaldi_decoder.FasterDecoderOptions(beam=200))
+    gains = []
+    for item, best in zip(data.items, errors.best_of(decoder, data), strict=True):
+        frames = peer.prepare(item)
+        kaldi.decode(kaldi_decoder.DecodableCtc(frames))
+        _, labels, _, cost = kaldifst.get_linear_symbol_sequence(kaldi.get_best_path()[1])
+        score = -decoder.lm_weight * (cost.value1 + cost.value2)
+        assert peer.score(peer.text(labels), item) == pytest.approx(score, abs=1e-3)
+        gains.append(score - best.score)
+    assert min(gains) > -1e-3 and max(gains) > 1
+
+
 def test_the_judge_scores_as_the_decoder_does_and_counts_second_bests_as_errors(folder):
     data, decoder, _ = with_model(folder, nbest=2, allow_unknown=True)
-    judge, found = language_model.Judge(decoder, data), decoder.decode(*data.batches[0])
+    judge, found = Judge(decoder, data), decoder.decode(*data.batches[0])
     assert any(word.unknown for pair in found for each in pair for word in each.words)
     for index, pair in enumerate(found):
         for each in pair:
             assert judge.score(index, each.text) == pytest.approx(each.score, abs=1e-3)
     texts = {index: pair[index % 4 == 0].text for index, pair in enumerate(found)}
-    run = language_model.Run("", 0.0, texts)
+    run = Run("", 0.0, texts)
     assert judge.errors(run) == 1 / 4
     assert judge.errors(run, own_score=lambda text, item: 0.0) == 0
 
