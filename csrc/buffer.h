@@ -34,6 +34,34 @@ class Buffer {
   size_t capacity_ = 0;
 };
 
+// A growing array of trivial types, which can be filled without branches: write to `next()` in any
+// case, and then `keep` that or not.
+template <class T>
+class Pile {
+ public:
+  void make_room(size_t more) {
+    if (size_ + more > capacity_) grow(2 * (size_ + more));
+  }
+  T& next() const { return buffer_[size_]; }
+  void keep(bool is_wanted = true) { size_ += is_wanted; }
+  void truncate(size_t size) { size_ = size; }
+
+  size_t size() const { return size_; }
+  T* begin() const { return buffer_.data(); }
+  T* end() const { return begin() + size_; }
+
+ private:
+  [[gnu::noinline]] void grow(size_t capacity) {
+    Buffer<T> larger;
+    larger.reserve(capacity_ = capacity);
+    std::copy(begin(), end(), larger.data());
+    buffer_ = std::move(larger);
+  }
+
+  Buffer<T> buffer_;
+  size_t size_ = 0, capacity_ = 0;
+};
+
 // Hands out arrays that keep their place until `clear`, after which their memory is used again.
 template <class T>
 class Arena {

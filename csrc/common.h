@@ -9,11 +9,14 @@
 #include <stdexcept>
 #include <string>
 #include <type_traits>
+#include <vector>
 
 namespace flcva {
 
 template <class T>
 using Span = std::span<const T>;
+template <class T>
+using Vector = std::vector<T>;
 
 // A column of the alphabet. A `Token` is the paper's: a hypothesis that travels through the graph.
 using Label = int32_t;

@@ -8,9 +8,6 @@
 
 namespace flcva {
 
-template <class T>
-using Vector = std::vector<T>;
-
 // Each path from the root to the sink is one spelling, and each spelling has one path.
 //
 // Nodes are in reverse topological order: the sink is 0, the root is last, and every arc leads to a

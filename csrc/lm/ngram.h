@@ -13,6 +13,11 @@ namespace flcva {
 
 inline constexpr int32_t kMaxOrder = 10;
 
+// For bounds, which a search adds up in another order than the model does. It leaves room for that.
+inline float rounded_up(double value) {
+  return static_cast<float>(value + 0x1p-20 * std::abs(value));
+}
+
 // Where the arrays lie in a table. `Cell` is int32_t, const or not. Floats are stored as their bits
 // and are natural logs.
 template <class Cell>
@@ -77,9 +82,15 @@ class NGram {
 
   // Where the file gives the unknown word no probability, it has that of the median real word.
   Step step(State state, int32_t word) const {
+    return step(state, word, [](State) { return true; });
+  }
+
+  // The same, but it looks for the word only in the states that `may_list` it.
+  Step step(State state, int32_t word, auto may_list) const {
     double backed_off = 0;
     for (; state != kRoot; state = backoff_state(state)) {
-      if (const int32_t arc = find_arc(state, word); arc != kNoArc) return follow(arc, backed_off);
+      const int32_t arc = may_list(state) ? find_arc(state, word) : kNoArc;
+      if (arc != kNoArc) return follow(arc, backed_off);
       backed_off += backoff_weight(state);
     }
     return follow(word, backed_off);
@@ -103,23 +114,40 @@ class NGram {
     return {static_cast<float>(backed_off + log_prob), table_.arc_targets[arc]};
   }
 
-  // A binary search without branches, because its comparisons cannot be predicted.
+  // It has no branches to mispredict, and it waits for memory far less often than a binary search.
   int32_t find_arc(State state, int32_t word) const {
+    constexpr int32_t kWays = 8;
     int32_t arc = first_arc(state), count = first_arc(state + 1) - arc;
     if (count == 0) return kNoArc;
-    while (count > 1) {
-      const int32_t half = count / 2;
-      arc = arc_word(arc + half) <= word ? arc + half : arc;
-      count -= half;
+    while (count > 2 * kWays) {
+      const int32_t part = count / kWays;
+      int32_t passed = 0;
+      for (int32_t way = 1; way < kWays; ++way) passed += arc_word(arc + way * part) <= word;
+      arc += passed * part;
+      count -= (kWays - 1) * part;
     }
+    __builtin_prefetch(&table_.arc_log_probs[arc + count / 2]);
+    __builtin_prefetch(&table_.arc_targets[arc + count / 2]);
+    for (; count > 1; count -= count / 2) arc += arc_word(arc + count / 2) <= word ? count / 2 : 0;
     return arc_word(arc) == word ? arc : kNoArc;
+  }
+
+  // Starts to fetch what a step from this state reads first.
+  void prefetch_state(State state) const {
+    __builtin_prefetch(&table_.arc_offsets[state]);
+    __builtin_prefetch(&table_.backoff_states[state]);
+    __builtin_prefetch(&table_.backoff_weights[state]);
+  }
+  void prefetch_word(int32_t word) const {
+    __builtin_prefetch(&table_.arc_log_probs[word]);
+    __builtin_prefetch(&table_.arc_targets[word]);
   }
 
  private:
   Table table_;
 };
 
-// Fails unless the table has every property that `NGram` and `build_optimism` rely on.
+// Fails unless the table has every property that `NGram` and `Model` rely on.
 void check_ngram(Span<int32_t> table);
 
 }  // namespace flcva

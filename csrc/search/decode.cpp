@@ -4,9 +4,8 @@
 #include <utility>
 
 #include "search/align/spelling.h"
-#include "search/patterns/pattern_search.h"
 #include "search/sweep/guided.h"
-#include "search/word/word_search.h"
+#include "search/worker.h"
 
 namespace flcva {
 namespace {
@@ -19,43 +18,6 @@ constexpr int kFreeLanes = 8;
 
 // The most memory that the guided sweeps of one call may take.
 constexpr int64_t kMaxGuideBytes = int64_t{1} << 30;
-
-// One thread's bounded searches.
-class Worker {
- public:
-  Worker(const Emissions& emissions, Host& host)
-      : emissions_(emissions), host_(host), frames_(emissions), search_(frames_, language_, host) {}
-
-  void prepare(const Task& task) {
-    frames_.reader().prepare(task);
-    language_.prepare(task);
-  }
-
-  Answer run(const Task& task, int32_t item, const Effort& effort) {
-    frames_.open(item, host_);
-    Answer answer;
-    if (effort.has_fallback && WordSearch::suits(task, frames_)) {
-      answer = word_search_.run(task, frames_, language_.ceilings(), effort.fixed, host_);
-    } else if (effort.has_fallback && PatternSearch::suits(task, frames_)) {
-      answer = pattern_search_.run(task, frames_, host_);
-    } else {
-      search_.begin(task, effort);
-      if (search_.advance()) answer = search_.finish().value_or(Answer{});
-    }
-    for (Hypothesis& hypothesis : answer.hypotheses) hypothesis.score += frames_.offset();
-    choose_spellings(answer, task.rules, language_.scorer(), emissions_, item, host_);
-    return answer;
-  }
-
- private:
-  const Emissions& emissions_;
-  Host& host_;
-  Frames frames_;
-  Language language_;
-  BoundedSearch search_;
-  WordSearch word_search_;
-  PatternSearch pattern_search_;
-};
 
 class Scheduler {
  public:
@@ -112,18 +74,20 @@ class Scheduler {
     if (threads > 1) sort_by_length(items);
     std::atomic<size_t> next = 0;
     host_.run(threads, [&] {
-      Worker worker(emissions_, host_);
+      std::unique_ptr<Worker> worker = Worker::hire();
       bool prepared = false;
       for (size_t at; (at = next++) < items.size();) {
         const int32_t item = items[at];
         const Task task = request_.task(item);
-        if (!std::exchange(prepared, true) || request_.num_extras() > 1) worker.prepare(task);
+        if (!std::exchange(prepared, true) || request_.num_extras() > 1)
+          worker->prepare(task, emissions_);
         const Effort effort = effort_for(task, lengths_[item]);
         budgets_[item] = effort.fixed;
-        answers_[item] = worker.run(task, item, effort);
+        answers_[item] = worker->run(task, item, effort, host_);
         ++(answers_[item].exact ? proved_ : unproved_);
         if (at % 16 == 15) host_.poll();
       }
+      Worker::release(std::move(worker));
     });
   }
 
@@ -133,9 +97,8 @@ class Scheduler {
     if (!request_.can_sweep()) return request_.user_effort();
     const double chance = (proved_ + 0.2) / (proved_ + unproved_ + 1);
     const int sharers = std::min({unproved_ + 1, max_lanes(task), kFreeLanes});
-    return {
-        .fixed = (length + 1) * request_.sweep_work(task, sharers, chance, can_guide(task, length)),
-        .has_fallback = true};
+    const double per_frame = request_.sweep_work(task, sharers, chance, can_guide(task, length));
+    return {.has_fallback = true, .fixed = (length + 1) * per_frame};
   }
 
   int max_lanes(const Task& task) const {
@@ -171,9 +134,8 @@ class Scheduler {
       for (int64_t first; (first = next.fetch_add(size)) < count;) {
         const Span<SweepItem> group = items.subspan(first, std::min(size, count - first));
         sweep_group(*sweeper, group, kernels_for(std::max(std::ssize(group), fewest_lanes)));
-        Scorer no_model;
         for (const auto& [item, task] : group)
-          choose_spellings(answers_[item], task.rules, no_model, emissions_, item, host_);
+          choose_spellings(answers_[item], task.rules, nullptr, emissions_, item, host_);
       }
     });
   }
@@ -188,7 +150,8 @@ class Scheduler {
     sweep.begin(group, kernels);
     for (int lane = std::ssize(group) - 1; lane >= 0; --lane) {
       sweep.advance(lengths_[group[lane].item]);
-      answers_[group[lane].item] = sweep.finish(lane);
+      answers_[group[lane].item] =
+          sweep.frontier(lane).links().trace(sweep.finish(lane), sweep.offset(lane));
     }
   }
 

@@ -3,21 +3,6 @@
 #include "search/model/blob.h"
 
 namespace flcva {
-namespace {
-
-// A unit of the user's `budget`, in tokens a frame.
-constexpr double kTokensPerBudget = 40;
-
-// With a model or a beam, an item may spend the budget of this many frames before it has them.
-constexpr double kFramesOfCredit = 64;
-
-// It also gets this much whatever the budget, so that short items are nearly always proved.
-constexpr double kLeastWork = 4096;
-
-// What one slot of a sweep costs in tokens of the bounded search.
-constexpr double kTokensPerSlot = 0.06;
-
-}  // namespace
 
 Request::Request(const Tables& tables, const Settings& settings, int64_t nbest, bool spell)
     : settings_(settings),
@@ -27,7 +12,7 @@ Request::Request(const Tables& tables, const Settings& settings, int64_t nbest, 
   if (!tables.network.empty()) main_ = unpack<Network>(tables.network);
   for (BlobReader reader(tables.extras); !reader.done();) extras_.push_back(reader.next<Network>());
   if (!tables.lm.empty()) {
-    lm_.emplace(tables.lm, unpack<ModelTables>(tables.derived));
+    lm_ = {tables.lm, unpack<ModelTables>(tables.derived)};
   } else if (main_ && tables.token_lm.empty()) {
     program_ = unpack<Program>(tables.derived);
   }
@@ -43,8 +28,8 @@ Request::Request(const Tables& tables, const Settings& settings, int64_t nbest, 
   scoring_.token_lm = &*token_lm_;
   scoring_.token_lm_weight = settings.token_lm_weight;
   // A label may bring a separator with it.
-  const double highest = settings.token_lm_weight * token_lm_->tables.highest_log_prob;
-  if (highest > 0) scoring_.label_ceiling = 2 * highest + kMargin;
+  const double highest = settings.token_lm_weight * token_lm_->tables.model.highest_log_prob;
+  if (highest > 0) scoring_.label_ceiling = on_grid(2 * highest + kMargin);
 }
 
 Task Request::task(int32_t item) const {
@@ -53,17 +38,10 @@ Task Request::task(int32_t item) const {
   return {rules_, scoring_, main_ ? &*main_ : nullptr, extra, nbest_, spell_};
 }
 
-Effort Request::user_effort() const {
-  const double per_frame = settings_.sweep ? kInfinity : kTokensPerBudget * settings_.budget;
-  return {.fixed = kLeastWork + kFramesOfCredit * per_frame,
-          .per_frame = per_frame,
-          .beam = settings_.beam};
-}
-
 double Request::sweep_work(const Task& task, int sharers, double chance, bool guided) const {
   const double width = task.width();
-  const double slots =
-      kTokensPerSlot * program_.num_slots() * (guided ? 1 / width : std::sqrt(width)) / sharers;
+  const double slots = Policy::kWorkPerSlot * program_.num_slots() *
+                       (guided ? 1 / width : std::sqrt(width)) / sharers;
   const double tokens = rules_.unknown.first_labels.size() + rules_.patterns.arcs.size() +
                         (task.extra ? task.extra->arcs.size() : 0);
   return width * (chance * slots + tokens + 16);

@@ -5,8 +5,8 @@
 
 #include "search/bounded/bounded.h"
 #include "search/model/settings.h"
-#include "search/scorers/successors.h"
 #include "search/scorers/token_scorer.h"
+#include "search/scorers/word_scorer.h"
 #include "search/sweep/program.h"
 
 namespace flcva {
@@ -37,7 +37,9 @@ class Request {
   bool must_sweep() const { return can_sweep() && settings_.sweep; }
 
   // For a bounded search that nothing takes over from.
-  Effort user_effort() const;
+  Effort user_effort() const {
+    return {settings_.sweep ? kInfinity : settings_.budget, settings_.beam};
+  }
   // The work of the bounded search that takes as long as one frame of a sweep, if that is shared
   // between `sharers` items. The part that could be shared is scaled by `chance`.
   double sweep_work(const Task& task, int sharers, double chance, bool guided) const;
@@ -56,7 +58,7 @@ class Request {
   std::optional<Network> main_;
   std::vector<Network> extras_;
   Program program_;
-  std::optional<LanguageModel> lm_;
+  std::optional<WordModel> lm_;
   std::optional<TokenModel> token_lm_;
   Scoring scoring_;
 };

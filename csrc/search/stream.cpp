@@ -1,5 +1,7 @@
 #include "search/stream.h"
 
+#include <unordered_map>
+
 #include "search/align/spelling.h"
 
 namespace flcva {
@@ -7,6 +9,9 @@ namespace {
 
 // The search seldom goes back further, and reads the frames again if it does.
 constexpr int32_t kRowsHeld = 256;
+
+// A hypothesis mostly parts from the one that it continues within so many words.
+constexpr int kRecentWords = 24;
 
 }  // namespace
 
@@ -25,17 +30,15 @@ Stream::Stream(const Request& request, const Emissions& emissions, Host& host)
   frames_.open(0, host, kRowsHeld);
   // The sweep takes over once the stream has cost as much as it would have in the sweep.
   const double per_frame = request.sweep_work(item_.task, 1, 1, false);
-  search_.emplace(frames_, language_, host)
-      .begin(item_.task,
-             !request.can_sweep()
-                 ? request.user_effort()
-                 : Effort{.fixed = 16 * per_frame, .per_frame = per_frame, .has_fallback = true});
+  const Effort until_sweep{.has_fallback = true, .fixed = 16 * per_frame, .per_frame = per_frame};
+  search_.emplace().begin(item_.task, language_, frames_, host,
+                          request.can_sweep() ? until_sweep : request.user_effort());
 }
 
 void Stream::start_sweep() {
   const int64_t bytes = checked_sweep_bytes(request_.program(), item_.task);
   search_.reset();
-  settled_ = {};
+  reported_.clear();
   // Vectors need no branches, which makes them faster even for one item.
   const Kernels& vectors = kernels_for(2);
   sweep_.emplace(request_.program(), emissions_, host_)
@@ -53,24 +56,54 @@ void Stream::advance() {
 Stream::Result Stream::result() {
   reject_probabilities(emissions_);
   advance();
-  std::optional<Answer> answer;
-  if (search_ && (answer = search_->finish(true, settled_))) {
-    for (Hypothesis& hypothesis : answer->hypotheses) hypothesis.score += frames_.offset();
-  } else {
-    if (search_) start_sweep();
-    advance();
-    answer = sweep_->finish(0, settled_);
+  if (search_ && !search_->catch_up()) start_sweep();
+  if (search_) {
+    const int32_t num_links = search_->frontier().links().size();
+    if (const std::optional<Finals> finals = search_->preview())
+      return report(*finals, search_->frontier().links(), num_links, search_->settled_link());
+    start_sweep();
   }
-  Scorer no_model;
-  Scorer& scorer = search_ ? language_.scorer() : no_model;
-  choose_spellings(*answer, item_.task.rules, scorer, emissions_, 0, host_);
-  request_.restore_scores(*answer, emissions_.lengths[0]);
+  advance();
+  Links& links = sweep_->frontier(0).links();
+  const int32_t num_links = links.size();
+  return report(sweep_->finish(0), links, num_links, sweep_->settled_link(0));
+}
 
-  const History& history = search_ ? search_->history() : sweep_->history(0);
-  const int32_t link = search_ ? search_->settled_link() : sweep_->settled_link(0);
-  // Words can be omitted next time only if the caller has just been given them.
-  settled_ = history.head_at(history.common_ancestor(link, answer->old_link), settled_);
-  return {std::move(*answer), settled_.num_words};
+// Links from `num_links` on were made only for this result, and are then forgotten.
+Stream::Result Stream::report(const Finals& finals, Links& links, int32_t num_links,
+                              int32_t settled) {
+  std::unordered_map<int32_t, int32_t> sources{{0, 0}};  // By link.
+  for (int32_t source = 0; source < std::ssize(reported_); ++source) {
+    int32_t link = reported_[source];
+    for (int words = 0; words < kRecentWords && sources.emplace(link, source).second; ++words)
+      link = links[link].parent;
+  }
+
+  Result result;
+  Vector<int32_t> reported, omitted;
+  for (const History& final : finals.real) {
+    int32_t lasting = item_.task.rules.sequence ? final.link : 0;
+    while (lasting >= num_links) lasting = links[lasting].parent;
+    int32_t known = lasting;
+    while (!sources.contains(known)) known = links[known].parent;
+    if (reported.empty()) {
+      settled = links.common_ancestor(settled, lasting);
+      if (!reported_.empty())
+        result.num_unchanged = links[links.common_ancestor(reported_[0], lasting)].depth;
+    }
+    const bool is_settled =
+        links.back(lasting, links[lasting].depth - links[settled].depth) == settled;
+    omitted.push_back(known);
+    result.overlaps.push_back({sources[known], is_settled ? links[settled].depth : 0});
+    reported.push_back(lasting);
+  }
+  result.answer = links.trace(finals, search_ ? frames_.offset() : sweep_->offset(0), omitted);
+  links.truncate(num_links);
+  if (!reported.empty()) reported_ = std::move(reported);
+  choose_spellings(result.answer, item_.task.rules, search_ ? language_.label_scorer() : nullptr,
+                   emissions_, 0, host_);
+  request_.restore_scores(result.answer, emissions_.lengths[0]);
+  return result;
 }
 
 }  // namespace flcva

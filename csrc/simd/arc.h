@@ -9,24 +9,38 @@ struct Reach {
   static constexpr int kLanes = 32;
   static constexpr int kAtMostZero = 7;  // Lanes below it say "at least"; lane 0 says nothing.
 
-  static constexpr int kUnknown = kLanes;  // A lane apart, for a word that may be any string.
+  // The lanes that are not about lengths.
+  enum Other : uint8_t {
+    kUnknown = kLanes,  // In a word that may be any string.
+    kOpening,           // On the first letter of any word.
+    kBefore,            // In the gap where a word may start.
+    kAfter,             // In the gap after a word, where none may.
+    kAll
+  };
 
+  static Reach only(Other lane) { return {lane, lane}; }
   static Reach between(int32_t fewest, int32_t most) {
     return {static_cast<uint8_t>(fewest < kAtMostZero ? fewest : kAtMostZero - 1),
             static_cast<uint8_t>(most < kLanes - kAtMostZero ? kAtMostZero + most : 0)};
   }
 
+  bool may_end() const { return at_least == 0 || at_least >= kLanes; }
+
   uint8_t at_least, at_most;
 };
 
-// What follows a letter. Nodes with the same arcs share a junction, and so one blank state.
+// What follows a letter. Nodes with the same arcs share a junction.
+//
+// A prefix is a junction and a PPH, and the words that it can become are a range of PPHs from
+// there. Its *number* is twice the PPH plus `middle`: even for a single word, and else the odd
+// number between its first two branches. So tables by prefix need no trie.
 struct Junction {
+  uint64_t labels;  // Of its arcs, by `label_bit`.
   int32_t first_arc, end_arc;
   int32_t suffix_count;
+  int32_t middle;
   float final_weight;  // -inf unless a word ends here, with increment suffix_count - 1.
-  uint32_t labels;     // Of its arcs, by `label_bit`.
   Reach reach;         // From a letter that leads here.
-  Reach blank_reach;   // From the blank after it.
   Reach onward_reach;  // From the next letter.
 
   bool is_final() const { return final_weight > -__builtin_inff(); }
@@ -39,7 +53,9 @@ struct Arc {
   int32_t target;
   int32_t increment;
   float weight;
-  Reach reach;  // The target's.
+  int32_t number;  // Of the prefix that it leads to, less twice the PPH before it.
+  int32_t onward;  // The target's `first_arc`, so that both can be fetched at once.
+  Reach reach;     // The target's.
 };
 
 }  // namespace flcva

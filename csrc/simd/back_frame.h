@@ -20,7 +20,7 @@ void sweep_back(const BackFrame& given) {
   // first.
   for (int32_t index = 0; index < frame.num_doubles; ++index) {
     const int32_t first = frame.doubles[index];
-    const auto [label, target, increment, weight, reach] = frame.arcs[first];
+    const auto [label, target, increment, weight, number, onward, reach] = frame.arcs[first];
     const Junction& junction = frame.junctions[target];
     Floats best = highest(highest(values[label] + letters[first], blank + blanks[target]),
                           junction.final_weight + ended);

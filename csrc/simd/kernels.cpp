@@ -58,6 +58,27 @@ void widen_float16(const uint16_t* __restrict bits, size_t count, float* __restr
   }
 }
 
+void select(const float* values, const FrameLayout& layout, float lowest, Selection& selection) {
+  static constexpr int32_t kBits[kBlock] = {1,   2,   4,    8,    16,   32,   64,    128,
+                                            256, 512, 1024, 2048, 4096, 8192, 16384, 32768};
+  uint64_t all = 0;
+  int32_t listed = 0;
+  for (int32_t at = 0, done = 0; at < layout.num_blocks; ++at) {
+    const int32_t start = layout.blocks[at], first = start > done ? start : done;
+    done = start + kBlock;
+    Ints bits{};
+    for (int lane = 0; lane < kBlock; lane += kLanes)
+      bits |= load<Floats>(values + start + lane) >= lowest ? load<Ints>(kBits + lane) : Ints{};
+    uint64_t block = reduce<int32_t>(bits, [](auto a, auto b) { return a | b; }) >> (first - start);
+    all |= block << first % 64 | block >> 1 >> (63 - first % 64);
+    if (layout.num_columns <= 64 || listed > Selection::kMostListed) continue;
+    for (; block != 0; block &= block - 1)
+      selection.labels[listed++] = first + __builtin_ctzll(block);
+  }
+  selection.bits = all;
+  selection.count = listed;
+}
+
 // By lane of a `Reach`: 0 where a word may end, or take one more letter, and else impossible.
 struct Allowed {
   constexpr Allowed() {
@@ -74,30 +95,13 @@ void bound_words(const float* next, const Peaks& peaks, float* now) {
   for (int lane = 0; lane < Reach::kLanes; lane += kLanes) {
     const Floats advance =
         inner + load<Floats>(kAllowed.to_advance + lane) + load<Floats>(next + kLetters + lane - 1);
-    const Floats onward = highest(advance, blank + load<Floats>(next + kBlanks + lane));
     const Floats end = ended + load<Floats>(kAllowed.to_end + lane);
+    const Floats onward =
+        highest(highest(advance, end), blank + load<Floats>(next + kBlanks + lane));
     store(now + kBlanks + lane, onward);
-    store(now + kLetters + lane,
-          highest(highest(stay + load<Floats>(next + kLetters + lane), end), onward));
+    store(now + kLetters + lane, highest(stay + load<Floats>(next + kLetters + lane), onward));
   }
   now[kLetters - 1] = now[kLetters];
-}
-
-// Plain enough for the compiler to vectorise.
-void advance_words(const Peaks& peaks, double* scores) {
-  const double inner = peaks.of[kInner], blank = peaks.blank,
-               stay = highest(peaks.of[kFirst], peaks.of[kInner]);
-  double *letters = scores + kLetters, *blanks = scores + kBlanks, leaving[Reach::kLanes + 1];
-  for (int lane = 0; lane < Reach::kLanes; ++lane) {
-    leaving[lane] = highest(letters[lane], blanks[lane]);
-    blanks[lane] = leaving[lane] + blank;
-  }
-  // A letter takes a path down by one lane, but not out of lane 0, nor beyond "at most zero".
-  leaving[1] = highest(leaving[0], leaving[1]);
-  leaving[Reach::kAtMostZero] = leaving[Reach::kLanes] = kNothing;
-  for (int lane = 0; lane < Reach::kLanes; ++lane) {
-    letters[lane] = highest(letters[lane] + stay, leaving[lane + 1] + inner);
-  }
 }
 
 void bound_children(const Children& children) {
@@ -174,10 +178,10 @@ void climb(const Ladder& ladder, int32_t first, int32_t end, const double* now, 
 
 }  // namespace
 
-#define FLCVA_DEFINE(isa)                                                                \
-  const Kernels isa##_kernels{#isa,        kLanes,        normalise,      widen_float16, \
-                              bound_words, advance_words, bound_children, sweep_frame,   \
-                              sweep_back,  exponentiate,  climb};
+#define FLCVA_DEFINE(isa)                                                              \
+  const Kernels isa##_kernels{#isa,       kLanes,       normalise,      widen_float16, \
+                              select,     bound_words,  bound_children, sweep_frame,   \
+                              sweep_back, exponentiate, climb};
 #define FLCVA_EXPAND(macro, argument) macro(argument)
 FLCVA_EXPAND(FLCVA_DEFINE, FLCVA_ISA)
 

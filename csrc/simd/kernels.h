@@ -24,7 +24,7 @@ struct Peaks {
 struct FrameLayout {
   int32_t num_columns;    // At least kBlock.
   const int32_t* roles;   // By column.
-  const int32_t* blocks;  // The first columns of the blocks that are needed.
+  const int32_t* blocks;  // The first columns of the blocks that are needed, in order.
   int32_t num_blocks;
 };
 
@@ -61,11 +61,9 @@ struct SweepFrame {
 // The states of the relaxed lexicon, in which a word is any run of letters of a possible length.
 // Lane 0 repeats `kLetters`, so that a vector load can shift the letters' lanes by one.
 enum Lane : uint8_t {
-  kLetters = 1,                               // Plus a lane of a `Reach`: on a letter of a word.
-  kBlanks = kLetters + Reach::kLanes + 1,     // The same: on a blank within a word.
-  kBeforeWord = kBlanks + Reach::kLanes + 1,  // In the gap where a word may start.
-  kAfterWord,  // In the gap after a word, with no gap label read yet.
-  kWordEnd,    // At the very end of a word.
+  kLetters = 1,                      // Plus a lane of a `Reach`: on a letter.
+  kBlanks = kLetters + Reach::kAll,  // The same: on the blank after it.
+  kWordEnd = kBlanks + Reach::kAll,  // At the very end of a word.
   kNumLanes
 };
 
@@ -108,6 +106,16 @@ struct BackFrame {
   float* highest;  // Receives the highest of `letters`.
 };
 
+// The labels whose values reach some limit.
+struct Selection {
+  static constexpr int kMostListed = 48;
+
+  uint64_t bits;  // Bit k stands for all labels that are k modulo 64.
+  // With more than 64 labels: the first that were selected. Past `kMostListed`, not all are listed.
+  int32_t count;
+  int32_t labels[kMostListed + kBlock];
+};
+
 struct Kernels {
   const char* name;
   int lanes;
@@ -116,10 +124,10 @@ struct Kernels {
   // value: +inf if the frame holds NaN or +inf, and 0 if it holds nothing but -inf.
   float (*normalise)(const float* frame, const FrameLayout& layout, float* row, Peaks& peaks);
   void (*widen_float16)(const uint16_t* bits, size_t count, float* values);
+  // Reads only the needed blocks.
+  void (*select)(const float* row, const FrameLayout& layout, float lowest, Selection& selection);
   // One frame of the backward pass, for the lanes of listed words. It reads `now[kWordEnd]`.
   void (*bound_words)(const float* next, const Peaks& peaks, float* now);
-  // The same frame forwards, for the stand-in's lanes of listed words.
-  void (*advance_words)(const Peaks& peaks, double* scores);
   void (*bound_children)(const Children& children);
   void (*sweep)(const SweepFrame& frame);
   void (*sweep_back)(const BackFrame& frame);

@@ -2,7 +2,7 @@
 #include "graph/pph.h"
 #include "search/model/blob.h"
 #include "search/model/network.h"
-#include "search/scorers/successors.h"
+#include "search/scorers/look_ahead.h"
 #include "search/sweep/program.h"
 #include "torch/library.h"
 #include "torch/tables.h"
@@ -73,8 +73,14 @@ Tensor compile_program(const Tensor& rules, const Tensor& network) {
                             unpack<Rules>(rules.flat<uint8_t>())));
 }
 
-Tensor compile_model_tables(const Tensor& lm, const Tensor& network) {
-  return pack(build_model_tables(model_of(lm), unpack<Network>(network.flat<uint8_t>())));
+Tensor compile_model_tables(const Tensor& lm) { return pack(build_model_tables(model_of(lm))); }
+
+Tensor add_look_ahead(const Tensor& network_blob, const Tensor& lm, const Tensor& model_tables) {
+  auto network = unpack<Network>(network_blob.flat<uint8_t>());
+  const Vector<LookAhead> look_ahead =
+      build_look_ahead(network, model_of(lm), unpack<ModelTables>(model_tables.flat<uint8_t>()));
+  network.look_ahead = look_ahead;
+  return pack(network);
 }
 
 // `words` are by label. Only the separator's may be -1.
@@ -87,13 +93,8 @@ Tensor compile_token_tables(const Tensor& lm, const Tensor& words, int64_t separ
     require(-(label == separator) <= ids[label] && ids[label] < num_words,
             "a token is not in the model");
   }
-  BasicTokenTables<Vector> tables{{}, 0, {ids.begin(), ids.end()}, static_cast<Label>(separator)};
-  if (model.probing.empty()) {
-    tables.twins = build_optimism(NGram(model.automaton));
-    tables.highest_log_prob =
-        OptimisticNGram(NGram(model.automaton), tables.twins).highest_log_prob();
-  }
-  return pack(tables);
+  return pack(BasicTokenTables<Vector>{
+      build_model_tables(model), {ids.begin(), ids.end()}, static_cast<Label>(separator)});
 }
 
 // The labels of these paths, end to end, and the length of each.
@@ -127,8 +128,12 @@ const Operator kEmptyNetwork("empty_network(Tensor rules) -> Tensor", boxed<empt
 const Operator kProgram("compile_program(Tensor rules, Tensor network) -> Tensor",
                         boxed<compile_program>);
 
-const Operator kModelTables("compile_model_tables(Tensor lm, Tensor network) -> Tensor",
+const Operator kModelTables("compile_model_tables(Tensor lm) -> Tensor",
                             boxed<compile_model_tables>);
+
+const Operator kLookAhead(
+    "add_look_ahead(Tensor network, Tensor lm, Tensor model_tables) -> Tensor",
+    boxed<add_look_ahead>);
 
 const Operator kTokenTables(
     "compile_token_tables(Tensor lm, Tensor words, int separator) -> Tensor",

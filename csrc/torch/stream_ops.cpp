@@ -52,14 +52,16 @@ std::shared_ptr<OpenStream> find(int64_t id) {
   return found->second;
 }
 
-// Whether the answer is exact, and its number of settled words. Then for each hypothesis: its
-// score's bits, its numbers of omitted words, of other words and of labels, those words' fields,
+// Whether the answer is exact, and its `num_unchanged`. Then for each hypothesis: its score's bits,
+// its `Overlap`, its numbers of omitted words, of other words and of labels, those words' fields,
 // and their labels.
 Tensor pack(const Stream::Result& result) {
-  std::vector<int32_t> cells{result.answer.exact, result.num_settled};
+  std::vector<int32_t> cells{result.answer.exact, result.num_unchanged};
+  const Stream::Overlap* overlap = result.overlaps.data();
   for (const Hypothesis& hypothesis : result.answer.hypotheses) {
+    const auto [source, num_settled] = *overlap++;
     cells.insert(cells.end(),
-                 {std::bit_cast<int32_t>(static_cast<float>(hypothesis.score)),
+                 {std::bit_cast<int32_t>(static_cast<float>(hypothesis.score)), source, num_settled,
                   hypothesis.num_omitted, static_cast<int32_t>(hypothesis.words.size()),
                   static_cast<int32_t>(hypothesis.labels.size())});
     for (const Word& word : hypothesis.words)

@@ -21,7 +21,6 @@ from .inputs import Frames, Lengths, as_tensor, checked_batch, checked_word_ids
 from .options import Options, checked_options
 from .search import Search
 from .stream import Stream
-from .tables import Tables
 from .word_lists import WordList, WordLists
 
 
@@ -54,7 +53,7 @@ class LexiconDecoder(torch.nn.Module):
         lm: A language model, applied during the search.
         lm_weight: Scales its natural-log probabilities.
         beam: Drop what falls this far behind a frame's leader. `exact` says what was still proved.
-        budget: With a model or ``beam``, the most work to spend on an answer and its proof.
+        budget: With a model or ``beam``, the most work to spend on a proof. 0 tries none.
         token_lm: A language model over the alphabet's tokens, alone or beside the words and ``lm``.
         token_lm_weight: Scales its natural-log probabilities.
         patterns: Regular expressions, or a mapping from each to a log weight. A string that one
@@ -138,9 +137,9 @@ class LexiconDecoder(torch.nn.Module):
         """
         return cls(**decoder_arguments(name_or_folder, options))
 
-    def _configure(self, options: Options, tables: Tables | None = None) -> None:
+    def _configure(self, options: Options, earlier: Search | None = None) -> None:
         # These are plain attributes, not buffers: the state dict, DDP and `.to()` must skip them.
-        self._search = Search(options, tables)
+        self._search = Search(options, earlier)
         self._options, self._tables = options, self._search.tables
         vars(self).update(options.arguments(), lexicon=options.lexicon or None)
 
@@ -149,12 +148,11 @@ class LexiconDecoder(torch.nn.Module):
         if unknown := changes.keys() - _OPTIONS:
             raise TypeError(f"LexiconDecoder has no argument {unknown.pop()!r}")
         options = checked_options(**self._options.arguments() | changes)
-        same = Tables.key(options) == Tables.key(self._options)
         decoder = type(self).__new__(type(self))
         # A subclass's attributes carry over. The dicts hold hooks and submodules: each has its own.
         for name, value in super().__getstate__().items():
             vars(decoder)[name] = value.copy() if isinstance(value, dict | set) else value
-        decoder._configure(options, self._tables if same else None)
+        decoder._configure(options, self._search)
         if options.lexicon.alphabet == self._options.lexicon.alphabet:
             decoder._search.blank_check = self._search.blank_check  # It warns once for both.
         return decoder

@@ -21,10 +21,13 @@ _decode_ids = ops.decode_ids.default
 class Search:
     """What a decoder and its streams share. Its frames are checked, on the CPU and batch first."""
 
-    def __init__(self, options: Options, tables: Tables | None = None) -> None:
+    def __init__(self, options: Options, earlier: "Search | None" = None) -> None:
         self.options = options
         self.blank_check = BlankCheck(options.lexicon.alphabet)
-        self.tables = tables or Tables(options)
+        if earlier is not None and Tables.key(earlier.options) == Tables.key(options):
+            self.tables: Tables = earlier.tables
+        else:
+            self.tables = Tables(options, earlier and earlier.tables)
         derived = {
             "sweep": options.search == "sweep",
             "num_words": len(options.lexicon),

@@ -38,8 +38,8 @@ class Stream:
         self._extras = extras
         self._length = 0
         self._finished = False
-        self._best: Hypothesis | None = None  # Of the last result.
-        self._stable = 0  # How many of its words were called stable.
+        self._last: list[Hypothesis] = []  # The last result that was not empty.
+        self._stable = 0  # How many words of its best were called stable.
         self._id = self._searched = 0  # The library's search, if there is one, and its frames.
         self._close: Callable[[], object] = lambda: None
         self._hold(np.empty((_MOST_WAITING, search.tables.num_columns), np.float32))
@@ -112,36 +112,34 @@ class Stream:
 
     def _result(self) -> list[Hypothesis]:
         cells = array("i", self._advance(wants_result=True).numpy().tobytes())
-        options, earlier, scores = (
-            self._search.options,
-            self._best,
-            memoryview(cells).cast("B").cast("f"),
-        )
+        options, scores = self._search.options, memoryview(cells).cast("B").cast("f")
         item = Item(
             self._tensor, 0, self._length, self._search.tables.rules, options.lexicon.alphabet
         )
         new_words, exact = self._extras.new_words[0], bool(cells[0])
         hypotheses, at = [], 2
         while at < len(cells):
-            kept, labels = cells[at + 1], at + 4 + 4 * cells[at + 2]
-            end = labels + cells[at + 3]
+            source, settled, kept, num_words, num_labels = cells[at + 1 : at + 6]
+            labels = at + 6 + 4 * num_words
+            end = labels + num_labels
             hypothesis = continued(
                 options,
                 new_words,
                 item,
-                earlier,
+                self._last[source] if kept else None,
                 kept,
-                cells[at + 4 : labels],
+                cells[at + 6 : labels],
                 cells[labels:end],
                 scores[at],
                 exact,
             )
             if not self._finished:
-                hypothesis.stable = kept
+                hypothesis.stable = settled
             hypotheses.append(hypothesis)
             at = end
         if hypotheses:
-            self._note_best(hypotheses[0], kept=cells[3], settled=cells[1])
+            self._note_best(hypotheses[0], kept=cells[1], settled=cells[4])
+            self._last = hypotheses.copy()
         return hypotheses
 
     def _hold(self, frames: np.ndarray) -> None:
@@ -167,10 +165,10 @@ class Stream:
 
     def _note_best(self, best: Hypothesis, kept: int, settled: int) -> None:
         """`kept` words are the last result's own, and the search has `settled` that many."""
-        if self._best is not None and kept < self._stable:
+        if self._last and kept < self._stable:
             before, now = (
-                [(word.id, word.id is None and word.text) for word in each.words[: self._stable]]
-                for each in (self._best, best)
+                [(word.id, word.id is None and word.text) for word in each.words[kept : self._stable]]
+                for each in (self._last[0], best)
             )
             if before != now:
                 warnings.warn(
@@ -179,6 +177,6 @@ class Stream:
                     stacklevel=5,
                 )
                 self._stable = 0
-        self._best, self._stable = best, max(self._stable, settled)
+        self._stable = max(self._stable, settled)
         if not self._finished:
             best.stable = self._stable

@@ -20,14 +20,17 @@ _CTC = HMM(stay=0.0, advance=0.0)
 
 
 class Tables:
-    """What is slow to compile. It depends only on the options in its `key`."""
+    """What is slow to compile. It depends only on the options in its `key`.
+
+    It shares with `earlier` tables what depends only on a lexicon or a model that both have.
+    """
 
     @staticmethod
     def key(options: Options) -> list[Any]:
         names = ("mode", "topology", "free_tokens", "allow_unknown", "lm", "token_lm", "patterns")
         return [options.arguments()["lexicon"], *(getattr(options, name) for name in names)]
 
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: Options, earlier: "Tables | None" = None) -> None:
         lexicon, alphabet = options.lexicon, options.lexicon.alphabet
         self._lexicon, self._lm = lexicon, options.lm
         columns, transitions = (options.topology or _CTC)._tables(len(alphabet))
@@ -62,15 +65,24 @@ class Tables:
             self.rules = rules(True)
         self.lightest_weight = float(lexicon._readings.weights.numpy().min()) if lexicon else 0.0
         self.lm_table = NO_IDS if options.lm is None else options.lm._table
-        self._lm_words = NO_IDS.numpy() if options.lm is None else self._lm_ids(lexicon.words)
-        self._report_overlap()
-        self.network = self.derived = NO_BYTES
-        if lexicon:
-            self.network = self.compile_network(lexicon._graph, lexicon._readings)
-        if options.lm is not None:
-            self.derived = ops.compile_model_tables(self.lm_table, self.network)
-        elif lexicon and options.token_lm is None:  # The sweep cannot carry a model's states.
-            self.derived = ops.compile_program(self.rules, self.network)
+        if earlier is not None and earlier._lm is self._lm:
+            self._model_tables: torch.Tensor = earlier._model_tables
+        else:
+            earlier = None
+            has_lm = self._lm is not None
+            self._model_tables = ops.compile_model_tables(self.lm_table) if has_lm else NO_BYTES
+        if earlier is not None and earlier._lexicon is lexicon:
+            self._lm_words: np.ndarray = earlier._lm_words
+            self.network: torch.Tensor = earlier.network
+        else:
+            self._lm_words = NO_IDS.numpy() if self._lm is None else self._lm_ids(lexicon.words)
+            self._report_overlap()
+            self.network = NO_BYTES
+            if lexicon:
+                self.network = self.compile_network(lexicon._graph, lexicon._readings)
+        self.derived = self._model_tables
+        if lexicon and self._lm is None and options.token_lm is None:
+            self.derived = ops.compile_program(self.rules, self.network)  # The sweep has no models.
 
         self.token_lm_table, self.token_tables = NO_IDS, NO_BYTES
         if (token_lm := options.token_lm) is not None:
@@ -99,13 +111,16 @@ class Tables:
             new = self._lm_ids([*new_words, *phrases.others])
             lm_words = self._lm_words_of(readings.word_ids.numpy(), new)
             phrase_words[: len(rows), 2] = self._lm_words_of(phrase_words[: len(rows), 1], new)
-        return ops.compile_network(
+        network = ops.compile_network(
             rules=self.rules,
             **graph._asdict(),
             **readings._asdict(),
             lm_words=torch.from_numpy(lm_words),
             phrase_words=torch.from_numpy(phrase_words.ravel()),
         )
+        if self._lm is None:
+            return network
+        return ops.add_look_ahead(network, self.lm_table, self._model_tables)
 
     def _lm_words_of(self, word_ids: np.ndarray, new: np.ndarray) -> np.ndarray:
         """`new` continues the lexicon's table, which is too large to copy for each call's list."""

@@ -125,5 +125,5 @@ def test_a_probing_binary_decodes_as_its_arpa_file_does(flcva):
         json.loads(flcva(f"{command} {lm}").splitlines()[0])["hypotheses"][0]
         for lm in ("probing.bin", "fourgram.arpa")
     )
-    assert (binary["text"], binary["exact"], arpa["exact"]) == ("the ferry", False, True)
+    assert (binary["text"], binary["exact"], arpa["exact"]) == ("the ferry", True, True)
     assert binary["score"] == pytest.approx(arpa["score"], abs=1e-3)

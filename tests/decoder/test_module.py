@@ -14,7 +14,7 @@ from references.ngram_models import TRIGRAM, read
 from references.utterances import LETTERS, WORDS, assert_same, best, noise, small_decoder
 from torch.utils import _pytree
 
-from flcva_torch import HMM, Alphabet, Decoding, Lexicon, LexiconDecoder
+from flcva_torch import HMM, Alphabet, Decoding, Lexicon, LexiconDecoder, NGram
 from flcva_torch._native import ops
 from flcva_torch.decoder.word_lists import NO_EXTRAS
 
@@ -242,6 +242,16 @@ def test_options_change_only_through_replace():
         assert_same(decoder.replace(**changes)(*batch(3, 9)), expected)
     assert decoder.nbest == 1
     assert decoder.replace(nbest=3, word_score=2)._tables is decoder._tables
+
+
+def test_replace_keeps_the_tables_of_a_model_that_stays():
+    lm = NGram.from_text(["ab ba", "ba a"])
+    decoder = LexiconDecoder(Lexicon(lm.words, Alphabet("_|ab", separator="|")), lm=lm)
+    opened = decoder.replace(allow_unknown=True, mode="word")
+    assert opened._tables.derived is decoder._tables.derived
+    assert opened._tables.network is decoder._tables.network
+    other = decoder.replace(lm=NGram.from_text(["ab ab", "ba a a"]))
+    assert other._tables.network is not decoder._tables.network
 
 
 def test_replace_keeps_a_subclasss_attributes_and_shares_no_hooks():

@@ -158,13 +158,13 @@ def test_a_narrow_search_claims_only_what_is_true(hmm, mode, with_model, tmp_pat
         case = Case(seed, hmm=hmm, mode=mode, features=FEATURES, folder=folder)
         log_probs = case.emissions(1, 5)
         scores = case.enumerate(log_probs[0])
-        decoder = case.decoder(beam=case.rng.choice([0.5, 2, 8]))
+        decoder = case.decoder(beam=case.rng.choice([0.5, 2, 8]), budget=32 * (seed % 5 > 0))
         found = [(case.words_of(h), h.score) for h in decoder.decode(log_probs)[0]]
         assert all(score <= scores[words] + 1e-3 for words, score in found)
         claims.append(decoder(log_probs).exact.item())
         if claims[-1]:
             assert_are_the_best(found, scores, decoder.nbest)
-    assert set(claims) == {True, False}
+    assert len(claims) * 0.75 < sum(claims) < len(claims)
 
 
 @pytest.mark.parametrize("search", ["auto", "sweep"])

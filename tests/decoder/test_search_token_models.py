@@ -24,6 +24,7 @@ def test_matches_the_unpruned_reference(hmm, mode, words, tmp_path, runs):
     features = ("word_score", "free")
     if "listed" in words:
         features += ("weights", "homophones", "inner_gaps", "unknown", "hotwords")
+    claims = []
     for seed in range(runs(8)):
         case = Case(
             seed, hmm=hmm, mode=mode, features=features, folder=tmp_path if "lm" in words else None
@@ -40,13 +41,15 @@ def test_matches_the_unpruned_reference(hmm, mode, words, tmp_path, runs):
             [hypotheses] = decoder.decode(log_probs, **case.call)
             found = [(case.words_of(h), h.score) for h in hypotheses]
             assert all(score <= max(scores.values()) + 1e-3 for _, score in found)
-            if "search" in limits or decoder(log_probs, **case.call).exact.item():
+            claims.append(decoder(log_probs, **case.call).exact.item())
+            if "search" in limits or claims[-1]:
                 assert_score_as_the_best(found, scores, nbest)
             stream = decoder.stream(**case.call)
             for chunk in log_probs[0].split(7):
                 stream.push(chunk)
                 stream.partial()
             assert stream.finish() == hypotheses
+    assert sum(claims) > 0.8 * len(claims)
 
 
 def test_separators_count_once_between_words_and_not_at_the_ends():
@@ -103,7 +106,7 @@ def test_what_needs_a_word_list_says_so():
 
 
 @pytest.mark.parametrize("role", ["lm", "token_lm"])
-def test_a_probing_model_decodes_as_its_trie_does_but_proves_only_by_dropping_nothing(role):
+def test_a_probing_model_decodes_and_is_proved_as_its_trie_is(role):
     probing, trie = (NGram.from_file(FILES / f"{kind}.bin") for kind in ("probing", "trie"))
     words = probing.words[:4]
     # As a token model, its words are the tokens.
@@ -122,10 +125,10 @@ def test_a_probing_model_decodes_as_its_trie_does_but_proves_only_by_dropping_no
     assert asked(log_probs).exact.all() and torch.allclose(
         asked(log_probs).scores, expected.scores, atol=1e-3
     )
-    beamed = asked.replace(search="auto")(log_probs)
-    assert not beamed.exact.any() and torch.allclose(
-        beamed.scores[:, 0], expected.scores[:, 0], atol=1e-3
-    )
+    longer = 4 * torch.randn(40, 30, len(alphabet), generator=torch.Generator().manual_seed(1))
+    found, best = asked.replace(search="auto", beam=1)(longer), listed(longer)
+    assert found.exact.float().mean() > 0.7
+    assert torch.allclose(found.scores[found.exact], best.scores[found.exact], atol=1e-3)
     if role == "lm":
         posteriors = [
             each.replace(mode="word").log_posteriors(log_probs) for each in (asked, listed)

@@ -66,6 +66,21 @@ Output run_normalise(const Kernels& kernels, Random random) {
   return output;
 }
 
+Output run_select(const Kernels& kernels, Random random) {
+  const int32_t columns = kBlock + random.below(200);
+  const std::vector<float> row = random.scores(columns);
+  std::vector<int32_t> blocks;
+  for (int32_t first = random.below(9); first + kBlock < columns; first += kBlock + random.below(9))
+    blocks.push_back(first);
+  blocks.push_back(columns - kBlock);
+  Selection selection{};
+  kernels.select(row.data(), {columns, nullptr, blocks.data(), int32_t(blocks.size())},
+                 random.score(), selection);
+  Output output(selection.labels, selection.labels + selection.count);
+  output.insert(output.end(), {int32_t(selection.bits), int32_t(selection.bits >> 32)});
+  return output;
+}
+
 Output run_widen_float16(const Kernels& kernels, Random random) {
   std::vector<uint16_t> bits(random.below(4000));
   std::iota(bits.begin(), bits.end(), random.below(1 << 16));
@@ -92,15 +107,6 @@ Output run_bound_words(const Kernels& kernels, Random random) {
   return output;
 }
 
-Output run_advance_words(const Kernels& kernels, Random random) {
-  const std::vector<float> given = random.scores(kNumLanes);
-  std::vector<double> scores(given.begin(), given.end());
-  kernels.advance_words(random_peaks(random), scores.data());
-  Output output;
-  append(output, std::vector<float>(scores.begin(), scores.end()));
-  return output;
-}
-
 // A random network, swept backwards for the same `kItems` items, as many at a time as there are
 // lanes.
 Output run_sweep_back(const Kernels& kernels, Random random) {
@@ -112,7 +118,8 @@ Output run_sweep_back(const Kernels& kernels, Random random) {
     junctions[index].first_arc = arcs.size();
     for (int32_t count = index ? random.below(4) : 0; count > 0; --count) {
       if (random.below(2)) doubles.push_back(arcs.size());
-      arcs.push_back({1 + random.below(kLabels - 1), random.below(index), 0, random.score(), {}});
+      arcs.push_back(
+          {1 + random.below(kLabels - 1), random.below(index), 0, random.score(), 0, 0, {}});
     }
     junctions[index].end_arc = arcs.size();
     junctions[index].final_weight = random.score_or_impossible();
@@ -259,8 +266,8 @@ Output run_climb(const Kernels& kernels, Random random) {
 
 bool agrees_with_scalar(const Kernels& kernels) {
   // This stops compiling when `Kernels` gains a member. Give the new kernel a `run_` function.
-  [[maybe_unused]] const auto& [name, lanes, normalise, widen_float16, bound_words, advance_words,
-                                bound_children, sweep, sweep_back, exponentiate, climb] = kernels;
+  [[maybe_unused]] const auto& [name, lanes, normalise, widen_float16, bound_words, bound_children,
+                                sweep, sweep_back, exponentiate, climb] = kernels;
   const auto agrees = [&](const char* kernel, Output (*run)(const Kernels&, Random)) {
     for (int seed = 0; seed < kSeeds; ++seed) {
       if (run(kernels, Random(seed)) == run(scalar_kernels, Random(seed))) continue;
@@ -272,7 +279,7 @@ bool agrees_with_scalar(const Kernels& kernels) {
   };
   return agrees("normalise", run_normalise) && agrees("widen_float16", run_widen_float16) &&
          agrees("bound_words", run_bound_words) && agrees("bound_children", run_bound_children) &&
-         agrees("advance_words", run_advance_words) && agrees("sweep_back", run_sweep_back) &&
+         agrees("sweep_back", run_sweep_back) && agrees("select", run_select) &&
          agrees("sweep", run_sweep) && agrees("exponentiate", run_exponentiate) &&
          agrees("climb", run_climb);
 }

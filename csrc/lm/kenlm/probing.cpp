@@ -88,6 +88,32 @@ void ProbingModel::check_ngrams(bool check_all) const {
   }
 }
 
+ProbingModel::Ceilings ProbingModel::ceilings() const {
+  Ceilings ceilings{};
+  ceilings.log_probs.fill(kImpossible);
+  for (int32_t n = order_; n >= 1; --n) {
+    float highest = kImpossible, heaviest = 0;
+    const auto see = [&](const uint8_t* weights) {
+      raise(highest, log_prob(weights));
+      if (n < order_) raise(heaviest, backoff(weights));
+    };
+    if (n == 1) {
+      for (int32_t id = 0; id < num_words(); ++id) see(unigram_weights(id));
+    } else {
+      const kenlm::HashTable& table = tables_[n - 2];
+      for (uint64_t bucket = 0; bucket < table.size(); ++bucket) {
+        if (table.key(bucket) != 0) see(table.value(bucket));
+      }
+    }
+    if (n < order_) ceilings.gains[n - 1] = rounded_up(double{ceilings.gains[n]} + heaviest);
+    if (n > 1) {
+      ceilings.log_probs[n - 2] =
+          std::max(ceilings.log_probs[n - 1], rounded_up(double{highest} + ceilings.gains[n - 1]));
+    }
+  }
+  return ceilings;
+}
+
 std::vector<uint8_t> ProbingModel::open(std::span<uint8_t> file, bool check_all) {
   const ProbingModel model(file);
   const std::vector<std::string_view> words = kenlm::read_words(model.words_, model.num_words());

@@ -66,6 +66,13 @@ class ProbingModel {
 
     int32_t length = 0;                           // So `State{}` is the empty history.
     std::array<uint32_t, kMaxOrder - 1> words{};  // The file's ids, the latest first, then zeros.
+    bool is_partial = false;                      // Any words may have come before these.
+  };
+
+  // By the number of words that are known of a history: what those before them can do at most.
+  struct Ceilings {
+    std::array<float, kMaxOrder> gains;      // Their back-off weights together.
+    std::array<float, kMaxOrder> log_probs;  // Of a word whose n-gram includes some of them.
   };
 
   struct Step {
@@ -91,8 +98,12 @@ class ProbingModel {
     return word == NGram::kUnknown ? given - unknown_correction_ : given;
   }
 
+  // Reads all the n-grams' weights.
+  Ceilings ceilings() const;
+
   // Where the file gives the unknown word no probability, it has that of the median real word.
-  Step step(const State& state, int32_t word) const {
+  // A partial state needs the `ceilings`, and gives at least what any of its histories does.
+  Step step(const State& state, int32_t word, const Ceilings* ceilings = nullptr) const {
     const uint32_t id = numbering_.file_id(word);
     const uint8_t* weights = unigram_weights(id);
     int32_t matched = 0;  // How many words of the history the longest n-gram has.
@@ -105,9 +116,18 @@ class ProbingModel {
       weights = longer;
       if (++matched + 1 < order_ && is_history(weights)) next.length = matched + 1;
     }
-    for (int32_t at = 0; at < next.length; ++at) next.words[at] = at ? state.words[at - 1] : id;
     const float listed = matched ? log_prob(weights) : unigram(word);
-    return {static_cast<float>(backoffs_beyond(matched, state) + listed), next};
+    auto total = static_cast<float>(backoffs_beyond(matched, state) + listed);
+    if (state.is_partial) {
+      total = rounded_up(double{total} + ceilings->gains[state.length]);
+      if (matched == state.length && is_suffix(weights)) {
+        raise(total, ceilings->log_probs[matched]);
+        next.is_partial = matched + 2 < order_;
+        if (next.is_partial) next.length = matched + 1;
+      }
+    }
+    for (int32_t at = 0; at < next.length; ++at) next.words[at] = at ? state.words[at - 1] : id;
+    return {total, next};
   }
 
   // What to add to the unknown word's log probability from `step` to get the file's own.

@@ -13,15 +13,14 @@ constexpr int kMostContexts = 16;
 // The best path through a word's chain, by the frames' values and what the scorer adds for labels.
 class Chooser {
  public:
-  Chooser(const Rules& rules, Scorer& scorer, const Emissions& emissions, int32_t item, Host& host)
+  Chooser(const Rules& rules, Scorer* scorer, const Emissions& emissions, int32_t item, Host& host)
       : rules_(rules),
         scorer_(scorer),
         reader_(emissions),
         host_(host),
         item_(item),
         length_(emissions.lengths[item]),
-        reads_labels_(scorer.reads_labels()),
-        width_(reads_labels_ ? kMostContexts : 1),
+        width_(scorer ? kMostContexts : 1),
         chain_(rules) {}
 
   std::vector<Label> choose(const UnspelledWord& word) {
@@ -41,7 +40,8 @@ class Chooser {
     if (!rules_.sequence) chain_.add_gap(false);
 
     now_.assign(chain_.size() * width_, {});
-    now_[Chain::kStart] = {0, is_first ? scorer_.start().labels : word.before.context, kNothing};
+    now_[Chain::kStart] = {0, is_first && scorer_ ? scorer_->start() : word.before.context,
+                           kNothing};
     trails_.clear();
     for (int32_t frame = word.before.frame; frame < end; ++frame) step(frame);
     for (int32_t at = best_end(word, end == length_); at != kNothing; at = trails_[at].before)
@@ -102,11 +102,7 @@ class Chooser {
       if (path.score == -kInfinity) return;
       path.score += weight;
       path.has_entered = reads && meaning.word >= 0;
-      if (reads && reads_labels_) {
-        Context context{.labels = path.context};
-        path.score += scorer_.read(context, meaning.label);
-        path.context = context.labels;
-      }
+      if (reads && scorer_) path.score += scorer_->read(path.context, meaning.label);
       auto place = std::ranges::find(held.first(width_ - 1), path.context, &Path::context);
       if (!(path.score > place->score)) continue;
       for (; place != held.begin() && path.score > place[-1].score; --place) *place = place[-1];
@@ -122,11 +118,9 @@ class Chooser {
       if (!is_last && exit.label != word.after.unit / rules_.states) continue;
       for (const Path& path : paths(now_, exit.state)) {
         if (path.score == -kInfinity) break;
-        Context context = scorer_.start();
-        context.labels = path.context;
         const std::tuple rank(
             is_last || path.context == word.after.context,
-            path.score + (is_last && reads_labels_ ? scorer_.finish(context) : 0));
+            path.score + (is_last && scorer_ ? scorer_->finish(path.context) : 0));
         if (trail == kNothing || rank > best) best = rank, trail = path.trail;
       }
     }
@@ -135,11 +129,10 @@ class Chooser {
   }
 
   const Rules& rules_;
-  Scorer& scorer_;
+  Scorer* scorer_;
   FrameReader reader_;
   Host& host_;
   const int32_t item_, length_;
-  const bool reads_labels_;
   const int width_;
   Chain chain_;
   std::vector<Path> now_, next_;  // `width_` for each state.
@@ -195,7 +188,7 @@ std::vector<LetterArc> spellings_of(const Network& network, int32_t pph) {
   return arcs;
 }
 
-void choose_spellings(Answer& answer, const Rules& rules, Scorer& scorer,
+void choose_spellings(Answer& answer, const Rules& rules, Scorer* scorer,
                       const Emissions& emissions, int32_t item, Host& host) {
   const auto is_spelled = [](const Hypothesis& each) { return each.unspelled.empty(); };
   if (std::ranges::all_of(answer.hypotheses, is_spelled)) return;

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "graph/graph.h"
-#include "simd/arc.h"
+#include "search/model/arc_index.h"
 
 namespace flcva {
 
@@ -24,13 +24,6 @@ struct LabelTexts {
   }
 };
 
-// All the arcs from one junction to another.
-struct Bundle {
-  int32_t first_arc, end_arc;
-  int32_t target;
-  float weight;
-};
-
 // A deterministic automaton over labels, which may have cycles. Each junction leads to a final one.
 // Weights are pushed as in a lexicon, so only the root's arcs may weigh more than 0.
 template <template <class> class Array>
@@ -39,32 +32,20 @@ struct BasicAutomaton {
 
   Array<Junction> junctions;  // Empty if there are no words.
   Array<Arc> arcs;            // Within a junction: by target, then by label.
-  Array<int32_t> patterns;    // By junction: the heaviest pattern that ends there, or -1.
+  Array<LabelledArc> by_label;
+  Array<int32_t> patterns;  // By junction: the heaviest pattern that ends there, or -1.
   Array<Label> first_labels, inner_labels;
 
   int32_t num_patterns = 0;
   int32_t shortest = 0, longest = 0;  // Words, in labels.
   float highest_weight = 0;
 
-  // The same graph in coarser terms, for bounds.
-  Array<Bundle> bundles;
-  Array<int32_t> bundle_offsets;  // By junction.
-  Array<int32_t> entry_sets;      // By junction: the set of the labels that lead to it.
-  Array<int32_t> set_offsets;     // By set.
-  Array<Label> set_labels;
-
   bool empty() const { return junctions.empty(); }
 
-  Span<Bundle> bundles_of(int32_t junction) const {
-    return Span<Bundle>(bundles).subspan(bundle_offsets[junction],
-                                         bundle_offsets[junction + 1] - bundle_offsets[junction]);
-  }
-
   static auto fields(auto& self) {
-    return std::tie(self.junctions, self.arcs, self.patterns, self.first_labels, self.inner_labels,
-                    self.num_patterns, self.shortest, self.longest, self.highest_weight,
-                    self.bundles, self.bundle_offsets, self.entry_sets, self.set_offsets,
-                    self.set_labels);
+    return std::tie(self.junctions, self.arcs, self.by_label, self.patterns, self.first_labels,
+                    self.inner_labels, self.num_patterns, self.shortest, self.longest,
+                    self.highest_weight);
   }
 };
 

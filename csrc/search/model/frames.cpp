@@ -28,14 +28,17 @@ void reject_probabilities(const Emissions& emissions) {
           " frames are non-negative and sum to 1. Pass log_softmax(logits), or the logits.");
 }
 
-FrameReader::FrameReader(const Emissions& emissions)
-    : emissions_(emissions),
-      is_plain_(emissions.dtype == Dtype::kFloat32 && emissions.column_stride == 1 &&
-                emissions.num_columns >= kBlock) {}
+void FrameReader::bind(const Emissions& emissions) {
+  emissions_ = &emissions;
+  is_plain_ = emissions.dtype == Dtype::kFloat32 && emissions.column_stride == 1 &&
+              emissions.num_columns >= kBlock;
+  kernels_ = &widest_kernels();
+  scratch_.clear();
+}
 
 void FrameReader::select_blocks(auto is_needed) {
   blocks_.clear();
-  for (int32_t column = 0; column < emissions_.num_columns; ++column) {
+  for (int32_t column = 0; column < emissions_->num_columns; ++column) {
     if (!is_needed(column)) continue;
     blocks_.push_back(std::min(column, row_size() - kBlock));
     column += kBlock - 1;
@@ -74,30 +77,30 @@ void FrameReader::prepare_all() {
 }
 
 const float* FrameReader::convert(int64_t first, double& shift) {
-  const int64_t stride = emissions_.column_stride;
-  const int32_t columns = emissions_.num_columns;
+  const int64_t stride = emissions_->column_stride;
+  const int32_t columns = emissions_->num_columns;
   scratch_.resize(row_size(), kImpossible);
   float* out = scratch_.data();
-  if (emissions_.dtype == Dtype::kFloat32) {
-    const auto* in = static_cast<const float*>(emissions_.data) + first;
+  if (emissions_->dtype == Dtype::kFloat32) {
+    const auto* in = static_cast<const float*>(emissions_->data) + first;
     for (int32_t c = 0; c < columns; ++c) out[c] = in[c * stride];
-  } else if (emissions_.dtype == Dtype::kFloat64) {
+  } else if (emissions_->dtype == Dtype::kFloat64) {
     // The highest value is taken off first, while the doubles still have all their digits.
-    const auto* in = static_cast<const double*>(emissions_.data) + first;
+    const auto* in = static_cast<const double*>(emissions_->data) + first;
     double top = -kInfinity;
     for (int32_t c = 0; c < columns; ++c) raise(top, in[c * stride]);
     shift = std::isfinite(top) ? top : 0;
     for (int32_t c = 0; c < columns; ++c) out[c] = static_cast<float>(in[c * stride] - shift);
   } else {
-    const auto* in = static_cast<const uint16_t*>(emissions_.data) + first;
-    if (emissions_.dtype == Dtype::kBfloat16) {
+    const auto* in = static_cast<const uint16_t*>(emissions_->data) + first;
+    if (emissions_->dtype == Dtype::kBfloat16) {
       for (int32_t c = 0; c < columns; ++c) {
         out[c] = std::bit_cast<float>(uint32_t{in[c * stride]} << 16);
       }
     } else if (stride == 1) {
-      kernels_.widen_float16(in, columns, out);
+      kernels_->widen_float16(in, columns, out);
     } else {
-      for (int32_t c = 0; c < columns; ++c) kernels_.widen_float16(in + c * stride, 1, out + c);
+      for (int32_t c = 0; c < columns; ++c) kernels_->widen_float16(in + c * stride, 1, out + c);
     }
   }
   return out;
@@ -120,9 +123,7 @@ void FrameReader::apply_margin(float* row, Peaks& peaks) const {
 double FrameReader::read(int32_t item, int32_t frame, float* row, Peaks& peaks) {
   double shift;
   const float* in = values(item, frame, shift);
-  const FrameLayout layout{row_size(), roles_.data(), blocks_.data(),
-                           static_cast<int32_t>(blocks_.size())};
-  const float top = kernels_.normalise(in, layout, row, peaks);
+  const float top = kernels_->normalise(in, layout(), row, peaks);
   if (top == kInfinity) [[unlikely]] {
     const float* bad = std::find_if(in, in + row_size(), [](float x) { return !(x < kInfinity); });
     fail("log_probs has ", std::isnan(*bad) ? "NaN" : "+inf", " at item ", item, ", frame ", frame,
@@ -140,7 +141,7 @@ double FrameReader::read(int32_t item, int32_t frame, float* row, Peaks& peaks) 
 void Frames::open(int32_t item, Host& host, int32_t coming) {
   item_ = item;
   const size_t row_size = reader_.row_size();
-  const size_t slots = std::min(std::bit_ceil<size_t>(emissions_.lengths[item] + coming),
+  const size_t slots = std::min(std::bit_ceil<size_t>(reader_.emissions().lengths[item] + coming),
                                 std::bit_floor(kWindowValues / row_size + 1));
   rows_.reserve(slots * row_size);
   held_.assign(slots, -1);
@@ -152,7 +153,7 @@ void Frames::open(int32_t item, Host& host, int32_t coming) {
 
 void Frames::catch_up(Host& host) {
   const int32_t first = size();
-  peaks_.resize(emissions_.lengths[item_]);
+  peaks_.resize(reader_.emissions().lengths[item_]);
   for (int32_t frame = first; frame < size(); ++frame) {
     if (frame % 1024 == 1023) host.poll();
     offset_ += read(frame);

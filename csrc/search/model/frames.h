@@ -26,14 +26,22 @@ void reject_probabilities(const Emissions& emissions);
 // Reads one frame at a time.
 class FrameReader {
  public:
-  explicit FrameReader(const Emissions& emissions);
+  FrameReader() = default;
+  explicit FrameReader(const Emissions& emissions) { bind(emissions); }
+
+  // The emissions must outlive their use.
+  void bind(const Emissions& emissions);
+  const Emissions& emissions() const { return *emissions_; }
 
   // Rows hold only the columns that this task can use.
   void prepare(const Task& task);
   // Rows hold every column.
   void prepare_all();
 
-  int32_t row_size() const { return std::max(emissions_.num_columns, kBlock); }
+  int32_t row_size() const { return std::max(emissions_->num_columns, kBlock); }
+  FrameLayout layout() const {
+    return {row_size(), roles_.data(), blocks_.data(), static_cast<int32_t>(blocks_.size())};
+  }
   // `roles` has a bit for each `Role`.
   bool has_any_role(int32_t column, int roles) const { return roles_[column] & roles; }
 
@@ -42,9 +50,9 @@ class FrameReader {
 
   // A frame as floats, less `shift`. Valid until the next call.
   const float* values(int32_t item, int32_t frame, double& shift) {
-    const int64_t first = item * emissions_.item_stride + frame * emissions_.frame_stride;
+    const int64_t first = item * emissions_->item_stride + frame * emissions_->frame_stride;
     shift = 0;
-    return is_plain_ ? static_cast<const float*>(emissions_.data) + first : convert(first, shift);
+    return is_plain_ ? static_cast<const float*>(emissions_->data) + first : convert(first, shift);
   }
 
  private:
@@ -52,9 +60,9 @@ class FrameReader {
   void apply_margin(float* row, Peaks& peaks) const;
   void select_blocks(auto is_needed);
 
-  const Emissions& emissions_;
-  const bool is_plain_;  // Whether the kernels can read frames where they lie.
-  const Kernels& kernels_ = widest_kernels();
+  const Emissions* emissions_ = nullptr;
+  bool is_plain_ = false;  // Whether the kernels can read frames where they lie.
+  const Kernels* kernels_ = nullptr;
   Label blank_ = kNoLabel;
   float label_ceiling_ = 0;    // Added to the peaks, so that they bound all that a label adds.
   float floor_ = kImpossible;  // Minus the task's `token_margin`.
@@ -65,7 +73,8 @@ class FrameReader {
 // One item's frames, for searches that go over them more than once. Only recent rows are held.
 class Frames {
  public:
-  explicit Frames(const Emissions& emissions) : emissions_(emissions), reader_(emissions) {}
+  Frames() = default;
+  explicit Frames(const Emissions& emissions) : reader_(emissions) {}
 
   FrameReader& reader() { return reader_; }
   const FrameReader& reader() const { return reader_; }
@@ -75,7 +84,7 @@ class Frames {
   // Reads the frames that the item has gained since.
   void catch_up(Host& host);
 
-  int32_t num_columns() const { return emissions_.num_columns; }
+  int32_t num_columns() const { return reader_.emissions().num_columns; }
   int32_t size() const { return static_cast<int32_t>(peaks_.size()); }
   Span<Peaks> peaks() const { return peaks_; }
   double offset() const { return offset_; }  // What was taken from all rows together.
@@ -92,7 +101,6 @@ class Frames {
   }
   double read(int32_t frame);
 
-  const Emissions& emissions_;
   FrameReader reader_;
   int32_t item_ = 0;
   double offset_ = 0;

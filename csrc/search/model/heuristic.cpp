@@ -6,57 +6,80 @@ namespace {
 // Bounds are rebased at this size, so that floats hold them exactly.
 constexpr float kDrift = 32;
 
-constexpr int kUnknownLetter = kLetters + Reach::kUnknown,
-              kUnknownBlank = kBlanks + Reach::kUnknown;
-
 }  // namespace
 
 void Heuristic::start_within(const Rules& rules, const Ceilings& ceilings, int32_t frames,
                              double bound) {
   rules_ = &rules;
+  kernels_ = &widest_kernels();
   ceilings_ = ceilings;
   end_ = frames;
-  bounds_.assign(1, {{}, bound});
+  bounds_.truncate(0);
+  bounds_.make_room(1);
+  bounds_.next() = {{}, false, bound};
+  bounds_.keep();
 }
 
 void Heuristic::start_at_end(const Rules& rules, const Ceilings& ceilings, int32_t frames) {
   start_within(rules, ceilings, frames, ceilings.finish);
-  float* last = bounds_.back().of;
-  std::fill(last + kLetters + 1, last + kLetters + Reach::kAtMostZero, kImpossible);
-  std::fill(last + kBlanks, last + kBeforeWord, kImpossible);
-  if (!rules.sequence) last[kBeforeWord] = kImpossible;
+  for (float* lanes : {bounds_.begin()->of + kLetters, bounds_.begin()->of + kBlanks}) {
+    std::fill(lanes + 1, lanes + Reach::kAtMostZero, kImpossible);
+    if (!rules.sequence) lanes[Reach::kBefore] = kImpossible;
+  }
 }
 
 void Heuristic::extend(const Peaks& peaks, double cap) {
+  using enum Reach::Other;
   const Rules& rules = *rules_;
-  Bounds& bounds = bounds_.emplace_back();
-  bounds.base = (&bounds - 1)->base;
-  const float* next = (&bounds - 1)->of;
-  float* now = bounds.of;
+  bounds_.make_room(1);
+  Bounds& now = bounds_.next();
+  bounds_.keep();
+  const Bounds& next = (&now)[-1];
+  now.base = next.base;
+  float *letters = now.of + kLetters, *blanks = now.of + kBlanks;
 
-  const Reach reach = ceilings_.reach;
-  const float first_letter =
-      std::min(next[kLetters + reach.at_least], next[kLetters + reach.at_most]);
-  const double word = peaks.of[kFirst] + std::max(ceilings_.listed + first_letter,
-                                                  ceilings_.unknown + next[kUnknownLetter]);
-  const float gap = peaks.of[kGap] + next[kBeforeWord];
-  now[kBeforeWord] = std::max({peaks.blank + next[kBeforeWord], gap,
-                               static_cast<float>(std::min(word, cap - bounds.base))});
-  now[kAfterWord] = std::max(peaks.blank + next[kAfterWord],
-                             rules.sequence ? gap : peaks.of[kGap] + next[kAfterWord]);
-  now[kWordEnd] = now[rules.sequence && !rules.needs_gap ? kBeforeWord : kAfterWord];
+  // Where only its first letter parts a word from the last, a path must not stay on one for free.
+  const bool adjoin = rules.words_adjoin();
+  const double word = peaks.of[kFirst] +
+                      (adjoin ? ceilings_.word() + next.on(kOpening)
+                              : std::max(ceilings_.listed + next.within(kLetters, ceilings_.reach),
+                                         ceilings_.unknown + next.on(kUnknown)));
+  const float gap = std::max(peaks.blank, peaks.of[kGap]);
+  const float before =
+      std::max(gap + next.on(kBefore), static_cast<float>(std::min(word, cap - now.base)));
+  now.is_capped = static_cast<float>(word) > before;
+  const float after = std::max(peaks.blank + next.on(kAfter),
+                               peaks.of[kGap] + next.on(rules.sequence ? kBefore : kAfter));
+  letters[kBefore] = blanks[kBefore] = before;
+  letters[kAfter] = blanks[kAfter] = after;
+  now.of[kWordEnd] = adjoin ? before : after;
 
-  now[kUnknownBlank] =
-      std::max<float>(peaks.blank + next[kUnknownBlank],
-                      peaks.of[kLoose] + ceilings_.unknown_label + next[kUnknownLetter]);
-  now[kUnknownLetter] =
-      std::max({std::max(peaks.of[kFirst], peaks.of[kLoose]) + next[kUnknownLetter],
-                now[kUnknownBlank], now[kWordEnd]});
-  widest_kernels().bound_words(next, peaks, now);
+  Peaks later = peaks;
+  if (adjoin) later.of[kFirst] = kImpossible;
+  kernels_->bound_words(next.of, later, now.of);
+  // Lanes that no path is in would sink a proof's floors for nothing.
+  if (const int longest = ceilings_.reach.at_most) {
+    for (float* lanes : {letters, blanks}) {
+      const float most = lanes[longest];
+      for (int lane = 0; lane < Reach::kLanes; ++lane) lanes[lane] = std::min(lanes[lane], most);
+    }
+    letters[-1] = letters[0];
+  }
+  letters[kUnknown] = blanks[kUnknown] = kImpossible;
+  if (ceilings_.unknown > -kInfinity) {
+    const auto advance = static_cast<float>(peaks.of[kLoose] + ceilings_.unknown_label);
+    blanks[kUnknown] = std::max({peaks.blank + next.of[kBlanks + int{kUnknown}], now.of[kWordEnd],
+                                 advance + next.on(kUnknown)});
+    letters[kUnknown] = std::max(std::max(later.of[kFirst], peaks.of[kLoose]) + next.on(kUnknown),
+                                 blanks[kUnknown]);
+  }
+  blanks[kOpening] = std::max(blanks[0], blanks[kUnknown]);
+  letters[kOpening] = std::max(
+      {adjoin ? peaks.of[kFirst] + next.on(kOpening) : kImpossible, letters[0], letters[kUnknown]});
 
-  if (const float shift = now[kBeforeWord]; std::abs(shift) > kDrift && std::isfinite(shift)) {
-    bounds.base += shift;
-    for (float& bound : bounds.of) bound -= shift;
+  if (std::abs(before) > kDrift && std::isfinite(before)) {
+    now.base += before;
+    for (float& bound : now.of) bound -= before;
   }
 }
 

@@ -22,12 +22,21 @@ struct Ceilings {
   double unknown_label = 0;     // Each later label of that.
   double finish = 0;            // Ending the sentence.
   Reach reach{};                // Of a listed word or a pattern's, from the first letter.
+
+  double word() const { return std::max(listed, unknown); }
 };
 
 // For the paths that have read some number of frames: the bound in each lane, less `base`.
 struct Bounds {
   float of[kNumLanes];
+  bool is_capped;  // A word that starts with the next frame may gain more than `of` says.
   double base;
+
+  // A path is in both lanes of its reach. `first` is kLetters or kBlanks.
+  float within(Lane first, Reach reach) const {
+    return std::min(of[first + reach.at_least], of[first + reach.at_most]);
+  }
+  float on(Reach::Other lane) const { return of[kLetters + int{lane}]; }
 };
 
 class Heuristic {
@@ -42,13 +51,16 @@ class Heuristic {
 
   // The fewest frames read for which there are bounds.
   int32_t first() const { return end_ + 1 - static_cast<int32_t>(bounds_.size()); }
-  const Bounds& operator[](int32_t frames_read) const { return bounds_[end_ - frames_read]; }
+  const Bounds& operator[](int32_t frames_read) const {
+    return bounds_.begin()[end_ - frames_read];
+  }
 
  private:
   const Rules* rules_ = nullptr;
+  const Kernels* kernels_ = nullptr;
   Ceilings ceilings_;
   int32_t end_ = 0;
-  std::vector<Bounds> bounds_;  // Last first.
+  Pile<Bounds> bounds_;  // Last first.
 };
 
 }  // namespace flcva

@@ -29,6 +29,7 @@ void add_junctions(const GraphView& graph, OwnedNetwork& network) {
     junction.suffix_count = counts[node];
     junction.final_weight = kImpossible;
     Lengths onward{kMaxSpellingLength, -1};
+    int32_t first_branch = 0;  // The most words under an arc that has the first.
     for (int32_t arc = graph.arc_offsets[node]; arc < graph.arc_offsets[node + 1]; ++arc) {
       const int32_t successor = graph.arc_targets[arc];
       if (successor == kSink) {
@@ -36,9 +37,15 @@ void add_junctions(const GraphView& graph, OwnedNetwork& network) {
         continue;
       }
       const int32_t target = junction_of[successor];
-      network.arcs.push_back({graph.labels[successor], target, graph.arc_increments[arc],
-                              graph.arc_weights[arc], network.junctions[target].reach});
-      if (is_composed) network.arc_ends.push_back(graph.arc_increments[arc] + counts[successor]);
+      const int32_t increment = graph.arc_increments[arc];
+      const Junction& next = network.junctions[target];
+      network.arcs.push_back({graph.labels[successor], target, increment, graph.arc_weights[arc],
+                              2 * increment + next.middle, next.first_arc, next.reach});
+      if (increment == 0 && counts[successor] > first_branch) {
+        first_branch = counts[successor];
+        junction.middle = first_branch == counts[node] ? next.middle : 2 * first_branch - 1;
+      }
+      if (is_composed) network.arc_ends.push_back(increment + counts[successor]);
       junction.labels |= label_bit(graph.labels[successor]);
       onward = {std::min(onward.fewest, remaining[target].fewest),
                 std::max(onward.most, remaining[target].most)};
@@ -46,7 +53,6 @@ void add_junctions(const GraphView& graph, OwnedNetwork& network) {
     junction.end_arc = static_cast<int32_t>(network.arcs.size());
     remaining.push_back({junction.is_final() ? 0 : onward.fewest + 1, onward.most + 1});
     junction.reach = Reach::between(remaining.back().fewest, remaining.back().most);
-    junction.blank_reach = Reach::between(onward.fewest + 1, onward.most + 1);
     junction.onward_reach = Reach::between(onward.fewest, onward.most);
     network.junctions.push_back(junction);
   }
@@ -121,6 +127,7 @@ OwnedNetwork build_network(const GraphView& graph, const ReadingTable& table) {
   network.graph = {copy(graph.labels), copy(graph.arc_offsets), copy(graph.arc_targets),
                    copy(graph.arc_increments), copy(graph.arc_weights)};
   add_junctions(graph, network);
+  network.by_label = index_by_label(network.junctions, network.arcs);
   const Span<Arc> arcs = network.arcs, first_arcs = arcs.subspan(network.root().first_arc);
   network.first_labels = distinct_labels(first_arcs);
   network.inner_labels = distinct_labels(arcs.first(network.root().first_arc));

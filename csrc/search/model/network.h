@@ -4,14 +4,9 @@
 #include <algorithm>
 
 #include "graph/graph.h"
-#include "simd/arc.h"
+#include "search/model/arc_index.h"
 
 namespace flcva {
-
-// A set of labels, in which those that are equal modulo 31 are not told apart.
-// The last bit is for junctions that do not say which labels they have.
-inline uint32_t label_bit(Label label) { return uint32_t{1} << static_cast<uint32_t>(label) % 31; }
-inline constexpr uint32_t kAnyLabel = uint32_t{1} << 31;
 
 // One word that a spelling stands for.
 struct Reading {
@@ -29,17 +24,26 @@ struct PhraseWord {
   int32_t word, lm_word;
 };
 
+// The best log probability of the words that a prefix can become.
+struct LookAhead {
+  float guess;  // As 1-grams.
+  float bound;  // After any history.
+};
+
 template <template <class> class Array>
 struct BasicNetwork {
   BasicGraph<Array> graph;
   Array<Junction> junctions;  // The root's is last.
   Array<Arc> arcs;
+  Array<LabelledArc> by_label;
   Array<int32_t> arc_ends;  // By arc: its `end_increment`. Empty unless the graph is composed.
   Array<Label> first_labels, inner_labels;
 
   Array<int32_t> reading_offsets;  // By PPH.
   Array<Reading> readings;         // Within a PPH: heaviest first, then by word.
   Array<PhraseWord> phrase_words;  // By phrase, and then in their order.
+
+  Array<LookAhead> look_ahead;  // With a model over words: by the number of a prefix.
 
   int32_t shortest = 0, longest = 0;  // Spellings, in labels.
   int32_t most_spellings = 0;         // Of any one word.
@@ -62,6 +66,7 @@ struct BasicNetwork {
   }
 
   Span<Reading> readings_of(int32_t pph) const {
+    if (readings.size() + 1 == reading_offsets.size()) return {&readings[pph], 1};
     return Span<Reading>(readings).subspan(reading_offsets[pph],
                                            reading_offsets[pph + 1] - reading_offsets[pph]);
   }
@@ -71,10 +76,18 @@ struct BasicNetwork {
     return std::ranges::equal_range(phrase_words, word, {}, &PhraseWord::phrase);
   }
 
+  // Visits what a language model reads for one reading.
+  void for_each_lm_word(const Reading& reading, auto visit) const {
+    const Span<PhraseWord> phrase = words_of(reading.word);
+    if (phrase.empty()) visit(reading.lm_word);
+    for (const PhraseWord& each : phrase) visit(each.lm_word);
+  }
+
   static auto fields(auto& self) {
-    return std::tie(self.graph, self.junctions, self.arcs, self.arc_ends, self.first_labels,
-                    self.inner_labels, self.reading_offsets, self.readings, self.phrase_words,
-                    self.shortest, self.longest, self.most_spellings, self.highest_weight);
+    return std::tie(self.graph, self.junctions, self.arcs, self.by_label, self.arc_ends,
+                    self.first_labels, self.inner_labels, self.reading_offsets, self.readings,
+                    self.phrase_words, self.look_ahead, self.shortest, self.longest,
+                    self.most_spellings, self.highest_weight);
   }
 };
 

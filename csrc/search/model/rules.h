@@ -29,10 +29,13 @@ struct BasicRules {
   LabelTexts texts;
 
   bool only_listed() const { return patterns.empty() && unknown.empty(); }
+  bool words_adjoin() const { return sequence && !needs_gap; }
   bool ctc() const { return blank != kNoLabel; }
   int32_t num_labels() const { return static_cast<int32_t>(units.size()) / states; }
   int32_t first_unit(Label label) const { return label * states; }
   int32_t last_unit(Label label) const { return label * states + states - 1; }
+  bool is_last(int32_t unit) const { return unit % states == states - 1; }
+  float exit_cost(int32_t unit) const { return is_last(unit) ? units[unit].advance : kImpossible; }
 
   static auto fields(auto& self) {
     return std::tie(self.units, self.states, self.num_columns, self.blank, self.transition_bias,

@@ -11,7 +11,7 @@ namespace flcva {
 
 inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
-struct LanguageModel;
+struct WordModel;
 struct TokenModel;
 
 // The terms that a word adds to a score besides its weight, all on the grid.
@@ -20,7 +20,7 @@ struct Scoring {
   double unknown_word = 0;   // An unknown word's weight, less its penalty.
   double unknown_token = 0;  // For each of its labels; at most 0.
 
-  const LanguageModel* lm = nullptr;
+  const WordModel* lm = nullptr;
   double lm_weight = 0;  // At least 0.
   bool lm_sentence_marks = true;
 
@@ -30,10 +30,8 @@ struct Scoring {
 
   const TokenModel* token_lm = nullptr;
   double token_lm_weight = 0;
-  double label_ceiling =
-      0;  // The most that it adds for a label. Above 0 only if it is not normalised.
-
-  double scaled(double log_prob) const { return on_grid(lm_weight * log_prob); }
+  // The most that it adds for a label. Above 0 only if it is not normalised.
+  double label_ceiling = 0;
 };
 
 // Finds the `nbest` best different word sequences. One scores its best alignment, plus `Scoring`.
@@ -101,8 +99,6 @@ struct Hypothesis {
 struct Answer {
   std::vector<Hypothesis> hypotheses;  // Best first.
   bool exact = false;
-  int32_t old_link =
-      0;  // For a stream: the last word of the best that the search had before it ended.
 };
 
 // The threads and the interrupts of the program that calls us.

@@ -1,7 +1,6 @@
 #include "search/patterns/compile.h"
 
 #include <algorithm>
-#include <map>
 #include <numeric>
 
 #include "search/model/network.h"
@@ -123,29 +122,26 @@ void add_junctions(const Drafts& drafts, Span<double> weights, BasicAutomaton<Ve
   int32_t count = 0;
   for (const Draft& draft : drafts) junction_of.push_back(draft.is_live() ? count++ : -1);
 
-  automaton.bundle_offsets = {0};
   for (const Draft& draft : drafts) {
     if (!draft.is_live()) continue;
     const double paid = &draft == &drafts[kRoot] ? 0 : draft.best_weight;
     const auto first = static_cast<int32_t>(automaton.arcs.size());
-    int32_t end = first, fewest = kEndless, most = 0;
+    int32_t fewest = kEndless, most = 0;
+    uint64_t labels = 0;
     for (const auto [id, label] : draft.steps) {
       const Draft& target = drafts[id];
       const auto weight = static_cast<float>(target.best_weight - paid);
-      if (end == first || automaton.arcs.back().target != junction_of[id])
-        automaton.bundles.push_back({end, end, junction_of[id], weight});
       automaton.arcs.push_back(
-          {label, junction_of[id], 0, weight, Reach::between(target.fewest, target.most)});
-      automaton.bundles.back().end_arc = ++end;
+          {label, junction_of[id], 0, weight, 0, 0, Reach::between(target.fewest, target.most)});
+      labels |= label_bit(label);
       fewest = std::min(fewest, target.fewest);
       raise(most, target.most);
     }
     const float final_weight = draft.pattern < 0 ? kImpossible : weights[draft.pattern] - paid;
-    automaton.junctions.push_back(
-        {first, end, 1, final_weight, kAnyLabel, Reach::between(draft.fewest, draft.most),
-         Reach::between(fewest + 1, most + 1), Reach::between(fewest, most)});
+    automaton.junctions.push_back({labels, first, static_cast<int32_t>(automaton.arcs.size()), 1, 0,
+                                   final_weight, Reach::between(draft.fewest, draft.most),
+                                   Reach::between(fewest, most)});
     automaton.patterns.push_back(draft.pattern);
-    automaton.bundle_offsets.push_back(static_cast<int32_t>(automaton.bundles.size()));
   }
 }
 
@@ -161,26 +157,13 @@ Vector<Label> distinct(Vector<Label> labels) {
 }
 
 void add_label_sets(BasicAutomaton<Vector>& automaton) {
-  std::vector<Vector<Label>> entering(automaton.junctions.size());
   Vector<Label> first, inner;
   for (int32_t at = 0; at < std::ssize(automaton.arcs); ++at) {
     const Arc& arc = automaton.arcs[at];
-    entering[arc.target].push_back(arc.label);
     (at < automaton.junctions[kRoot].end_arc ? first : inner).push_back(arc.label);
   }
   automaton.first_labels = distinct(std::move(first));
   automaton.inner_labels = distinct(std::move(inner));
-
-  std::map<Vector<Label>, int32_t> known;
-  Vector<Label>& all = automaton.set_labels;
-  automaton.set_offsets = {0};
-  for (Vector<Label>& labels : entering) {
-    const auto [set, is_new] = known.try_emplace(distinct(std::move(labels)), known.size());
-    automaton.entry_sets.push_back(set->second);
-    if (!is_new) continue;
-    all.insert(all.end(), set->first.begin(), set->first.end());
-    automaton.set_offsets.push_back(static_cast<int32_t>(all.size()));
-  }
 }
 
 }  // namespace
@@ -212,6 +195,7 @@ CompiledPatterns compile_patterns(const Expressions& expressions, Span<double> g
   BasicAutomaton<Vector>& automaton = compiled.automaton;
   add_junctions(drafts, weights, automaton);
   add_label_sets(automaton);
+  automaton.by_label = index_by_label(automaton.junctions, automaton.arcs);
   automaton.num_patterns = static_cast<int32_t>(weights.size());
   automaton.shortest = drafts[kRoot].fewest;
   automaton.longest = drafts[kRoot].most;

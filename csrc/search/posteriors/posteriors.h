@@ -1,8 +1,8 @@
 // The posterior of every word: its alignments summed, not maximised.
 #pragma once
 
+#include "lm/model.h"
 #include "search/model/frames.h"
-#include "search/scorers/model_states.h"
 
 namespace flcva {
 

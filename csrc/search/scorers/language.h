@@ -1,46 +1,50 @@
-// The kinds of word that a task allows, under its scorer. This is the one place that lists them.
+// The kinds of word that a task allows, and their scorers. This is the one place that lists both.
 #pragma once
 
+#include <memory>
+
+#include "lm/model.h"
 #include "search/scorers/scorer.h"
 #include "search/words/listed_words.h"
 
 namespace flcva {
 
-// One thread's. What a scorer has built for the main lexicon is kept from one item to the next.
+// One thread's. What it has asked of a model is remembered for as long as tasks have that model.
 class Language {
  public:
-  // One kind of word, and where its PPHs lie among those of all kinds.
   struct Kind {
-    Words* words;
-    int32_t first_pph;
+    std::unique_ptr<Words> words;
+    int32_t first_pph;  // Where its PPHs lie among those of all kinds.
+    // What the word scorer adds at most for any of its words, as a 1-gram and after any history.
+    double guess, bound;
   };
 
-  // Tasks may differ only in their extra network.
+  // The task's tables must last until the next call, but need not outlive this object.
   void prepare(const Task& task);
+  // Called between items, when no token is left.
+  void trim();
 
   Span<Kind> kinds() const { return kinds_; }
-  ListedWords& main_words() const { return static_cast<ListedWords&>(*main_.plain); }
-  Scorer& scorer() const { return *scorer_; }
+  ListedWords& main_words() const { return static_cast<ListedWords&>(*kinds_[0].words); }
+
+  // Null if the task has none. One is asked where a word ends, and the other at each label.
+  Scorer* word_scorer() const { return word_scorer_.get(); }
+  Scorer* label_scorer() const { return label_scorer_.get(); }
+
   // How far the heaviest hotword outweighs the heaviest other word.
-  double highest_bonus() const {
-    if (!main_.plain || !extra_.plain) return 0;
-    return std::max(extra_.plain->ceiling - main_.plain->ceiling, 0.0);
-  }
-  bool has_model() const { return has_model_; }
+  double highest_bonus() const { return highest_bonus_; }
+  // The most that starting a word adds, by the bounds or else by the guesses.
+  double best_start(bool by_bounds) const { return by_bounds ? ceilings_.word() : best_guess_; }
   const Ceilings& ceilings() const { return ceilings_; }
 
  private:
-  struct Owned {
-    std::unique_ptr<Words> plain, weighed;
-  };
+  void add(std::unique_ptr<Words> words, double lm_weight);
 
-  Owned weigh(std::unique_ptr<Words> words) const;
-
-  std::unique_ptr<Scorer> scorer_;
-  Owned main_, extra_, patterns_, unknown_;
+  std::optional<Model> word_model_, token_model_;
+  std::unique_ptr<Scorer> word_scorer_, label_scorer_;
   std::vector<Kind> kinds_;
   Ceilings ceilings_;
-  bool has_model_ = false;
+  double highest_bonus_ = 0, best_guess_ = 0;
 };
 
 }  // namespace flcva

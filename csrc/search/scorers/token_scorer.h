@@ -1,7 +1,8 @@
-// An n-gram model over the alphabet's tokens, beside whatever scores the words.
+// An n-gram model over the alphabet's tokens.
 #pragma once
 
-#include "search/scorers/model_states.h"
+#include "lm/model.h"
+#include "search/model/task.h"
 #include "search/scorers/scorer.h"
 
 namespace flcva {
@@ -9,14 +10,11 @@ namespace flcva {
 // What a decoder derives from a token model and its alphabet.
 template <template <class> class Array>
 struct BasicTokenTables {
-  Array<int32_t> twins;  // See `build_optimism`. Empty for a probing model.
-  float highest_log_prob = 0;
+  BasicModelTables<Array> model;
   Array<int32_t> words;  // By label: its word in the model, or -1 if the model passes over it.
   Label separator = kNoLabel;
 
-  static auto fields(auto& self) {
-    return std::tie(self.twins, self.highest_log_prob, self.words, self.separator);
-  }
+  static auto fields(auto& self) { return std::tie(self.model, self.words, self.separator); }
 };
 
 struct TokenModel {
@@ -26,64 +24,45 @@ struct TokenModel {
 
 class TokenScorer final : public Scorer {
  public:
-  TokenScorer(std::unique_ptr<Scorer> of_words, const Scoring& scoring)
-      : of_words_(std::move(of_words)),
-        tables_(scoring.token_lm->tables),
-        model_(scoring.token_lm->bytes, tables_.twins, scoring.token_lm_weight),
-        weight_(scoring.token_lm_weight) {}
+  TokenScorer(Model& model, const Scoring& scoring)
+      : model_(model), tables_(scoring.token_lm->tables), weight_(scoring.token_lm_weight) {}
 
-  Context start() const override {
-    return {of_words_->start().words, pack(model_.start(), kNothingRead)};
-  }
-  Context any_history() const override {
-    return {of_words_->any_history().words, pack(model_.any_history(), kInText)};
-  }
-  std::unique_ptr<Words> weigh(Words& words) override { return of_words_->weigh(words); }
+  int32_t start() const override { return pack(model_.start(), kNothingRead); }
+  // A separator that is still to be paid for could add up to `Scoring::label_ceiling` besides.
+  int32_t any_history() const override { return pack(model_.any_history(), kNothingRead); }
 
   // A run of separators counts once, and only between other tokens. So it is paid for with the
   // next.
-  double read(Context& context, Label label) override {
-    const int32_t place = context.labels % kNumPlaces;
-    int32_t state = context.labels / kNumPlaces;
+  double read(int32_t& packed, Label label) override {
+    const int32_t place = packed % kNumPlaces;
+    int32_t state = packed / kNumPlaces;
     if (label == tables_.separator) {
-      if (place == kInText && tables_.words[label] >= 0)
-        context.labels = pack(state, kAfterSeparator);
+      if (place == kInText && tables_.words[label] >= 0) packed = pack(state, kAfterSeparator);
       return 0;
     }
-    double cost = 0;
-    const auto take = [&](Label taken) {
-      const ModelStates::Step step = model_.step(state, tables_.words[taken]);
-      cost += step.cost;
-      state = step.next;
-    };
-    if (place == kAfterSeparator) take(tables_.separator);
-    take(label);
-    context.labels = pack(state, kInText);
+    double cost = place == kAfterSeparator ? take(state, tables_.words[tables_.separator]) : 0;
+    cost += take(state, tables_.words[label]);
+    packed = pack(state, kInText);
     return cost;
   }
-  bool reads_labels() const override { return true; }
 
-  double finish(Context context) override {
-    return of_words_->finish(context) + model_.step(context.labels / kNumPlaces, NGram::kEnd).cost;
-  }
-
-  bool has_bounds() const override { return model_.has_bounds() && of_words_->has_bounds(); }
-  double optimism() const override { return of_words_->optimism() + kOptimism * weight_; }
-  void trim() override {
-    model_.trim();
-    of_words_->trim();
+  double finish(int32_t packed) override {
+    int32_t state = packed / kNumPlaces;
+    return take(state, NGram::kEnd);
   }
 
  private:
-  // In nats: about what a few letters gain from a better history.
-  static constexpr double kOptimism = 3;
-
   enum Place { kNothingRead, kInText, kAfterSeparator, kNumPlaces };
   static int32_t pack(int32_t state, Place place) { return state * kNumPlaces + place; }
 
-  std::unique_ptr<Scorer> of_words_;
+  double take(int32_t& state, int32_t word) {
+    const auto [log_prob, next] = model_.step(state, word);
+    state = next;
+    return on_grid(weight_ * log_prob);
+  }
+
+  Model& model_;
   const BasicTokenTables<Span>& tables_;
-  ModelStates model_;
   double weight_;
 };
 

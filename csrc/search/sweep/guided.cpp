@@ -31,11 +31,28 @@ GuidedSweep::Gains GuidedSweep::step_gaps(const Gains& next, const Peaks& peaks,
     raise(word,
           arc.weight + values_[arc.label * lanes_ + lane] + letters_[size_t(at) * lanes_ + lane]);
   }
+  const double unknown = task_.scoring.unknown_word + task_.scoring.unknown_token;
+  for (const Label label : task_.rules.unknown.first_labels)
+    raise(word, unknown + values_[label * lanes_ + lane] + unknown_letters_[label * lanes_ + lane]);
   return {.base = next.base + shift,
           .before =
               std::max<float>(std::max(blank, gap) + next.before, word + task_.scoring.word_score),
           .after = std::max(blank + next.after,
                             gap + (task_.rules.sequence ? next.before : next.after))};
+}
+
+// Here too a label may follow itself, and the word may be a listed one.
+void GuidedSweep::step_unknown(Gains& now, float waiting, float ended, int lane) {
+  now.unknown = std::max(waiting, ended);
+  for (const Label label : task_.rules.unknown.inner_labels) {
+    const size_t at = label * lanes_ + lane;
+    raise(now.unknown, task_.scoring.unknown_token + values_[at] + unknown_letters_[at]);
+  }
+  for (Label label = 0; label < task_.rules.num_labels(); ++label) {
+    float& letter = unknown_letters_[label * lanes_ + lane];
+    letter = std::max(letter + values_[label * lanes_ + lane], now.unknown);
+    raise(now.letter, letter);
+  }
 }
 
 void GuidedSweep::sweep_back(Span<SweepItem> items, const Kernels& kernels) {
@@ -49,6 +66,7 @@ void GuidedSweep::sweep_back(Span<SweepItem> items, const Kernels& kernels) {
     std::fill_n(buffer.data(), size * lanes_, kImpossible);
   };
   clear(letters_, arcs);
+  clear(unknown_letters_, rules.num_labels());
   clear(blanks_, junctions);
   clear(scratch_, doubles_.size());
   clear(values_, rules.num_labels());
@@ -74,34 +92,42 @@ void GuidedSweep::sweep_back(Span<SweepItem> items, const Kernels& kernels) {
         Peaks peaks;
         frames_.reader().read(items[lane].item, frame, row_.data(), peaks);
         values_[rules.blank * lanes_ + lane] = peaks.blank - shift;
-        for (const Span<Label> labels : {network_.first_labels, network_.inner_labels}) {
+        for (const Span<Label> labels : {network_.first_labels, network_.inner_labels,
+                                         rules.unknown.first_labels, rules.unknown.inner_labels}) {
           for (const Label label : labels) values_[label * lanes_ + lane] = row_[label] - shift;
         }
         now = step_gaps(next, peaks, lane, shift);
       }
       ended[lane] = rules.sequence && !rules.needs_gap ? now.before : now.after;
+      if (rules.unknown.empty()) continue;
+      const float waiting = frame == length ? kImpossible : gains(frame + 1, lane).unknown;
+      step_unknown(now, waiting + values_[rules.blank * lanes_ + lane], ended[lane], lane);
     }
     kernels.sweep_back({network_.junctions.data(), static_cast<int32_t>(junctions),
                         network_.arcs.data(), doubles_.data(),
                         static_cast<int32_t>(doubles_.size()), values_.data(), rules.blank,
                         ended.data(), letters_.data(), blanks_.data(), leaving(frame),
                         scratch_.data(), highest.data()});
-    for (int lane = 0; lane < lanes_; ++lane) gains(frame, lane).letter = highest[lane];
+    for (int lane = 0; lane < lanes_; ++lane) raise(gains(frame, lane).letter, highest[lane]);
   }
 }
 
 // The most that a path through a token can score, if that reaches the floor. Else something lower.
-double GuidedSweep::prospect(const Token& token, int lane, double floor) {
+double GuidedSweep::prospect(const Token& token, int where, int lane, double floor) {
   int32_t frame = frontier_.frame();
+  const int32_t junction = token.key.junction;
+  double score = token.scores[where];
   if (token.kind == Token::kGap) {
     const Gains& now = gains(frame, lane);
-    return token.score + now.base + (token.junction == Token::kAfter ? now.after : now.before);
+    return score + now.base + (junction == Token::kAfter ? now.after : now.before);
   }
   // A token may stay on its letter for some frames before it leaves.
-  for (double score = token.score;; score += frames_.row(frame++)[token.unit]) {
+  for (;; score += frames_.row(frame++)[token.key.unit]) {
     const Gains& now = gains(frame, lane);
-    const double leaves = score + now.base + leaving(frame)[size_t(token.junction) * lanes_ + lane];
-    if (leaves >= floor || token.unit == task_.rules.blank || frame == frames_.size() ||
+    const double leaves =
+        score + now.base +
+        (token.kind > 0 ? now.unknown : leaving(frame)[size_t(junction) * lanes_ + lane]);
+    if (leaves >= floor || where == Token::kOnBlank || frame == frames_.size() ||
         score + now.base + now.letter < floor) {
       return leaves;
     }
@@ -113,10 +139,11 @@ bool GuidedSweep::pass(int lane, double floor) {
   frontier_.begin(task_, language_, frames_.reader());
   for (int32_t frame = 0; frame < frames_.size(); ++frame) {
     if (frame % 64 == 63) host_.poll();
-    frontier_.step(frames_.row(frame), frames_.peaks()[frame], {});
-    frontier_.keep_if([&](const Token& token) { return prospect(token, lane, floor) >= floor; });
-    if (frontier_.tokens().size() > kMostTokens * task_.width() || frontier_.has_overflowed())
-      return false;
+    frontier_.step(frames_.row(frame), frames_.peaks()[frame], {.nbest = task_.nbest});
+    frontier_.keep_if([&](const Token& token, int where) {
+      return prospect(token, where, lane, floor) >= floor;
+    });
+    if (frontier_.size() > kMostTokens * task_.width() || !frontier_.is_complete()) return false;
   }
   return true;
 }
@@ -124,17 +151,24 @@ bool GuidedSweep::pass(int lane, double floor) {
 Answer GuidedSweep::search(int lane) {
   frames_.open(items_[lane].item, host_);
   const double highest = gains(0, lane).base + gains(0, lane).before;
-  for (double gap = task_.nbest == 1 ? 0 : 0.5; highest > -kInfinity && gap <= kWidestExact;) {
+  // The gap to the n-th best is unknown. It is above `too_narrow`, and `too_wide` takes too long.
+  double too_narrow = 0, too_wide = kInfinity, gap = last_gap_;
+  while (highest > -kInfinity && gap <= kWidestExact && too_wide > too_narrow + kMargin) {
     const double floor = highest - gap - 2 * kMargin;
-    if (!pass(lane, floor)) break;
-    Answer answer = frontier_.answer(frontier_.finish(), {}, 1);
-    const double last =
-        std::ssize(answer.hypotheses) == task_.nbest ? answer.hypotheses.back().score : -kInfinity;
-    if (last >= floor + kMargin) {
-      for (Hypothesis& hypothesis : answer.hypotheses) hypothesis.score += frames_.offset();
-      return answer;
+    if (!pass(lane, floor)) {
+      too_wide = gap;
+      gap = too_narrow + (too_wide - too_narrow) / 8;
+      continue;
     }
-    gap = std::min(1.5 * gap + 0.5, highest - last);
+    Finals finals = frontier_.finish(task_.nbest);
+    const double last = finals.score(task_.nbest - 1);
+    finals.exact = last >= floor + kMargin;
+    if (finals.exact) {
+      last_gap_ = std::min(1.5 * (highest - last), kFirstGap);
+      return frontier_.links().trace(finals, frames_.offset());
+    }
+    too_narrow = gap;
+    gap = std::min({2 * gap + 4 * kMargin, highest - last, (too_narrow + too_wide) / 2});
   }
   return {};
 }

@@ -12,10 +12,10 @@ namespace flcva {
 
 class GuidedSweep {
  public:
-  // It knows only the main lexicon under CTC.
+  // It knows only the main lexicon and unknown words, under CTC.
   static bool suits(const Task& task) {
     return task.nbest > 1 && task.main && !task.extra && task.rules.ctc() &&
-           task.rules.only_listed();
+           task.rules.patterns.empty();
   }
   // The memory that one lane takes.
   static int64_t bytes(const Task& task, int32_t frames) {
@@ -34,12 +34,14 @@ class GuidedSweep {
   struct Gains {
     double base = 0;
     float before = kImpossible, after = kImpossible;  // In the two gaps.
+    float unknown = kImpossible;                      // On leaving a letter of an unknown word.
     float letter = kImpossible;                       // The highest on any letter.
   };
 
   Gains step_gaps(const Gains& next, const Peaks& peaks, int lane, float shift) const;
+  void step_unknown(Gains& now, float waiting, float ended, int lane);
   bool pass(int lane, double floor);
-  double prospect(const Token& token, int lane, double floor);
+  double prospect(const Token& token, int where, int lane, double floor);
 
   Gains& gains(int32_t frames_read, int lane) {
     return gains_[size_t(frames_read) * lanes_ + lane];
@@ -57,11 +59,14 @@ class GuidedSweep {
   Frontier frontier_;
   std::vector<int32_t> doubles_;
 
+  static constexpr double kFirstGap = 0.5;
+  double last_gap_ = kFirstGap;  // The items of a batch are alike.
+
   Span<SweepItem> items_;
   int lanes_ = 0;
   std::vector<Gains> gains_;
   Buffer<float> leaving_;  // By frames read, junction and lane.
-  Buffer<float> letters_, blanks_, scratch_, values_, row_;
+  Buffer<float> letters_, unknown_letters_, blanks_, scratch_, values_, row_;
 };
 
 }  // namespace flcva

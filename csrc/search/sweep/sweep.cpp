@@ -67,30 +67,26 @@ void Sweep::advance(int32_t frames) {
   }
 }
 
-Answer Sweep::finish(int index, History::Head known) {
+Finals Sweep::finish(int index) {
   Lane& lane = items_[index];
-  Frontier& frontier = lane.frontier;
-  const int32_t links = frontier.history().size();
   for (const Port& output : program_.outputs) collect(lane, index, output);
-  Answer answer = frontier.answer(frontier.finish(), known, links);
-  answer.exact = !frontier.has_overflowed();
-  for (Hypothesis& hypothesis : answer.hypotheses) hypothesis.score += lane.offset;
-  return answer;
+  Finals finals = lane.frontier.finish(task_->nbest);
+  finals.exact = lane.frontier.is_complete();
+  return finals;
 }
 
 int32_t Sweep::settled_link(int index) {
   if (fields_ <= kLink) return 0;
   const Frontier& frontier = items_[index].frontier;
   std::vector<int32_t> links;
-  if (!frontier.tokens().empty())
-    links.push_back(frontier.history().shared_link(frontier.tokens()));
+  if (frontier.size() > 0) links.push_back(frontier.shared_link());
   for (int32_t slot = 0; slot < std::ssize(program_.steps); ++slot) {
     const int32_t link = cell(slot, 0, kLink, index);
     if (cell(slot, 0, kScore, index) == kNoScore) continue;
     if (std::ranges::find(links, link) == links.end()) links.push_back(link);
   }
   int32_t shared = links.empty() ? 0 : links[0];
-  for (const int32_t link : links) shared = frontier.history().common_ancestor(shared, link);
+  for (const int32_t link : links) shared = frontier.links().common_ancestor(shared, link);
   return shared;
 }
 
@@ -108,11 +104,12 @@ void Sweep::start_frame(Lane& lane, int index) {
   for (const Port& output : program_.outputs) collect(lane, index, output);
   Peaks peaks;
   lane.offset += lane.reader.read(lane.item, frame_, row_.data(), peaks);
-  lane.frontier.step(row_.data(), peaks, {});
+  lane.frontier.step(row_.data(), peaks, {.nbest = task_->nbest});
   // With no token in the slots, they can take any base: that of the tokens that are coming in.
   const float leader = leaders_[index];
-  const Span<Token> starts = lane.frontier.starts();
-  if (leader == kImpossible && !starts.empty()) lane.base = starts.front().score;
+  starts_.clear();
+  lane.frontier.for_each_start([&](const History& start) { starts_.push_back(start); });
+  if (leader == kImpossible && !starts_.empty()) lane.base = starts_.front().score;
   for (const Port& input : program_.inputs) feed(lane, index, input);
 
   // Every path takes one emission in a frame, so shifting those shifts all slots for free.
@@ -126,17 +123,17 @@ void Sweep::start_frame(Lane& lane, int index) {
 
 void Sweep::feed(const Lane& lane, int index, const Port& input) {
   int64_t rank = 0;
-  for (const Token& token : lane.frontier.starts()) {
+  for (const History& start : starts_) {
     if (rank == width_) break;
-    if (task_->rules.ctc() && token.unit == input.label) continue;
-    const int32_t identity = lane.frontier.history().identity(token);
+    if (start.bar == input.label) continue;
+    const int32_t identity = lane.frontier.links()[start.link].identity;
     bool repeated = false;
     for (int64_t better = 0; better < rank; ++better) {
       repeated |= fields_ <= kIdentity || cell(input.slot, better, kIdentity, index) == identity;
     }
     if (repeated) continue;
-    const auto score = static_cast<float>(token.score + task_->scoring.word_score - lane.base);
-    const int32_t values[] = {std::bit_cast<int32_t>(score), 0, token.link, identity};
+    const auto score = static_cast<float>(start.score + task_->scoring.word_score - lane.base);
+    const int32_t values[] = {std::bit_cast<int32_t>(score), 0, start.link, identity};
     for (int field = 0; field < fields_; ++field) {
       cell(input.slot, rank, static_cast<Field>(field), index) = values[field];
     }
@@ -150,10 +147,8 @@ void Sweep::collect(Lane& lane, int index, const Port& output) {
     const auto score = std::bit_cast<float>(cell(output.slot, rank, kScore, index));
     if (score == kImpossible) return;
     lane.frontier.add_word_end(
-        {.score = score + lane.base,
-         .unit = task_->rules.last_unit(output.label),
-         .path = {cell(output.slot, rank, kPph, index), 0},
-         .link = fields_ > kLink ? cell(output.slot, rank, kLink, index) : 0});
+        score + lane.base, fields_ > kLink ? cell(output.slot, rank, kLink, index) : 0,
+        cell(output.slot, rank, kPph, index), task_->rules.last_unit(output.label));
   }
 }
 

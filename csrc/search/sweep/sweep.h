@@ -3,7 +3,7 @@
 
 #include <deque>
 
-#include "search/bounded/frontier.h"
+#include "search/recurrence/frontier.h"
 #include "search/sweep/program.h"
 
 namespace flcva {
@@ -31,12 +31,13 @@ class Sweep {
   void begin(Span<SweepItem> items, const Kernels& kernels);
   // Reads on until `frames` frames are read, in the lanes whose items have that many.
   void advance(int32_t frames);
-  // The answer of a lane that is at its item's end. It can go on afterwards, if the item grows.
-  Answer finish(int index, History::Head known = {});
+  // For a lane that is at its item's end. It can go on afterwards, if the item grows.
+  Finals finish(int index);
 
   // The last word that all the paths of a lane share.
   int32_t settled_link(int index);
-  const History& history(int index) const { return items_[index].frontier.history(); }
+  Frontier& frontier(int index) { return items_[index].frontier; }
+  double offset(int index) const { return items_[index].offset; }
 
  private:
   struct Lane {
@@ -67,6 +68,7 @@ class Sweep {
   int32_t frame_ = 0;
   int64_t width_ = 0;
   int fields_ = 0, lanes_ = 0;
+  Vector<History> starts_;  // Of one lane in one frame.
   Buffer<int32_t> slots_;
   Buffer<float> terms_, leaders_, row_;
 };

@@ -20,6 +20,7 @@ bool WordSearch::suits(const Task& task, const Frames& frames) {
 Answer WordSearch::run(const Task& task, Frames& frames, const Ceilings& ceilings, double budget,
                        Host& host) {
   task_ = &task;
+  kernels_ = &widest_kernels();
   heuristic_.start_at_end(task.rules, ceilings, frames.size());
   for (int32_t frame = frames.size() - 1; frame > 0; --frame)
     heuristic_.extend(frames.peaks()[frame]);
@@ -39,7 +40,7 @@ Answer WordSearch::run(const Task& task, Frames& frames, const Ceilings& ceiling
 
   const double most_prefixes = budget / (1 + length_ / 16.0);
   for (int64_t taken = 1; !queue_.empty() && queue_.front().prospect >= floor_; ++taken) {
-    if (taken > most_prefixes || series_.bytes() + children_.bytes() > kMostBytes) return {};
+    if (taken > most_prefixes || bytes() > kMostBytes) return {};
     if (taken % 16384 == 0) host.poll();
     std::ranges::pop_heap(queue_, std::less{});
     const Candidate best = queue_.back();
@@ -143,9 +144,9 @@ inline void WordSearch::add_prefix(const Network& network, const Junction& junct
                                    Label label, double weight, const float* entering) {
   const Span<Arc> arcs = network.arcs_of(junction);
   float* children = children_.allocate(arcs.size());
-  kernels_.bound_children({arcs.data(), static_cast<int32_t>(arcs.size()), label, entering,
-                           columns_.data(), column_offsets_.data(), bounds_.data(), stride_,
-                           children});
+  kernels_->bound_children({arcs.data(), static_cast<int32_t>(arcs.size()), label, entering,
+                            columns_.data(), column_offsets_.data(), bounds_.data(), stride_,
+                            children});
   prefixes_.push_back({&network, arcs, pph, label, weight, entering, children});
 }
 

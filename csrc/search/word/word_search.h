@@ -18,6 +18,8 @@ class WordSearch {
   // Scores are relative to the rows. Gives up, with an answer that is not exact, past `budget`.
   Answer run(const Task& task, Frames& frames, const Ceilings& ceilings, double budget, Host& host);
 
+  size_t bytes() const { return series_.bytes() + children_.bytes(); }
+
  private:
   struct Prefix {
     const Network* network;
@@ -56,7 +58,7 @@ class WordSearch {
 
   const Task* task_ = nullptr;
   Heuristic heuristic_;
-  const Kernels& kernels_ = widest_kernels();
+  const Kernels* kernels_ = nullptr;
   int32_t length_ = 0, stride_ = 0;  // Frames, and the same rounded up to whole blocks.
 
   // Series by frame: the values of each label, each lane of the bounds, and the bound of a word's

@@ -8,34 +8,30 @@ namespace flcva {
 // A word's reading is the index of its pattern.
 class PatternWords : public Words {
  public:
-  PatternWords(const Automaton& automaton, double cost)
-      : best_arc_(automaton.highest_weight), automaton_(automaton), cost_(cost) {
+  PatternWords(const Automaton& automaton, double start_cost) : automaton_(automaton) {
     junctions = automaton.junctions.data();
     arcs = automaton.arcs.data();
-    ceiling = cost + best_arc_;
-    reach = junctions[Automaton::kRoot].onward_reach;
+    root = Automaton::kRoot;
+    cost = start_cost;
+    best_arc = automaton.highest_weight;
+    by_label = automaton.by_label;
   }
 
-  Root root(int32_t state) override { return {Automaton::kRoot, state, cost_, best_arc_}; }
-
-  Span<Ending> endings(int32_t junction, int32_t, int32_t state) override {
-    ending_ = {junctions[junction].final_weight, first_reading_ + automaton_.patterns[junction],
-               state};
+  Span<Ending> endings(int32_t junction, int32_t) override {
+    ending_ = {junctions[junction].final_weight, first_reading_ + automaton_.patterns[junction]};
     return {&ending_, 1};
   }
 
  protected:
-  float best_arc_;
   int32_t first_reading_ = 0;
 
  private:
   const Automaton& automaton_;
-  double cost_;
   Ending ending_{};
 };
 
 // The pattern of any string, at a penalty for the word and one for each label. It is numbered after
-// the others, so it loses a tie. The stand-in has lanes of its own for it, where it pays as well.
+// the others, so it loses a tie. The bounds have lanes of their own for it, where it pays as well.
 class UnknownWords final : public PatternWords {
  public:
   explicit UnknownWords(const Task& task)
@@ -43,13 +39,11 @@ class UnknownWords final : public PatternWords {
         junctions_(task.rules.unknown.junctions.begin(), task.rules.unknown.junctions.end()),
         arcs_(task.rules.unknown.arcs.begin(), task.rules.unknown.arcs.end()) {
     first_reading_ = task.rules.patterns.num_patterns;
-    best_arc_ = static_cast<float>(task.scoring.unknown_token);
-    ceiling += best_arc_;
-    later_labels = kLoose;
-    reach = {Reach::kUnknown, Reach::kUnknown};
-    for (Junction& junction : junctions_)
-      junction.reach = junction.blank_reach = junction.onward_reach = reach;
-    for (Arc& arc : arcs_) arc.weight = best_arc_, arc.reach = reach;
+    best_arc = static_cast<float>(task.scoring.unknown_token);
+    are_unknown = true;
+    const Reach reach = Reach::only(Reach::kUnknown);
+    for (Junction& junction : junctions_) junction.reach = junction.onward_reach = reach;
+    for (Arc& arc : arcs_) arc.weight = best_arc, arc.reach = reach;
     junctions = junctions_.data();
     arcs = arcs_.data();
   }

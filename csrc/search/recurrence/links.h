@@ -1,8 +1,11 @@
-// The words and spelled strings that tokens refer to.
+// The words and spelled strings that histories refer to.
 #pragma once
 
+#include <array>
+
 #include "interner.h"
-#include "search/bounded/token.h"
+#include "search/recurrence/token.h"
+#include "search/scorers/scorer.h"
 
 namespace flcva {
 
@@ -12,11 +15,24 @@ struct Link {
   int32_t parent;
   Path path;
   int32_t reading;  // Which of the path's.
+  int32_t state;    // Of the word scorer, after it.
   WordEnd end;
+  int32_t frame;         // In which the path went on from the blanks after the word.
   int32_t identity = 0;  // Equal only for the same words. Always 0 when only the best is wanted.
+  int32_t depth = 0;     // The number of words up to here.
 };
 
-class History {
+// The whole hypotheses, if the item ends after so many frames. Scores are relative to the rows.
+struct Finals {
+  int32_t frames = 0;
+  Vector<History> real{};  // Best first, with different words, and at most `nbest`.
+  History marked{.score = -kInfinity};
+  bool exact = false;
+
+  double score(size_t rank) const { return rank < real.size() ? real[rank].score : -kInfinity; }
+};
+
+class Links {
  public:
   void begin(const Task& task);
 
@@ -24,30 +40,24 @@ class History {
   int32_t size() const { return static_cast<int32_t>(links_.size()); }
   void truncate(int32_t size) { links_.resize(size); }
 
-  // The one total order of all searches. It holds when two tokens are extended alike, so it makes
-  // no difference at which state a search meets a tie. Links are made in this order too.
-  bool beats(const Token& a, const Token& b) const {
-    if (a.score != b.score) return a.score > b.score;
+  // Fills in the identity and the depth, and returns the new link's index.
+  int32_t add(Link link);
+
+  // The one order of all searches for equal scores. It holds when two paths are extended alike, so
+  // it makes no difference at which state a search meets a tie. Links are made in this order too.
+  bool precedes(const History& a, const History& b) const {
+    if (a.is_marked() || b.is_marked()) return a.link > b.link;
     return a.path == b.path ? a.link < b.link : precedes(a.path, b.path);
   }
 
-  // Of the words before a token. All marked tokens have the same.
-  int32_t identity(const Token& token) const {
-    return token.is_marked() ? -1 : links_[token.link].identity;
-  }
-
   // Equal only for the same word, however it is spelled, after the same words.
-  using Identity = std::tuple<int32_t, int32_t, int32_t, Label>;
+  using Identity = std::array<int32_t, 4>;
   Identity identity(int32_t parent, Path path, int32_t reading);
-
-  // Equal for two tokens in one state only if they have read the same words and the same text.
-  std::tuple<int32_t, int32_t, Label> so_far(const Token& token) {
-    Path path = token.path;
-    if (has_aliases_) path = token.kind == Token::kGap || token.is_marked() ? Path{} : text(path);
-    return {identity(token), path.pph, path.last};
+  // Equal only for the same words, and the same text of a spelled word after them.
+  Identity identity(int32_t parent, Path spelled) {
+    const Path string = text(spelled);
+    return {links_[parent].identity, 0, string.pph, string.last};
   }
-  // Whether tokens with different paths may be equal by `so_far`.
-  bool has_aliases() const { return has_aliases_; }
 
   // The `pph` of the spelled strings that are one label longer than nothing, or than `path`.
   int32_t empty_prefix() const { return first_string_; }
@@ -57,21 +67,17 @@ class History {
   bool is_listed(int32_t prefix) const { return string(prefix).is_listed; }
   bool starts_listed(int32_t prefix) const { return string(prefix).num_places > 0; }
 
-  // Fills in the identity, and returns the new link's index.
-  int32_t add(Link link);
+  // What the scorer adds for a word. Moves `state` on.
+  double read(Scorer& scorer, int32_t& state, Path path, int32_t reading) const;
 
+  // The link that is so many words before this one, or the empty history.
+  int32_t back(int32_t link, int32_t words) const {
+    for (; words > 0; --words) link = links_[link].parent;
+    return link;
+  }
   int32_t common_ancestor(int32_t a, int32_t b) const;
-  // The last word that the best real token of each state has in common with all the others.
-  int32_t shared_link(Span<Token> tokens) const;
-
-  // A link, and the number of words up to it.
-  struct Head {
-    int32_t link = 0, num_words = 0;
-  };
-  Head head_at(int32_t link, Head earlier) const;
-
-  // The words of a link and its ancestors. If those of `known` are among them, they are omitted.
-  Hypothesis trace(double score, int32_t link, Head known) const;
+  // `offset` is added to the scores. A hypothesis omits the words up to its link in `known`.
+  Answer trace(const Finals& finals, double offset, Span<int32_t> known = {}) const;
 
  private:
   // A junction that a string leads to, in the main network or the extra one.
@@ -88,6 +94,7 @@ class History {
   static constexpr int32_t kNotAsked = -1;
 
   bool is_spelled(Path path) const { return path.pph >= first_string_; }
+  Hypothesis trace(double score, int32_t link, int32_t known) const;
   int32_t number(const Identity& identity);
   bool precedes(Path a, Path b) const;
   // The same for all paths that write one text.
@@ -107,9 +114,8 @@ class History {
   std::vector<Identity> identities_;
   std::vector<String> strings_;  // The first is the empty string.
   std::vector<Place> places_;
-  bool has_aliases_ = false;
-  std::vector<std::pair<int32_t, int32_t>>
-      texts_;  // A text and one more character. The first is empty.
+  // A text and one more character. The first is empty.
+  std::vector<std::pair<int32_t, int32_t>> texts_;
   Interner known_identities_, known_strings_, known_texts_;
 };
 

@@ -1,4 +1,6 @@
-#include "search/bounded/history.h"
+#include "search/recurrence/links.h"
+
+#include "lm/ngram.h"
 
 namespace flcva {
 namespace {
@@ -36,7 +38,7 @@ int32_t find_spelling(const Network& network, const LabelTexts& texts, Span<int3
 
 }  // namespace
 
-void History::begin(const Task& task) {
+void Links::begin(const Task& task) {
   task_ = &task;
   first_extra_ = task.main ? task.main->num_paths() : 0;
   first_string_ = first_extra_ + (task.extra ? task.extra->num_paths() : 0);
@@ -47,8 +49,6 @@ void History::begin(const Task& task) {
     if (network) places_.push_back({network, &network->root()});
   }
   strings_.assign(1, {{}, 0, static_cast<int32_t>(places_.size()), false, 0});
-  has_aliases_ =
-      task.rules.texts.is_ambiguous || (!task.rules.patterns.empty() && !places_.empty());
   texts_.assign(1, {});
   known_texts_.clear();
   known_identities_.clear();
@@ -56,7 +56,7 @@ void History::begin(const Task& task) {
 }
 
 // Ids of strings depend on what a search has met, so strings are compared by their labels.
-bool History::precedes(Path a, Path b) const {
+bool Links::precedes(Path a, Path b) const {
   while (is_spelled(a) && is_spelled(b)) {
     if (a.last != b.last) return a.last < b.last;
     if (a.pph == empty_prefix() || b.pph == empty_prefix()) break;
@@ -66,13 +66,13 @@ bool History::precedes(Path a, Path b) const {
   return a.pph < b.pph;
 }
 
-Reading History::reading(Path path, int32_t index) const {
+Reading Links::reading(Path path, int32_t index) const {
   if (is_spelled(path)) return {kUnknownWord, index, 0, 0};
   return path.pph < first_extra_ ? task_->main->readings_of(path.pph)[index]
                                  : task_->extra->readings_of(path.pph - first_extra_)[index];
 }
 
-History::Identity History::identity(int32_t parent, Path path, int32_t index) {
+Links::Identity Links::identity(int32_t parent, Path path, int32_t index) {
   const Network* extra = task_->extra;
   const auto rows_of = [&](int32_t word) {
     return extra ? extra->words_of(word) : Span<PhraseWord>{};
@@ -101,14 +101,14 @@ History::Identity History::identity(int32_t parent, Path path, int32_t index) {
   return in_phrase(before, phrase.back().word);
 }
 
-Path History::text(Path path) {
+Path Links::text(Path path) {
   if (!is_spelled(path) || !task_->rules.texts.is_ambiguous) return path;
   const int32_t before = text_of_prefix(path.pph);
   return {first_string_, extend_text(before, path.last, path.pph == empty_prefix())};
 }
 
 // Prefixes are asked for as they grow, so the loop seldom runs twice.
-int32_t History::text_of_prefix(int32_t pph) {
+int32_t Links::text_of_prefix(int32_t pph) {
   if (string(pph).text != kNotAsked) return string(pph).text;
   std::vector<int32_t> waiting;
   for (int32_t at = pph; string(at).text == kNotAsked; at = string(at).path.pph)
@@ -121,7 +121,7 @@ int32_t History::text_of_prefix(int32_t pph) {
   return string(pph).text;
 }
 
-int32_t History::extend_text(int32_t text, Label label, bool is_first) {
+int32_t Links::extend_text(int32_t text, Label label, bool is_first) {
   for (const int32_t character : task_->rules.texts.of(label, is_first)) {
     const std::pair wanted(text, character);
     text = known_texts_.intern(hash_of(text, character), texts_.size(),
@@ -133,7 +133,7 @@ int32_t History::extend_text(int32_t text, Label label, bool is_first) {
 }
 
 // Only a pattern may end on a listed word's spelling.
-int32_t History::listed_word(Path path) {
+int32_t Links::listed_word(Path path) {
   if (task_->rules.patterns.empty() || (!task_->main && !task_->extra)) return kUnknownWord;
   const int32_t whole = prefix(path);
   int32_t& word = strings_[whole - first_string_].word;
@@ -152,14 +152,14 @@ int32_t History::listed_word(Path path) {
   return word = kUnknownWord;
 }
 
-void History::spell_backwards(Path path, std::vector<Label>& labels) const {
+void Links::spell_backwards(Path path, std::vector<Label>& labels) const {
   for (;; path = string(path.pph).path) {
     labels.push_back(path.last);
     if (path.pph == empty_prefix()) break;
   }
 }
 
-int32_t History::prefix(Path path) {
+int32_t Links::prefix(Path path) {
   const uint32_t id =
       known_strings_.intern(hash_of(path.pph, path.last), strings_.size(),
                             [&](uint32_t known) { return strings_[known].path == path; });
@@ -180,7 +180,7 @@ int32_t History::prefix(Path path) {
   return first_string_ + id;
 }
 
-int32_t History::number(const Identity& wanted) {
+int32_t Links::number(const Identity& wanted) {
   const uint32_t id =
       known_identities_.intern(std::apply(hash_of, wanted), identities_.size(),
                                [&](uint32_t known) { return identities_[known] == wanted; });
@@ -189,43 +189,44 @@ int32_t History::number(const Identity& wanted) {
   return static_cast<int32_t>(id);
 }
 
-int32_t History::add(Link link) {
+int32_t Links::add(Link link) {
   check_room(links_.size());
   if (task_->nbest > 1) link.identity = number(identity(link.parent, link.path, link.reading));
+  link.depth = links_[link.parent].depth + 1;
   links_.push_back(link);
   return size() - 1;
 }
 
-int32_t History::common_ancestor(int32_t a, int32_t b) const {
+double Links::read(Scorer& scorer, int32_t& state, Path path, int32_t index) const {
+  if (is_spelled(path)) return scorer.read(state, NGram::kUnknown);
+  double cost = 0;
+  (path.pph < first_extra_ ? task_->main : task_->extra)
+      ->for_each_lm_word(reading(path, index),
+                         [&](int32_t word) { cost += scorer.read(state, word); });
+  return cost;
+}
+
+int32_t Links::common_ancestor(int32_t a, int32_t b) const {
   while (a != b) a > b ? a = links_[a].parent : b = links_[b].parent;
   return a;
 }
 
-int32_t History::shared_link(Span<Token> all) const {
-  std::vector<Token> tokens;
-  std::ranges::remove_copy_if(all, std::back_inserter(tokens), &Token::is_marked);
-  std::ranges::sort(tokens, [&](const Token& a, const Token& b) {
-    return state_of(a) != state_of(b) ? state_of(a) < state_of(b) : beats(a, b);
-  });
-  int32_t link = tokens.empty() ? 0 : tokens[0].link;
-  for (size_t at = 1; at < tokens.size(); ++at) {
-    if (state_of(tokens[at]) != state_of(tokens[at - 1]))
-      link = common_ancestor(link, tokens[at].link);
+Answer Links::trace(const Finals& finals, double offset, Span<int32_t> known) const {
+  Answer answer{{}, finals.exact};
+  for (size_t rank = 0; rank < finals.real.size(); ++rank) {
+    const History& final = finals.real[rank];
+    answer.hypotheses.push_back(
+        trace(final.score + offset, final.link, known.empty() ? 0 : known[rank]));
+    if (!task_->rules.sequence) answer.hypotheses.back().words[0].end = finals.frames;
   }
-  return link;
+  return answer;
 }
 
-History::Head History::head_at(int32_t link, Head earlier) const {
-  int32_t count = 0, at = link;
-  for (; at != 0 && at != earlier.link; at = links_[at].parent) ++count;
-  return {link, count + (at != 0 ? earlier.num_words : 0)};
-}
-
-Hypothesis History::trace(double score, int32_t at, Head known) const {
-  Hypothesis hypothesis{score, 0, {}, {}};
+Hypothesis Links::trace(double score, int32_t at, int32_t known) const {
+  Hypothesis hypothesis{score, links_[known].depth, {}, {}};
   // Words are met last first, so their labels are too, and then everything is reversed.
   std::vector<Label>& labels = hypothesis.labels;
-  for (; at != 0 && at != known.link; at = links_[at].parent) {
+  for (; at != known; at = links_[at].parent) {
     const Link& link = links_[at];
     const size_t first = labels.size();
     if (is_spelled(link.path)) {
@@ -241,7 +242,6 @@ Hypothesis History::trace(double score, int32_t at, Head known) const {
     hypothesis.words.push_back(
         {word.word, word.form, link.end.frame, static_cast<int32_t>(labels.size() - first)});
   }
-  if (at != 0) hypothesis.num_omitted = known.num_words;
   std::ranges::reverse(labels);
   std::ranges::reverse(hypothesis.words);
   return hypothesis;

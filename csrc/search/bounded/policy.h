@@ -1,0 +1,106 @@
+// Every number that steers the bounded search. A poor one costs time, a proof or, where there is no
+// proof, a better answer. None can make a proof false.
+//
+// Scores are in nats. A *weight* is a model's `lm_weight` or `token_lm_weight`. *Work* is counted
+// in tokens and histories that are handled.
+#pragma once
+
+#include "common.h"
+
+namespace flcva {
+
+struct Policy {
+  // Snapshots are this many frames apart. Fewer take more memory, and more are longer to redo.
+  static constexpr int32_t kBlockFrames = 16;
+  // Wherever work is limited for each frame, an item may spend that of so many frames in advance.
+  static constexpr int32_t kFramesOfCredit = 64;
+  // What one slot of a sweep costs, as work. More lets the bounded search try for longer.
+  static constexpr double kWorkPerSlot = 0.25;
+
+  // The scout's limits. Higher ones lose the best path less often, and take more time.
+
+  static constexpr double kBeam = 5;
+  static constexpr double kBeamPerWeight = 4;
+  // With a model and no unknown words, these are added: a misread word then costs far more.
+  static constexpr double kClosedBeam = 1, kClosedBeamPerWeight = 6;
+  // Added for each doubling of `nbest`.
+  static constexpr double kRunnerUpBeam = 1;
+  // The beam for word ends, as a share of that for tokens.
+  static constexpr double kEndBeamShare = 0.55;
+  // How much likelier than its 1-gram a word is hoped to be, for a history that is far behind.
+  static constexpr double kMostSurprise = 3;
+  // Tokens in a frame, and histories in a start.
+  static constexpr size_t kTokens = 1500, kHistories = 20;
+  // Past this much work a frame, the input is taken for noise, and the scout keeps this share.
+  static constexpr double kLeanWork = 1500, kLeanShare = 0.1;
+  // A `budget` above this one widens the scout, up to so many times.
+  static constexpr double kDefaultBudget = 32, kMostLavish = 16;
+  // The leader is guessed to fall this far in a frame. Less saves moves that lead nowhere.
+  static constexpr double kGuessedFall = 2;
+  // If it falls this much further still, the frame is done again.
+  static constexpr double kTolerance = 1;
+  // After a frame with too many tokens the beam is narrowed, and it recovers by this much a frame.
+  static constexpr double kEasing = 0.5;
+
+  // The ghost. What it pays less makes the scout go back more often.
+
+  // For a word and for a label, each times its model's weight.
+  static constexpr double kWordCost = 6, kLabelCost = 1.5;
+  // For a word where there is no model. It is high, since a path that ends a word behind has lost.
+  static constexpr double kPlainWordCost = 8;
+  // For each frame.
+  static constexpr double kGhostDecay = 0.2;
+  // Going back covers the frames whose dropped paths could be this near the leader by now.
+  static constexpr double kNearMiss = 1;
+  static constexpr int32_t kLongestRewind = 48;
+  // It widens their beam by a step, up to a limit.
+  static constexpr double kWidening = 5, kMostWidening = 24;
+  // It is not tried where this share of `kTokens` was in use, since widening would cost too much.
+  static constexpr double kCrowdedShare = 0.125;
+  // An item that has taken less than this much work a frame can afford this share instead.
+  static constexpr double kRichWork = 300, kRichShare = 0.3;
+  // When no hypothesis fits, or too few, the beam grows by this much, and then by twice as much.
+  static constexpr double kRescueBeam = 8;
+
+  // The floors. Lower ones fail less often, and each nat multiplies the work.
+
+  // How far a cap lies below what the expected path needs, with a model and without.
+  static constexpr double kMarginWithModel = 1.125, kPlainMargin = 0.0625;
+  // What any history is taken to gain under a model over tokens, times its weight.
+  static constexpr double kLabelGain = 6;
+  // How much lower they are at the end of a window, where the next word is not known.
+  static constexpr double kOpenEnd = 4;
+  // A doubt lowers a cap by one nat more than the marked path was ahead, counted up to this.
+  static constexpr double kMostLowering = 4;
+  // The first guess at how far the n-th best is behind the best, and the factor for the next.
+  static constexpr double kFirstGap = 2, kGapGrowth = 1.5;
+  // Before the item's end the guess grows no further than this. Closer runners-up may yet come.
+  static constexpr double kWidestOpenGap = 16;
+
+  // The proof's effort. More buys proofs, and wastes time where they fail.
+
+  // Work a frame for each unit of `budget`, and work for any item however short.
+  static constexpr double kWorkPerBudget = 3, kLeastWork = 4096;
+  // A frame with more tokens than this shows that the floors are deep for this lexicon. With no
+  // limit on work, a pass with no more than these first looks for a better path to expect.
+  static constexpr size_t kCrowd = 300, kCrowdGrowth = 64;
+  // Under a budget, such a frame ends the proof if the floors are this deep.
+  static constexpr double kDeepest = 22;
+  // The depth is greater by this much for each factor of e by which more work than this is left.
+  static constexpr double kDepthPerWealth = 6, kWorkAtDeepest = 50'000;
+
+  // Windows. Longer ones repeat fewer of the scout's frames, and make a stream's words stable
+  // later.
+
+  static constexpr int32_t kWindowFrames = 128;
+  // For several hypotheses, which need room to differ.
+  static constexpr int32_t kNBestWindowFrames = 512;
+  // Where the sweep backs the proof up. A stream that is asked for a result may then end one early.
+  static constexpr int32_t kPlainWindowFrames = 1024, kShortestWindow = 32;
+  // Under a model the proof stays so many words behind the scout, but no more than so many frames.
+  static constexpr int32_t kTrailingWords = 2, kLongestTrail = 96;
+  // The last words, and the proof's last blocks, are not settled. So a doubt can go back to them.
+  static constexpr int32_t kOpenWords = 4, kOpenBlocks = 8;
+};
+
+}  // namespace flcva
