@@ -27,7 +27,7 @@ class Search:
         if earlier is not None and Tables.key(earlier.options) == Tables.key(options):
             self.tables: Tables = earlier.tables
         else:
-            self.tables = Tables(options, earlier and earlier.tables)
+            self.tables = Tables(options, earlier.tables if earlier else None)
         derived = {
             "sweep": options.search == "sweep",
             "num_words": len(options.lexicon),

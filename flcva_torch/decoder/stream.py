@@ -167,7 +167,10 @@ class Stream:
         """`kept` words are the last result's own, and the search has `settled` that many."""
         if self._last and kept < self._stable:
             before, now = (
-                [(word.id, word.id is None and word.text) for word in each.words[kept : self._stable]]
+                [
+                    (word.id, word.id is None and word.text)
+                    for word in each.words[kept : self._stable]
+                ]
                 for each in (self._last[0], best)
             )
             if before != now:

@@ -165,6 +165,8 @@ Output run_bound_children(const Kernels& kernels, Random random) {
            .target = 0,
            .increment = 0,
            .weight = random.score(),
+           .number = 0,
+           .onward = 0,
            .reach = Reach::between(fewest, fewest + random.below(30))};
   }
   std::vector<int32_t> offsets;
@@ -266,8 +268,8 @@ Output run_climb(const Kernels& kernels, Random random) {
 
 bool agrees_with_scalar(const Kernels& kernels) {
   // This stops compiling when `Kernels` gains a member. Give the new kernel a `run_` function.
-  [[maybe_unused]] const auto& [name, lanes, normalise, widen_float16, bound_words, bound_children,
-                                sweep, sweep_back, exponentiate, climb] = kernels;
+  [[maybe_unused]] const auto& [name, lanes, normalise, widen_float16, select, bound_words,
+                                bound_children, sweep, sweep_back, exponentiate, climb] = kernels;
   const auto agrees = [&](const char* kernel, Output (*run)(const Kernels&, Random)) {
     for (int seed = 0; seed < kSeeds; ++seed) {
       if (run(kernels, Random(seed)) == run(scalar_kernels, Random(seed))) continue;
