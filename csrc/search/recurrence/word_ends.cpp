@@ -74,7 +74,7 @@ void Frontier::end_words(bool is_last) {
   enders_.make_room(now_.words.size());
   for (const Token& token : now_.words) {
     enders_.next() = &token;
-    enders_.keep((token.best() + token.look_ahead >= end_floor_) & token.reach.may_end());
+    enders_.keep(int{token.best() + token.look_ahead >= end_floor_} & token.reach.may_end());
   }
   if (word_scorer_) {
     for (const Token* token : enders_) {
