@@ -6,8 +6,10 @@ import multiprocessing
 import pickle
 import statistics
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -46,6 +48,24 @@ def in_turns(timers: Sequence[Callable[[], float]], turns: int) -> list[float]:
     """Each timer's best. They take turns, because a shared machine's speed comes and goes."""
     rounds = [[timer() for timer in timers] for _ in range(turns)]
     return [min(column) for column in zip(*rounds, strict=True)]
+
+
+@contextmanager
+def two_processes(
+    call: Callable[..., Any], batches: Sequence[Batch], seconds: float
+) -> Iterator[Callable[[], float]]:
+    """A timer like `per_item`, for two processes that each do the same work on one thread."""
+    work = pickle.dumps((call, batches, seconds))
+    with ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn")) as pool:
+        yield lambda: 1 / sum(1 / each for each in pool.map(_per_item_here, [work] * 2))
+
+
+def _per_item_here(work: bytes) -> float:
+    torch.set_num_threads(1)
+    return per_item(*_unpickled(work))
+
+
+_unpickled = lru_cache(maxsize=1)(pickle.loads)
 
 
 def argmax(log_probs: torch.Tensor, lengths: torch.Tensor | None = None) -> torch.Tensor:

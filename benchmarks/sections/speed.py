@@ -11,7 +11,17 @@ from flcva_torch import LexiconDecoder
 from flcva_torch._native import limit_instruction_set
 
 from ..data import BATCH_SIZE, EmissionSet, Suite, noise
-from ..measure import argmax, duration, in_turns, median_seconds, per_item, seconds_of, table, times
+from ..measure import (
+    argmax,
+    duration,
+    in_turns,
+    median_seconds,
+    per_item,
+    seconds_of,
+    table,
+    times,
+    two_processes,
+)
 
 INSTRUCTION_SETS = ("scalar", "baseline", "avx2", "avx512")  # From narrow to wide.
 
@@ -105,7 +115,7 @@ def on_noise(suite: Suite) -> None:
 
 
 def on_two_threads(suite: Suite) -> None:
-    """Two threads beside one."""
+    """Two threads beside one, and beside two processes, which show what the machine allows."""
 
     def rows() -> Iterator[list[str]]:
         for data in suite.sets:
@@ -121,8 +131,9 @@ def on_two_threads(suite: Suite) -> None:
         return per_item(decoder, batches, suite.seconds / 2)
 
     def row(name: str, decoder: LexiconDecoder, batches: Any) -> list[str]:
-        timers = [partial(time_on, threads, decoder, batches) for threads in (2, 1)]
-        two, one = in_turns(timers, suite.size(12, 1))
-        return [name, duration(one), duration(two), times(one / two)]
+        with two_processes(decoder, batches, suite.seconds / 2) as time_apart:
+            timers = [partial(time_on, threads, decoder, batches) for threads in (2, 1)]
+            apart, two, one = in_turns([time_apart, *timers], suite.size(12, 1))
+        return [name, duration(one), duration(two), times(one / two), times(one / apart)]
 
-    table("Two threads", ["Work", "One", "Two", "Speed-up"], rows())
+    table("Two threads", ["Work", "One", "Two", "Speed-up", "That of two processes"], rows())

@@ -17,6 +17,7 @@ Request::Request(const Tables& tables, const Settings& settings, int64_t nbest, 
     program_ = unpack<Program>(tables.derived);
   }
   scoring_ = {.word_score = on_grid(settings.word_score) - word_toll(),
+              .lightest_weight = settings.lightest_weight,
               .unknown_word = on_grid(settings.lightest_weight - settings.unknown_word_penalty),
               .unknown_token = on_grid(-settings.unknown_token_penalty),
               .lm = lm_ ? &*lm_ : nullptr,

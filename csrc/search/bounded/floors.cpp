@@ -76,11 +76,16 @@ void Floors::fill_wishes(size_t segment) {
   segment_ = segment;
 }
 
+std::pair<double, size_t> Floors::wish_at(int32_t frame) {
+  while (frame < checkpoints_[segment_ + 1].time) fill_wishes(segment_ + 1);
+  return wishes_[frame - checkpoints_[segment_ + 1].time];
+}
+
 void Floors::plan(double gap) {
   const Task& task = *trail_.task;
   const Ceilings& ceilings = trail_.language->ceilings();
   gap_ = gap;
-  floor_ = on_grid(score_ - gap - 4 * kMargin - task.scoring.label_ceiling);
+  floor_ = on_grid(score_ - gap - kSlack - task.scoring.label_ceiling);
   at_end_ ? bounds_.start_at_end(task.rules, ceilings, checkpoints_[0].time)
           : bounds_.start_within(task.rules, ceilings, checkpoints_[0].time, 0);
   fill_wishes(0);
@@ -90,8 +95,7 @@ void Floors::extend() {
   const bool has_caps = trail_.task->rules.sequence && gap_ < kInfinity;
   const int32_t first = Trail::first_frame(Trail::block_of(bounds_.first() - 1));
   for (int32_t frame = bounds_.first() - 1; frame >= first; --frame) {
-    while (frame < checkpoints_[segment_ + 1].time) fill_wishes(segment_ + 1);
-    const double wish = wishes_[frame - checkpoints_[segment_ + 1].time].first;
+    const double wish = wish_at(frame).first;
     bounds_.extend(trail_.frames->peaks()[frame], has_caps ? floor_ + gap_ - wish : kInfinity);
   }
 }
@@ -115,8 +119,7 @@ void Floors::lower(size_t checkpoint, int32_t time, double by) {
 
 size_t Floors::source_of_cap(int32_t frame) {
   fill_wishes(0);
-  while (frame < checkpoints_[segment_ + 1].time) fill_wishes(segment_ + 1);
-  return wishes_[frame - checkpoints_[segment_ + 1].time].second;
+  return wish_at(frame).second;
 }
 
 }  // namespace flcva

@@ -19,6 +19,10 @@ class Floors {
     double wish;   // The floor for starting it, if only the best path is wanted.
   };
 
+  // The last floor lies this far below the scores that it must let through, so that rounding and
+  // the margins of the look-ahead and of marked histories cannot drop them.
+  static constexpr double kSlack = 4 * kMargin;
+
   explicit Floors(const Trail& trail) : trail_(trail) {}
 
   // The path has read `frames` frames, and the item ends there or else it is the leader.
@@ -48,6 +52,8 @@ class Floors {
   double best_gain(size_t checkpoint) const;
   // The wishes from the time of checkpoint `segment + 1`, up to that of `segment`.
   void fill_wishes(size_t segment);
+  // With its source. The frame must be no later than the last one that was asked for.
+  std::pair<double, size_t> wish_at(int32_t frame);
 
   const Trail& trail_;
   bool at_end_ = false;

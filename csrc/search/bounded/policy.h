@@ -17,12 +17,21 @@ struct Policy {
   // What one slot of a sweep costs, as work. More lets the bounded search try for longer.
   static constexpr double kWorkPerSlot = 0.25;
 
+  // The guided sweep first looks for the n-th best this far behind the best. Less takes more
+  // passes.
+  static constexpr double kFirstGuidedGap = 0.5;
+  // It leaves an item to the plain sweep past so many tokens for each that a state needs.
+  static constexpr size_t kGuidedTokens = 256;
+
   // The scout's limits. Higher ones lose the best path less often, and take more time.
 
   static constexpr double kBeam = 5;
   static constexpr double kBeamPerWeight = 4;
   // With a model and no unknown words, these are added: a misread word then costs far more.
   static constexpr double kClosedBeam = 1, kClosedBeamPerWeight = 6;
+  // With no model, these are added: the second for each nat between the heaviest word and the
+  // lightest, up to the third.
+  static constexpr double kPlainBeam = 0.5, kBeamPerPrior = 0.25, kMostPriorBeam = 3.5;
   // Added for each doubling of `nbest`.
   static constexpr double kRunnerUpBeam = 1;
   // The beam for word ends, as a share of that for tokens.
@@ -31,16 +40,22 @@ struct Policy {
   static constexpr double kMostSurprise = 3;
   // Tokens in a frame, and histories in a start.
   static constexpr size_t kTokens = 1500, kHistories = 20;
-  // Past this much work a frame, the input is taken for noise, and the scout keeps this share.
-  static constexpr double kLeanWork = 1500, kLeanShare = 0.1;
+  // Tokens where the sweep backs the proof up, which then finds what the scout has missed.
+  static constexpr size_t kPlainTokens = 350;
+  // Past this much work a frame, and so much besides, the input is taken for noise. The scout then
+  // keeps this share of its tokens.
+  static constexpr double kLeanWork = 800, kLeanCredit = 200'000, kLeanShare = 0.06;
   // A `budget` above this one widens the scout, up to so many times.
   static constexpr double kDefaultBudget = 32, kMostLavish = 16;
+  // Its beam then grows by this much for each factor of e.
+  static constexpr double kLavishBeam = 2;
   // The leader is guessed to fall this far in a frame. Less saves moves that lead nowhere.
   static constexpr double kGuessedFall = 2;
   // If it falls this much further still, the frame is done again.
   static constexpr double kTolerance = 1;
-  // After a frame with too many tokens the beam is narrowed, and it recovers by this much a frame.
-  static constexpr double kEasing = 0.5;
+  // After a frame with too many tokens the beam is narrowed, and it recovers by this much a
+  // frame: or by the second, once half of the room for tokens is free again.
+  static constexpr double kEasing = 0.5, kFastEasing = 3;
 
   // The ghost. What it pays less makes the scout go back more often.
 
@@ -72,6 +87,8 @@ struct Policy {
   static constexpr double kOpenEnd = 4;
   // A doubt lowers a cap by one nat more than the marked path was ahead, counted up to this.
   static constexpr double kMostLowering = 4;
+  // Doubts within so many frames of each other count as one that keeps coming back.
+  static constexpr int32_t kStuckFrames = 32;
   // The first guess at how far the n-th best is behind the best, and the factor for the next.
   static constexpr double kFirstGap = 2, kGapGrowth = 1.5;
   // Before the item's end the guess grows no further than this. Closer runners-up may yet come.
@@ -81,9 +98,11 @@ struct Policy {
 
   // Work a frame for each unit of `budget`, and work for any item however short.
   static constexpr double kWorkPerBudget = 3, kLeastWork = 4096;
-  // A frame with more tokens than this shows that the floors are deep for this lexicon. With no
-  // limit on work, a pass with no more than these first looks for a better path to expect.
-  static constexpr size_t kCrowd = 300, kCrowdGrowth = 64;
+  // With no limit on work, a pass with no more tokens than this first looks for a better path to
+  // expect.
+  static constexpr size_t kFirstPassTokens = 120;
+  // A frame with more tokens than this shows that the floors are deep for this lexicon.
+  static constexpr size_t kCrowd = 300;
   // Under a budget, such a frame ends the proof if the floors are this deep.
   static constexpr double kDeepest = 22;
   // The depth is greater by this much for each factor of e by which more work than this is left.

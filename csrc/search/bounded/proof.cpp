@@ -41,7 +41,7 @@ void Proof::open(const History& path, int32_t frames, bool at_end) {
   may_rise_ = true;
   stuck_at_ = times_stuck_ = 0;
   found_gap_ = kInfinity;
-  max_tokens_ = std::min(Policy::kCrowd * trail_.task->nbest, Pruning::kCapacity);
+  max_tokens_ = std::min(Policy::kFirstPassTokens * trail_.task->nbest, Pruning::kCapacity);
   floors_.expect(path, frames, at_end);
 }
 
@@ -91,7 +91,8 @@ void Proof::conclude(Finals& finals) {
 
     // The rest is policy: why it failed, and what to change.
     const double expected = std::max(finals.score(0), floors_.score() + (is_whole ? rise_ : 0));
-    const double level = std::max(last, floor + 3 * kMargin + trail_.task->scoring.label_ceiling);
+    const double level =
+        std::max(last, floor + Floors::kSlack - kMargin + trail_.task->scoring.label_ceiling);
     if (found.real.size() >= finals.real.size() &&
         std::pair(found.score(0), last) > std::pair(finals.score(0), finals.score(nbest - 1)))
       finals = found;
@@ -138,7 +139,7 @@ Proof::Outcome Proof::attempt(int32_t end, double& gap) {
     return Outcome::kFailed;
   if (outcome != Outcome::kCrowded) return outcome;
   if (max_tokens_ == Pruning::kCapacity) return Outcome::kFailed;
-  max_tokens_ = std::min(Policy::kCrowdGrowth * max_tokens_, Pruning::kCapacity);
+  max_tokens_ = Pruning::kCapacity;
   return outcome;
 }
 
@@ -234,7 +235,7 @@ void Proof::doubt(const History& marked, double level) {
 // too, and each time by twice as much, so that in the end there are none.
 void Proof::lower(size_t checkpoint, double by) {
   const int32_t frame = trail_.frontier.frame();
-  if (frame > stuck_at_ + 2 * Policy::kBlockFrames) stuck_at_ = frame, times_stuck_ = 0;
+  if (frame > stuck_at_ + Policy::kStuckFrames) stuck_at_ = frame, times_stuck_ = 0;
   const int doublings = std::clamp(times_stuck_++ - 1, 0, kMostDoublings);
   floors_.lower(checkpoint, doublings > 0 ? frame : 0, std::ldexp(by, doublings));
 }

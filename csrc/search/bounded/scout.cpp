@@ -19,21 +19,27 @@ void Scout::begin() {
   double beam = Policy::kBeam + Policy::kBeamPerWeight * weight;
   if (has_model && task.rules.unknown.empty())
     beam += Policy::kClosedBeam + Policy::kClosedBeamPerWeight * weight;
-  beam += trail_.language->highest_bonus() + 2 * std::log(lavishness);
+  if (!has_model && task.main) {
+    const double spread = task.main->highest_weight - scoring.lightest_weight;
+    beam += Policy::kPlainBeam + std::min(Policy::kBeamPerPrior * spread, Policy::kMostPriorBeam);
+  }
+  beam += trail_.language->highest_bonus() + Policy::kLavishBeam * std::log(lavishness);
+  const size_t tokens = effort.has_fallback ? Policy::kPlainTokens : Policy::kTokens;
   const double slack = Policy::kRunnerUpBeam * std::log2(nbest);
   narrowest_ = {
       .nbest = nbest,
       .beam = std::min(beam + slack, effort.beam),
       .end_beam = has_model || nbest > 1 ? Policy::kEndBeamShare * beam + 2 * slack : kInfinity,
-      .max_tokens = std::min<size_t>(lavishness * Policy::kTokens + nbest, Pruning::kCapacity),
+      .max_tokens = std::min<size_t>(lavishness * tokens + nbest, Pruning::kCapacity),
       .max_histories = static_cast<size_t>(std::sqrt(lavishness) * Policy::kHistories + 2 * nbest),
       .guessed_fall = Policy::kGuessedFall,
       .tolerance = Policy::kTolerance,
       .easing = Policy::kEasing,
+      .fast_easing = Policy::kFastEasing,
       .most_surprise = static_cast<float>(lavishness * Policy::kMostSurprise),
       .by_prefix = task.rules.needs_gap && nbest == 1 && lavishness == 1};
   if (narrowest_.end_beam == kInfinity) narrowest_.max_histories = SIZE_MAX;
-  lean_work_ = lavishness * Policy::kLeanWork;
+  lavishness_ = lavishness;
   ending_cost_ = Policy::kWordCost * word_weight;
   word_cost_ =
       has_model ? ending_cost_ - std::min(scoring.word_score, 0.0) : Policy::kPlainWordCost;
@@ -51,7 +57,7 @@ Pruning Scout::widened(double by) const {
   Pruning pruning = narrowest_;
   pruning.beam += by;
   pruning.end_beam += by / 2;
-  if (has_spent(lean_work_)) {
+  if (has_spent(lavishness_ * Policy::kLeanWork, lavishness_ * Policy::kLeanCredit)) {
     pruning.max_tokens = Policy::kLeanShare * pruning.max_tokens + pruning.nbest;
     if (pruning.max_histories < SIZE_MAX)
       pruning.max_histories = 2 * Policy::kLeanShare * pruning.max_histories + pruning.nbest;
@@ -59,10 +65,9 @@ Pruning Scout::widened(double by) const {
   return pruning;
 }
 
-bool Scout::has_spent(double per_frame) const {
+bool Scout::has_spent(double per_frame, double credit) const {
   const Frontier& frontier = trail_.frontier;
-  return frontier.work() - trail_.free_work >
-         per_frame * (frontier.frame() + Policy::kFramesOfCredit);
+  return frontier.work() - trail_.free_work > per_frame * frontier.frame() + credit;
 }
 
 double Scout::highest_dropped() const {
@@ -120,7 +125,7 @@ inline void Scout::follow_ghost(int32_t frame) {
   ghost_ = std::max(ghost_ + gain(frame), beams_[frame].cutoff = frontier.cutoff());
   if (frontier.size() > Policy::kCrowdedShare * narrowest_.max_tokens &&
       (frontier.size() > Policy::kRichShare * narrowest_.max_tokens ||
-       has_spent(Policy::kRichWork)))
+       has_spent(Policy::kRichWork, Policy::kRichWork * Policy::kFramesOfCredit)))
     crowded_at_ = frame;
   if (ghost_ <= frontier.lead()) return;
   ghost_ = -kInfinity;

@@ -24,8 +24,8 @@ class Scout {
 
  private:
   Pruning widened(double by) const;
-  // Whether the item has taken more work than this for each frame.
-  bool has_spent(double per_frame) const;
+  // Whether the item has taken more work than this for each frame, and a credit.
+  bool has_spent(double per_frame, double credit) const;
   // No path was dropped with a higher score. Infinite unless the frames' cutoffs tell.
   double highest_dropped() const;
   void save_block();
@@ -47,9 +47,9 @@ class Scout {
   Vector<Beam> beams_;      // By frame.
   int32_t resumed_at_ = 0;  // The block that it last went back to, which need not be saved.
   double ghost_ = 0;
-  int32_t crowded_at_ =
-      -1;  // The last frame with so many tokens that widening would cost too much.
-  double lean_work_ = 0;
+  // The last frame with so many tokens that widening would cost too much.
+  int32_t crowded_at_ = -1;
+  double lavishness_ = 1;  // How many times the usual effort the budget asks for.
   // Whether the frontier was ever empty, whether it stayed so, and whether that is proved.
   bool was_rescued_ = false, nothing_fits_ = false, is_certain_ = false;
   Heuristic ranking_;

@@ -17,8 +17,9 @@ struct TokenModel;
 // The terms that a word adds to a score besides its weight, all on the grid.
 struct Scoring {
   double word_score = 0;
-  double unknown_word = 0;   // An unknown word's weight, less its penalty.
-  double unknown_token = 0;  // For each of its labels; at most 0.
+  double lightest_weight = 0;  // Of the listed words.
+  double unknown_word = 0;     // An unknown word's weight, less its penalty.
+  double unknown_token = 0;    // For each of its labels; at most 0.
 
   const WordModel* lm = nullptr;
   double lm_weight = 0;  // At least 0.

@@ -11,7 +11,8 @@ constexpr size_t kRivalsToThin = 4;
 
 void Frontier::deal_with_crowd() {
   if (size() > 2 * now_.thinned_size && (word_scorer_ || nbest_ > 1)) {
-    thin(now_.words);
+    // Listed words that compete by prefix have one token in each state already.
+    if (!(pruning_->by_prefix && has_rows_ && rules_.only_listed())) thin(now_.words);
     thin(now_.gaps);
     now_.thinned_size = size();
   }
@@ -66,7 +67,6 @@ void Frontier::thin(Span<Token*> rivals, int where) {
     for_each_history(token.side(where), std::numeric_limits<double>::lowest(), [&](History path) {
       if (is_spelled && !path.is_marked()) path.path.last = token.key.unit / rules_.states;
       path.bar = kNoLabel;
-      // A candidate's `junction` is here its token's index.
       pool_.push_back({path, {where == Token::kOnBlank ? token.left : 0}, 0, index});
     });
   }
@@ -79,7 +79,7 @@ void Frontier::thin(Span<Token*> rivals, int where) {
                         : Links::Identity{links_[path.link].identity};
     };
     if (sieve_.passes({static_cast<uint32_t>(path.state)}, path, identify))
-      is_needed[path.junction] = true;
+      is_needed[path.source] = true;
   }
   for (size_t index = 0; index < rivals.size(); ++index) {
     if (!is_needed[index]) rivals[index]->scores[where] = -kInfinity;

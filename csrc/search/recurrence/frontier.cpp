@@ -22,6 +22,8 @@ void Frontier::begin(const Task& task, const Language& language, const FrameRead
   first_kind_ = 0;
   word_scorer_ = language.word_scorer();
   label_scorer_ = language.label_scorer();
+  any_state_ = word_scorer_ ? word_scorer_->any_history() : 0;
+  any_context_ = label_scorer_ ? label_scorer_->any_history() : 0;
   lm_weight_ = static_cast<float>(task.scoring.lm_weight);
   label_ceiling_ = task.scoring.label_ceiling;
   unknown_may_win_ = word_scorer_ || !task.main;
@@ -121,7 +123,8 @@ inline void Frontier::open(const float* row, const Peaks& peaks, const Pruning& 
     near_.open(*kernels_, gathered_.data(),
                {kBlock * num_blocks, nullptr, label_blocks_.data(), num_blocks});
   }
-  now_.crowded_width += pruning.easing * (now_.words.size() < pruning.max_tokens / 2 ? 6 : 1);
+  now_.crowded_width +=
+      now_.words.size() < pruning.max_tokens / 2 ? pruning.fast_easing : pruning.easing;
   pruner_.open(pruning, now_.frame,
                pruning.beam < kInfinity ? std::min(pruning.beam, now_.crowded_width) : kInfinity);
   if (pruning.bounds) return;

@@ -129,7 +129,9 @@ class Frontier {
   void leave_junctions(double gain);
   void leave_spelled(const Token& token);
   void take_moves();
+  void limit_fresh_words();
   void move_in_letters();
+  float onward_bound(const Junction& junction, bool is_first) const;
   void for_each_near_arc(const Token& from, double best, bool is_first, auto visit);
   void take(const Token& from, const Arc& arc, Side side, bool is_first);
   void start_words(const Start& start);
@@ -200,6 +202,8 @@ class Frontier {
   Label bar_of(int32_t unit, int roles) const {
     return rules_.ctc() && reader_->has_any_role(unit, roles) ? unit : kNoLabel;
   }
+  // Those of the labels that may follow a word.
+  int roles_after_word() const { return 1 << kGap | rules_.words_adjoin() << kFirst; }
   float look_ahead(const Words& words, int32_t number) const {
     if (!word_scorer_ || !words.network) return 0;
     const LookAhead& known = words.network->look_ahead[number];
@@ -218,6 +222,7 @@ class Frontier {
   Span<Language::Kind> kinds_;
   size_t first_kind_ = 0;
   Scorer *word_scorer_ = nullptr, *label_scorer_ = nullptr;
+  int32_t any_state_ = 0, any_context_ = 0;  // Their `any_history`.
   float lm_weight_ = 0;
   double label_ceiling_ = 0;
   bool unknown_may_win_ = false;  // Over the listed word with the same spelling.

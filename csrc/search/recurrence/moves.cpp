@@ -19,16 +19,26 @@ constexpr size_t kMovesAtOnce = 64;
   fresh.keep();
 }
 
+// Many fresh tokens will merge, so a few times as many as a frame may have are let in.
+inline void Frontier::limit_fresh_words() {
+  if (fresh_words_.size() > 4 * pruning_->max_tokens)
+    fresh_words_.truncate(keep_leaders(fresh_words_));
+}
+
+// The bound of a token that has taken one of the junction's arcs.
+inline float Frontier::onward_bound(const Junction& junction, bool is_first) const {
+  return is_first && rules_.words_adjoin()
+             ? pruner_.bounds().on(Reach::kOpening)
+             : pruner_.bounds().within(kLetters, junction.onward_reach);
+}
+
 // Visits the arcs by which a token with this score may get into the frame.
 [[gnu::always_inline]] inline void Frontier::for_each_near_arc(const Token& from, double best,
                                                                bool is_first, auto visit) {
   const Words& words = *kinds_[from.kind].words;
   const Junction& junction = words.junctions[from.key.junction];
-  const Bounds& bounds = pruner_.bounds();
-  const double room =
-      best + from.look_ahead + label_ceiling_ + (is_first ? words.best_arc : 0) - pruner_.cutoff() +
-      (is_first && rules_.words_adjoin() ? bounds.on(Reach::kOpening)
-                                         : bounds.within(kLetters, junction.onward_reach));
+  const double room = best + from.look_ahead + label_ceiling_ + (is_first ? words.best_arc : 0) -
+                      pruner_.cutoff() + onward_bound(junction, is_first);
   if (room >= 0) near_.for_each_arc(words, junction, room, visit);
 }
 
@@ -116,8 +126,7 @@ void Frontier::take_moves() {
     take(*token, *arc, side, false);
   }
   moves_.truncate(0);
-  if (fresh_words_.size() > 4 * pruning_->max_tokens)
-    fresh_words_.truncate(keep_leaders(fresh_words_));
+  limit_fresh_words();
 }
 
 // Spelled words have many tokens in one junction, which has many arcs. Only the best go on.
@@ -125,14 +134,14 @@ void Frontier::leave_spelled(const Token& token) {
   const Words& words = *kinds_[token.kind].words;
   const Junction& junction = words.junctions[token.key.junction];
   if (!junction.has_arcs()) return;
-  const double floor = pruner_.cutoff() - pruner_.bounds().within(kLetters, junction.onward_reach) -
+  const double floor = pruner_.cutoff() - onward_bound(junction, false) -
                        (words.are_unknown ? peaks_.of[kLoose] + words.best_arc : peaks_.of[kInner]);
   for_each_exit(token, kAnyRole, [&](Side side, Label bar, int32_t) {
     if (side.score < floor) return;
     Candidate& path = spelling_.emplace_back(Candidate{now_.histories[side.start]});
     path.score = side.score;
     path.end.context = token.key.context;
-    path.junction = token.key.junction;
+    path.source = token.key.junction;
     path.kind = token.kind;
     path.bar = kNoLabel;
     if (path.is_marked()) return;
@@ -146,11 +155,8 @@ void Frontier::start_words(const Start& start) {
     const Language::Kind& kind = kinds_[index];
     const Words& words = *kind.words;
     const double ahead = is_proof_ ? kind.bound : kind.guess;
-    const double floor =
-        pruner_.cutoff() - peaks_.of[kFirst] - words.cost - words.best_arc - ahead -
-        (rules_.words_adjoin()
-             ? pruner_.bounds().on(Reach::kOpening)
-             : pruner_.bounds().within(kLetters, words.junctions[words.root].onward_reach));
+    const double floor = pruner_.cutoff() - peaks_.of[kFirst] - words.cost - words.best_arc -
+                         ahead - onward_bound(words.junctions[words.root], true);
     if (start.side.score < floor) continue;
     if (!words.network) {
       // The word scorer reads all spelled words alike, so it is asked at once. Few states are left.
@@ -184,9 +190,9 @@ void Frontier::spell_on() {
     const Words& words = *kinds_[path.kind].words;
     const Sieve::Goal goal{static_cast<uint32_t>(path.state),
                            static_cast<uint32_t>(path.end.context),
-                           uint64_t{path.kind} << 32 | path.junction};
+                           uint64_t{path.kind} << 32 | path.source};
     if (sieve_.is_full(goal)) continue;
-    const bool is_first = path.junction == words.root;
+    const bool is_first = path.source == words.root;
     const Path string = path.path;
     int32_t prefix = 0;
     const auto name_string = [&] {
@@ -203,14 +209,13 @@ void Frontier::spell_on() {
     const Start start = single(path, path.end.context);
     const bool by_string = is_real && (nbest_ > 1 || is_guarded(words, prefix));
     const Token from{
-        .key = {start.origin, by_string ? prefix + 1 : 0, path.junction, 0, start.context},
+        .key = {start.origin, by_string ? prefix + 1 : 0, path.source, 0, start.context},
         .kind = path.kind};
     for_each_near_arc(from, path.score, is_first, [&](const Arc& arc, bool is_near) {
       fresh_words_.make_room(1);
       if (is_near && arc.label != path.bar) take(from, arc, start.side, is_first);
     });
-    if (fresh_words_.size() > 4 * pruning_->max_tokens)
-      fresh_words_.truncate(keep_leaders(fresh_words_));
+    limit_fresh_words();
   }
   spelling_.clear();
 }

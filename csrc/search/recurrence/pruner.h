@@ -25,7 +25,8 @@ struct Pruning {
   // The leader is guessed to fall so far in a frame, which is done again if it falls `tolerance`
   // more.
   double guessed_fall = 0, tolerance = 0;
-  double easing = 0;  // How fast the beam recovers after `max_tokens` has narrowed it.
+  // How fast the beam recovers after `max_tokens` has narrowed it, and once half of those are gone.
+  double easing = 0, fast_easing = 0;
   // A history is not asked about a word that would have to be this much likelier than its 1-gram.
   float most_surprise = kInfinity;
   bool by_prefix = false;  // Tokens of one prefix compete, whatever their starts.

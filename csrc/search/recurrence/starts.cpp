@@ -13,8 +13,8 @@ void Frontier::sort(Vector<Candidate>& pool) {
       return a.score > b.score;
     if (a.kind != b.kind) return a.kind < b.kind;
     if (a.path != b.path || a.link != b.link) return links_.precedes(a, b);
-    return std::tie(a.reading, a.end.frame, a.end.unit, a.bar, a.junction) <
-           std::tie(b.reading, b.end.frame, b.end.unit, b.bar, b.junction);
+    return std::tie(a.reading, a.end.frame, a.end.unit, a.bar, a.source) <
+           std::tie(b.reading, b.end.frame, b.end.unit, b.bar, b.source);
   });
 }
 

@@ -80,7 +80,7 @@ struct Token {
 struct Candidate : History {
   WordEnd end{};  // Of a word that has ended. Else only its `context` counts.
   int32_t reading = 0;
-  int32_t junction = 0;  // In a spelled word.
+  int32_t source = 0;  // Where it comes from: a junction, or one of several rival tokens.
   uint16_t kind = Token::kGap;
 };
 

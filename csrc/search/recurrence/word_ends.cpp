@@ -142,7 +142,7 @@ void Frontier::end_word(const Token& token, bool is_last) {
       end_side(token.side(Token::kOnLetter), kNoLabel, now_.frame);
     return;
   }
-  for_each_exit(token, is_last ? 0 : 1 << kGap | rules_.words_adjoin() << kFirst, end_side);
+  for_each_exit(token, is_last ? 0 : roles_after_word(), end_side);
 }
 
 void Frontier::ask(bool is_last) {
@@ -167,7 +167,7 @@ void Frontier::ask(bool is_last) {
 }
 
 void Frontier::add_word_end(double score, int32_t link, int32_t pph, int32_t unit) {
-  const Label bar = bar_of(unit, 1 << kGap | rules_.words_adjoin() << kFirst);
+  const Label bar = bar_of(unit, roles_after_word());
   for (const Words::Ending& ending : language_->main_words().readings(pph, 0)) {
     swept_.push_back(
         {{score + ending.cost, 0, link, {pph, 0}, bar}, {now_.frame, unit, 0}, ending.reading});
@@ -210,16 +210,14 @@ void Frontier::pool_gaps(int32_t junction, double floor) {
   const int roles = 1 << kGap | 1 << kFirst;
   const bool needs_mark =
       junction == Token::kBefore && is_proof_ && (*pruning_->bounds)[now_.frame].is_capped;
-  const History mark{floor + kMargin + label_ceiling_,
-                     word_scorer_ ? word_scorer_->any_history() : 0, History::mark(now_.frame)};
-  const int32_t any_context = label_scorer_ ? label_scorer_->any_history() : 0;
+  const History mark{floor + kMargin + label_ceiling_, any_state_, History::mark(now_.frame)};
   starts_.clear();
   if (now_.gaps.size() == 1 && now_.gaps[0].key.junction == junction &&
       now_.gaps[0].scores[Token::kOnLetter] == -kInfinity) {  // The usual case needs no new row.
     const Token& token = now_.gaps[0];
     const Side side = token.side(Token::kOnBlank);
     const History *first = &now_.histories[side.start], *last = first + first->rest;
-    const bool has_mark = last->state == mark.state && token.key.context == any_context &&
+    const bool has_mark = last->state == mark.state && token.key.context == any_context_ &&
                           (last->is_marked() || nbest_ == 1) &&
                           side.score + last->score - first->score >= mark.score - kMargin / 2;
     if (side.score >= floor && (!needs_mark || has_mark))
@@ -235,7 +233,7 @@ void Frontier::pool_gaps(int32_t junction, double floor) {
       });
     });
   }
-  if (needs_mark) pool_.push_back({mark, {.context = any_context}});
+  if (needs_mark) pool_.push_back({mark, {.context = any_context_}});
   if (pool_.empty()) return;
   sift(pool_);
   gather(pool_, starts_);

@@ -1,12 +1,6 @@
 #include "search/sweep/guided.h"
 
 namespace flcva {
-namespace {
-
-// A frame may have this many tokens for each that a state needs.
-constexpr size_t kMostTokens = 256;
-
-}  // namespace
 
 GuidedSweep::GuidedSweep(const Task& task, const Emissions& emissions, Host& host)
     : task_(task), network_(*task.main), emissions_(emissions), host_(host), frames_(emissions) {
@@ -143,7 +137,8 @@ bool GuidedSweep::pass(int lane, double floor) {
     frontier_.keep_if([&](const Token& token, int where) {
       return prospect(token, where, lane, floor) >= floor;
     });
-    if (frontier_.size() > kMostTokens * task_.width() || !frontier_.is_complete()) return false;
+    if (frontier_.size() > Policy::kGuidedTokens * task_.width() || !frontier_.is_complete())
+      return false;
   }
   return true;
 }
@@ -164,7 +159,7 @@ Answer GuidedSweep::search(int lane) {
     const double last = finals.score(task_.nbest - 1);
     finals.exact = last >= floor + kMargin;
     if (finals.exact) {
-      last_gap_ = std::min(1.5 * (highest - last), kFirstGap);
+      last_gap_ = std::min(1.5 * (highest - last), Policy::kFirstGuidedGap);
       return frontier_.links().trace(finals, frames_.offset());
     }
     too_narrow = gap;

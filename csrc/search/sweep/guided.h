@@ -6,6 +6,7 @@
 // memory that grows with the frames.
 #pragma once
 
+#include "search/bounded/policy.h"
 #include "search/sweep/sweep.h"
 
 namespace flcva {
@@ -59,8 +60,7 @@ class GuidedSweep {
   Frontier frontier_;
   std::vector<int32_t> doubles_;
 
-  static constexpr double kFirstGap = 0.5;
-  double last_gap_ = kFirstGap;  // The items of a batch are alike.
+  double last_gap_ = Policy::kFirstGuidedGap;  // The items of a batch are alike.
 
   Span<SweepItem> items_;
   int lanes_ = 0;
