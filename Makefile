@@ -117,7 +117,7 @@ $(LIBRARY): .venv/torch.done pyproject.toml CMakeLists.txt $(shell find csrc)
 	@touch $@
 
 .venv/peers.done: .venv/benchmarks.extra
-	$(PIP) --no-deps pyctcdecode==0.5.0
+	$(PIP) --no-deps pyctcdecode==0.5.0 theanolm==1.3.2
 	@touch $@
 
 .venv/demo.done: | $(LIBRARY)

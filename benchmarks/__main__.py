@@ -18,6 +18,7 @@ from .sections import (
     comparison,
     estimation,
     language_model,
+    lattices,
     lm_costs,
     patterns,
     published,
@@ -59,6 +60,7 @@ SPEED = {
 ACCURACY = {
     "wer": accuracy.against_greedy,
     "confidence": accuracy.confidence,
+    "lattices": lattices.lattices,
     "priors": accuracy.priors,
     "hotwords": accuracy.hotwords,
     "flood": accuracy.flooding,

@@ -2,7 +2,7 @@
 
     python examples/handwriting.py my-set
 
-The folder is a set, as docs/formats.md describes it: a network's output for each line in
+The folder is a set, as docs/command-line.md describes it: a network's output for each line in
 emissions.npz, its tokens in alphabet.json, and the transcripts in texts.txt. The first 60% of the
 lines make the model, the next 10% choose its weight, and the word error is that of the rest.
 """

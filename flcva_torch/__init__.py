@@ -2,11 +2,13 @@
 
 from ._version import __version__ as __version__
 from .alphabet import Alphabet
+from .calibrating import calibrate
 from .decoder import LexiconDecoder
 from .decoder.stream import Stream
 from .decoding import Decoding
 from .hmm import HMM
 from .hypothesis import Hypothesis, TokenSpan, Word
+from .lattice import Calibration, Lattice, Match
 from .lexicon import Lexicon
 from .ngram import NGram
 from .tuning import tune
@@ -14,13 +16,17 @@ from .tuning import tune
 __all__ = [
     "HMM",
     "Alphabet",
+    "Calibration",
     "Decoding",
     "Hypothesis",
+    "Lattice",
     "Lexicon",
     "LexiconDecoder",
+    "Match",
     "NGram",
     "Stream",
     "TokenSpan",
     "Word",
+    "calibrate",
     "tune",
 ]

@@ -1,12 +1,16 @@
-"""A picture of a result over its emissions. Needs matplotlib: the ``plot`` extra."""
+"""Pictures of results. Needs matplotlib: the ``plot`` extra."""
+
+import itertools
+from typing import Any
 
 import torch
 
 from .alphabet import Alphabet
 from .decoder import LexiconDecoder
 from .decoder.inputs import as_tensor, checked_frames
-from .decoder.options import instance
+from .decoder.options import instance, number
 from .hypothesis import Hypothesis
+from .lattice import Lattice
 
 try:
     from matplotlib import font_manager, pyplot
@@ -17,11 +21,12 @@ try:
 except ImportError as error:
     raise ImportError("flcva_torch.plot needs matplotlib. Run `pip install matplotlib`.") from error
 
-__all__ = ["plot_alignment"]
+__all__ = ["plot_alignment", "plot_alternatives"]
 
 _FAINTEST = 1e-4  # The probability that is drawn as white.
 _RIVAL = 0.05  # A token off the path gets a row if some frame gives it this probability.
 _MOST_RIVALS = 10
+_MOST_WORDS = 200
 _PATH_COLOUR, _WORD_COLOUR = "#e8590c", "#495057"
 
 
@@ -78,6 +83,45 @@ def plot_alignment(
     ax.locator_params(axis="x", integer=True)
     _draw_path(ax, hypothesis, rows)
     _draw_words(ax, hypothesis, len(labels))
+    return ax
+
+
+def plot_alternatives(lattice: Lattice, *, most: int = 4, ax: Axes | None = None) -> Axes:
+    """Draws a lattice's best reading, with each word's alternatives below it.
+
+    Each word has a column, and a bar behind each text shows its probability.
+
+    Args:
+        lattice: From `LexiconDecoder.lattices`.
+        most: How many alternatives to show for a word. Those under 0.5% are left out.
+        ax: Where to draw. By default, a new figure of a size to fit.
+    """
+    if (best := instance("lattice", lattice, Lattice).best) is None or not best.words:
+        raise ValueError("the lattice's best reading has no words to draw")
+    if len(best.words) > _MOST_WORDS:
+        raise ValueError(
+            f"{len(best.words):,} words are too many to draw; the limit is {_MOST_WORDS}"
+        )
+    most = int(number("most", most))
+    columns = [
+        [(word.text, word.probability), *[x for x in word.alternatives[:most] if x[1] >= 0.005]]
+        for word in best.words
+    ]
+    labels = [[f"{_drawable(text) or '(none)'} {p:.0%}" for text, p in each] for each in columns]
+    widths, rows = [2 + max(map(len, each)) for each in labels], max(map(len, columns))
+    if ax is None:
+        size = 0.3 + 0.085 * sum(widths), 0.6 + 0.3 * rows
+        ax = pyplot.figure(figsize=size, layout="constrained").add_subplot()
+    lefts = [0, *itertools.accumulate(widths)]
+    for left, width, column, texts in zip(lefts, widths, columns, labels, strict=False):
+        for row, ((_, probability), text) in enumerate(zip(column, texts, strict=True)):
+            corner, colour = (left, row + 0.08), "#a5d8ff" if row else "#ffd8a8"
+            ax.add_patch(Rectangle(corner, width - 0.5, 0.84, color="#f1f3f5", lw=0))
+            ax.add_patch(Rectangle(corner, (width - 0.5) * probability, 0.84, color=colour, lw=0))
+            style: dict[str, Any] = {"fontsize": 9, "clip_on": True, "parse_math": False}
+            ax.text(left + 0.5, row + 0.5, text, va="center_baseline", **style)
+    ax.set(xlim=(0, lefts[-1]), ylim=(rows, 0), yticks=[], xlabel="first frame", frame_on=False)
+    ax.set_xticks(lefts[:-1], [str(word.start) for word in best.words], fontsize=8)
     return ax
 
 

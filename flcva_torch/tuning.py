@@ -1,16 +1,15 @@
 """Chooses a decoder's weights and penalties on validation data."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable
 from statistics import fmean
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
-import torch
 from tqdm.auto import tqdm
 
 from .decoder import LexiconDecoder
-from .decoder.inputs import as_tensor, checked_batch, misnamed_lengths
 from .decoder.options import instance
+from .evaluation.batches import Batches, checked
 from .evaluation.error_rates import ErrorCounter, summed
 
 __all__ = ["tune"]
@@ -35,16 +34,9 @@ _PATIENCE = 3  # A scan turns back after this many values in a row that are wors
 _Point = tuple[int, ...]  # For each tuned option, an index into its values.
 
 
-class _Batch(NamedTuple):
-    log_probs: torch.Tensor
-    lengths: torch.Tensor | None
-    targets: list[str]
-    lists: dict[str, Any]
-
-
 def tune(
     decoder: LexiconDecoder,
-    batches: Iterable[Sequence[Any] | Mapping[str, Any]],
+    batches: Batches,
     *,
     metric: Literal["wer", "cer"] = "wer",
     progress: bool = True,
@@ -62,6 +54,7 @@ def tune(
         metric: Whether to count errors in words or in characters.
         progress: Show a progress bar.
 
+    >>> import torch
     >>> from flcva_torch import Alphabet, Lexicon
     >>> decoder = LexiconDecoder(Lexicon(["a"], Alphabet("-|a", separator="|")))
     >>> faint_a = torch.tensor([[[0.8, 0.0, 0.2]]]).log()
@@ -167,7 +160,7 @@ class _Validation:
 
     def __init__(self, decoder: LexiconDecoder, batches: Iterable[Any], metric: str) -> None:
         self._counter, self._metric = ErrorCounter(decoder), metric
-        self._batches = [_checked(decoder, batch) for batch in batches]
+        self._batches = [checked(decoder, batch) for batch in batches]
         if not any(text.strip() for batch in self._batches for text in batch.targets):
             raise ValueError(
                 f"nothing to tune on: no target has a word, in {len(self._batches)} batches"
@@ -182,31 +175,3 @@ class _Validation:
             )
         )
         return self._counter.rates(summed(counts))[self._metric]
-
-
-def _checked(decoder: LexiconDecoder, batch: Any) -> _Batch:
-    lists = {}
-    if isinstance(batch, Mapping) and batch.keys() >= {"log_probs", "targets"}:
-        if suspect := misnamed_lengths(batch):
-            raise TypeError(
-                f"a batch has {suspect!r} but no 'lengths'. Give the frame counts as that."
-            )
-        lists = {name: batch.get(name) for name in ("hotwords", "candidates")}
-        batch = [batch.get(name) for name in ("log_probs", "lengths", "targets")]
-    if not isinstance(batch, tuple | list) or len(batch) != 3:
-        size = f" of {len(batch)}" if isinstance(batch, tuple | list | Mapping) else ""
-        raise TypeError(
-            "each batch must be (log_probs, lengths, targets), or a dict with those keys, "
-            f"not a {type(batch).__name__}{size}. Put a single batch in a list."
-        )
-    log_probs, lengths, targets = batch
-    log_probs = as_tensor("log_probs", log_probs).detach().to("cpu", copy=True)
-    options = decoder._options
-    frames, checked = checked_batch(options, decoder._tables.num_columns, log_probs, lengths)
-    is_list = isinstance(targets, Iterable) and not isinstance(targets, str)
-    texts: list[Any] = list(targets) if is_list else [None]
-    if not all(isinstance(text, str) for text in texts):
-        raise TypeError(f"targets must be a list with a string for each item, not {targets!r:.60}")
-    if len(texts) != len(frames):
-        raise ValueError(f"a batch has {len(frames)} items but {len(texts)} targets")
-    return _Batch(log_probs, None if lengths is None else checked.clone(), texts, lists)

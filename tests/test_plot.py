@@ -8,7 +8,7 @@ from matplotlib import pyplot
 
 import flcva_torch
 from flcva_torch import HMM, Alphabet, Lexicon, LexiconDecoder
-from flcva_torch.plot import plot_alignment
+from flcva_torch.plot import plot_alignment, plot_alternatives
 
 pytestmark = pytest.mark.filterwarnings("error:Glyph")
 
@@ -97,3 +97,15 @@ def test_only_this_module_needs_matplotlib():
     folder = Path(flcva_torch.__file__).parents[1]
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=folder)
     assert run.stdout == "imported\n" and "pip install matplotlib" in run.stderr
+
+
+def test_a_lattices_words_are_drawn_with_their_alternatives():
+    frames = reading([3, 2, 1, 4])
+    frames[3, 0] = 19
+    [lattice] = DECODER.lattices(frames[None])
+    ax = plot_alternatives(lattice)
+    ax.figure.canvas.draw()
+    assert [text.get_text() for text in ax.texts] == ["ba 100%", "c 73%", "(none) 27%"]
+    assert len(plot_alternatives(lattice, most=0).texts) == 2
+    with pytest.raises(ValueError, match="no words"):
+        plot_alternatives(DECODER.lattices(reading([0])[None])[0])

@@ -1,11 +1,13 @@
 """The work on which decoders with an n-gram model are compared: sets, weights and peers' beams."""
 
 import itertools
+import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import kaldifst
 import wordfreq
@@ -119,19 +121,8 @@ class Works:
         """Our model is of the transcripts' bare words. The peer needs one of them as written."""
         data = self._suite.transcribed_set
         lines = data.transcripts.read_text("utf-8").splitlines()
-        roles = data.alphabet.blank, data.alphabet.separator
-        tokens = [token for at, token in enumerate(data.alphabet.tokens) if at not in roles]
-        letters = {token.lower() for token in tokens if token.isalpha() or token == "'"}
-        words = filter(letters.issuperset, wordfreq.iter_wordlist(self._suite.language))
-        commonest = itertools.islice(words, self._suite.size(COMMONEST, 2000))
-        decoder = LexiconDecoder(
-            quiet_lexicon(commonest, data.alphabet, case_variants=True),
-            mode="sequence",
-            free_tokens=[token for token in tokens if not token.isalpha()],
-            allow_unknown=True,
-            lm=NGram.from_text(" ".join(re.findall(r"[^\W\d_]+", line.lower())) for line in lines),
-            lm_weight=0.25,
-        )
+        lm = NGram.from_text(" ".join(re.findall(r"[^\W\d_]+", line.lower())) for line in lines)
+        decoder = written_text_decoder(self._suite, data, lm=lm, lm_weight=0.25)
         as_written = NGram.from_text(lines)
         as_written.to_arpa(path := self._folder / "as_written.arpa")
         rival = _yardstick(decoder, data, KenLmFile(path, as_written.words))
@@ -176,6 +167,26 @@ class Works:
 def model_decoder(lm: NGram, data: EmissionSet, **options: float) -> LexiconDecoder:
     """The lexicon is the model's words."""
     return LexiconDecoder(quiet_lexicon(lm.words, data.alphabet), mode="sequence", lm=lm, **options)
+
+
+def written_text_decoder(
+    suite: Suite, data: EmissionSet, priors: float = 0, **options: Any
+) -> LexiconDecoder:
+    """Over wordfreq's commonest words, each with `priors` times its log frequency."""
+    roles = data.alphabet.blank, data.alphabet.separator
+    tokens = [token for at, token in enumerate(data.alphabet.tokens) if at not in roles]
+    letters = {token.lower() for token in tokens if token.isalpha() or token == "'"}
+    words = filter(letters.issuperset, wordfreq.iter_wordlist(suite.language))
+    frequencies = wordfreq.get_frequency_dict(suite.language)
+    commonest = itertools.islice(words, suite.size(COMMONEST, 2000))
+    weights = {word: priors * math.log(frequencies[word]) for word in commonest}
+    return LexiconDecoder(
+        quiet_lexicon(list(weights), data.alphabet, weights=weights, case_variants=True),
+        mode="sequence",
+        free_tokens=[token for token in tokens if not token.isalpha()],
+        allow_unknown=True,
+        **options,
+    )
 
 
 def _yardstick(decoder: LexiconDecoder, data: EmissionSet, model: KenLmFile) -> Rival:

@@ -72,15 +72,11 @@ def _times(
     def each(call: Any) -> Any:
         return lambda: [call(array) for array in arrays]
 
-    def beams(decoder: Any, read: slice) -> Any:
-        return each(lambda array: decoder.decode_beams(array)[read])
-
     calls = {
         "`from_pretrained`, in batches": [each(peer.decode), partial(best_of, native, data)],
         "`decode_batch`": [partial(d.decode_batch, None, arrays) for d in (peer, compatible)],
         "`decode`": [each(d.decode) for d in (peer, compatible)],
-        "`decode_beams`, reading the first": [beams(d, slice(1)) for d in (peer, compatible)],
-        "`decode_beams`, reading all": [beams(d, slice(None)) for d in (peer, compatible)],
+        "`decode_beams`": [each(d.decode_beams) for d in (peer, compatible)],
     }
     for name, pair in calls.items():
         theirs, ours = in_turns([partial(seconds_of, call) for call in pair], suite.size(2, 1))

@@ -32,8 +32,14 @@ class Scheduler {
   std::vector<Answer> run() && {
     if (!request_.must_sweep()) search_bounded(unproved());
     if (!request_.must_sweep() && request_.can_sweep()) search_bounded(worth_another_try());
-    if (!request_.must_sweep() && request_.can_sweep()) sweep_guided(unproved());
-    if (request_.can_sweep()) sweep(unproved());
+    const std::vector<int32_t> swept = request_.can_sweep() ? unproved() : std::vector<int32_t>{};
+    if (!request_.must_sweep()) sweep_guided(swept);
+    if (!swept.empty()) sweep(unproved());
+    if (!swept.empty() && request_.task(0).wants_lattice()) {
+      with_workers(swept, [&](Worker& worker, const Task& task, int32_t item) {
+        worker.add_lattice(task, item, answers_[item], host_);
+      });
+    }
     for (size_t item = 0; item < answers_.size(); ++item) {
       request_.restore_scores(answers_[item], lengths_[item]);
     }
@@ -65,7 +71,8 @@ class Scheduler {
     return items;
   }
 
-  void search_bounded(std::vector<int32_t> items) {
+  // Calls `work(worker, task, item)` for each item, on as many threads as are worth waking.
+  void with_workers(std::vector<int32_t> items, auto work) {
     if (items.empty()) return;
     int64_t values = 0;
     for (const int32_t item : items) values += int64_t{lengths_[item]} * emissions_.num_columns;
@@ -77,17 +84,24 @@ class Scheduler {
       std::unique_ptr<Worker> worker = Worker::hire();
       bool prepared = false;
       for (size_t at; (at = next++) < items.size();) {
-        const int32_t item = items[at];
-        const Task task = request_.task(item);
+        const Task task = request_.task(items[at]);
         if (!std::exchange(prepared, true) || request_.num_extras() > 1)
           worker->prepare(task, emissions_);
-        const Effort effort = effort_for(task, lengths_[item]);
-        budgets_[item] = effort.fixed;
-        answers_[item] = worker->run(task, item, effort, host_);
-        ++(answers_[item].exact ? proved_ : unproved_);
+        work(*worker, task, items[at]);
         if (at % 16 == 15) host_.poll();
       }
       Worker::release(std::move(worker));
+    });
+  }
+
+  void search_bounded(std::vector<int32_t> items) {
+    with_workers(std::move(items), [&](Worker& worker, const Task& task, int32_t item) {
+      const Effort effort = effort_for(task, lengths_[item]);
+      budgets_[item] = effort.fixed;
+      answers_[item] = worker.run(task, item, effort, host_);
+      ++(answers_[item].exact ? proved_ : unproved_);
+      if (task.wants_lattice() && (answers_[item].exact || !effort.has_fallback))
+        worker.add_lattice(task, item, answers_[item], host_);
     });
   }
 
@@ -135,7 +149,7 @@ class Scheduler {
         const Span<SweepItem> group = items.subspan(first, std::min(size, count - first));
         sweep_group(*sweeper, group, kernels_for(std::max(std::ssize(group), fewest_lanes)));
         for (const auto& [item, task] : group)
-          choose_spellings(answers_[item], task.rules, nullptr, emissions_, item, host_);
+          choose_spellings(answers_[item].hypotheses, task.rules, nullptr, emissions_, item, host_);
       }
     });
   }

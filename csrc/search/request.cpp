@@ -36,7 +36,8 @@ Request::Request(const Tables& tables, const Settings& settings, int64_t nbest, 
 Task Request::task(int32_t item) const {
   const Network* extra = extras_.empty() ? nullptr : &extras_[extras_.size() == 1 ? 0 : item];
   if (extra && extra->junctions.empty()) extra = nullptr;
-  return {rules_, scoring_, main_ ? &*main_ : nullptr, extra, nbest_, spell_};
+  return {rules_,         scoring_,       main_ ? &*main_ : nullptr, extra, nbest_, spell_,
+          lattice_width_, spell_lattices_};
 }
 
 double Request::sweep_work(const Task& task, int sharers, double chance, bool guided) const {
@@ -54,6 +55,14 @@ void Request::restore_scores(Answer& answer, int32_t frames) const {
   for (Hypothesis& hypothesis : answer.hypotheses) {
     const double words = hypothesis.num_omitted + hypothesis.words.size();
     previous = hypothesis.score = std::min(hypothesis.score + word_toll() * words + bias, previous);
+  }
+  Lattice& lattice = answer.lattice;
+  for (size_t at = 0; at < lattice.edges.size(); ++at) {
+    const Lattice::Edge& edge = lattice.edges[at];
+    const int32_t first = std::max(lattice.nodes[edge.source].frame, 1);
+    lattice.scores[at] +=
+        word_toll() * (edge.name >= 0) +
+        rules_.transition_bias * std::max(lattice.nodes[edge.target].frame - first, 0);
   }
 }
 

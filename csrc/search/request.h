@@ -27,6 +27,11 @@ class Request {
   Request(const Tables& tables, const Settings& settings, int64_t nbest, bool spell);
   Request(const Request&) = delete;
 
+  // Each answer then has one.
+  void want_lattices(double width, bool spelled) {
+    lattice_width_ = width, spell_lattices_ = spelled;
+  }
+
   const Rules& rules() const { return rules_; }
   const Program& program() const { return program_; }
   size_t num_extras() const { return extras_.size(); }
@@ -54,6 +59,8 @@ class Request {
   Settings settings_;
   int32_t nbest_;
   bool spell_;
+  double lattice_width_ = -1;
+  bool spell_lattices_ = false;
   Rules rules_;
   std::optional<Network> main_;
   std::vector<Network> extras_;

@@ -3,6 +3,7 @@
 #include <atomic>
 
 #include "search/align/spelling.h"
+#include "search/lattice/assemble.h"
 
 namespace flcva {
 namespace {
@@ -35,6 +36,7 @@ void Worker::prepare(const Task& task, const Emissions& emissions) {
   frames_.reader().bind(emissions);
   frames_.reader().prepare(task);
   language_.prepare(task);
+  frames_.close();
 }
 
 Answer Worker::run(const Task& task, int32_t item, const Effort& effort, Host& host) {
@@ -52,9 +54,24 @@ Answer Worker::run(const Task& task, int32_t item, const Effort& effort, Host& h
       answer = search_.frontier().links().trace(*finals, frames_.offset());
     is_large_ |= search_.frontier().work() > kMostWork;
   }
-  choose_spellings(answer, task.rules, language_.label_scorer(), frames_.reader().emissions(), item,
-                   host);
+  choose_spellings(answer.hypotheses, task.rules, language_.label_scorer(),
+                   frames_.reader().emissions(), item, host);
   return answer;
+}
+
+void Worker::add_lattice(const Task& given, int32_t item, Answer& answer, Host& host) {
+  if (answer.hypotheses.empty()) return;
+  if (frames_.item() != item) frames_.open(item, host);
+  const Task task = lattice_task(given);
+  Frontier& frontier = search_.frontier();
+  const Survey found = survey(task, language_, frames_, answer.hypotheses[0], frontier, host);
+  answer.lattice = assemble(task, found, frontier.links(), frames_);
+  is_large_ |= frontier.work() > kMostWork;
+  // The states of a model over tokens mean nothing once this thread has moved on.
+  if (task.spell_lattice || language_.label_scorer()) {
+    choose_spellings({&answer.lattice.words, 1}, task.rules, language_.label_scorer(),
+                     frames_.reader().emissions(), item, host);
+  }
 }
 
 }  // namespace flcva

@@ -15,6 +15,8 @@ class Worker {
   // The task's tables and the emissions must last while it runs items of that task.
   void prepare(const Task& task, const Emissions& emissions);
   Answer run(const Task& task, int32_t item, const Effort& effort, Host& host);
+  // Gives an answer its lattice. Under a model, `run` must just have found that answer.
+  void add_lattice(const Task& task, int32_t item, Answer& answer, Host& host);
 
  private:
   Frames frames_;

@@ -2,6 +2,7 @@
 #include <array>
 #include <atomic>
 
+#include "search/align/acoustic.h"
 #include "search/align/confidence.h"
 #include "search/align/forced.h"
 #include "search/model/blob.h"
@@ -52,6 +53,30 @@ auto align_words(const Tensor& log_probs, const Tensor& no_lengths, const Tensor
   return std::tuple(fields_of_letters(letters), std::move(word_fields),
                     Tensor::copy_of(with_confidences ? confidences(rules, spans, stretch, rows)
                                                      : std::vector<float>{}));
+}
+
+// `words` has the fields of each `Placed`, in the first `length` frames of one item.
+Tensor score_frames(const Tensor& log_probs, const Tensor& rules_blob, const Tensor& words,
+                    const Tensor& labels, int64_t item, int64_t length, double token_margin) {
+  const auto rules = unpack<Rules>(rules_blob.flat<uint8_t>());
+  const Emissions emissions = emissions_of(log_probs, {}, rules);
+  require(
+      0 <= item && item < emissions.num_items() && 0 <= length && length <= emissions.lengths[item],
+      "the hypothesis does not fit the frames");
+  const auto check = [&](Label label, Label lowest) {
+    require(lowest <= label && label < rules.num_labels(), "a label is out of range");
+  };
+  for (const Label label : labels.flat<int32_t>()) check(label, 0);
+  int32_t first = static_cast<int32_t>(length);
+  for (const Placed& word : words.rows<Placed>()) {
+    check(word.previous, kNoLabel);
+    first = std::clamp(word.first, 0, first);
+  }
+  TorchHost host;
+  Rows rows(emissions, static_cast<int32_t>(item), static_cast<int32_t>(length) - first, host,
+            token_margin);
+  return Tensor::copy_of(acoustic_scores(rules, words.rows<Placed>(), labels.flat<int32_t>(),
+                                         static_cast<int32_t>(length), rows));
 }
 
 // Cuts the values into parts that end at these offsets.
@@ -123,6 +148,11 @@ const Operator kAlignTexts(
     "align_texts(Tensor log_probs, Tensor lengths, Tensor rules, Tensor arcs, Tensor graph_ends,"
     " Tensor words, Tensor text_ends) -> (Tensor, Tensor, Tensor, Tensor, Tensor, Tensor, Tensor)",
     boxed<align_texts>);
+
+const Operator kScoreFrames(
+    "score_frames(Tensor log_probs, Tensor rules, Tensor words, Tensor labels, int item,"
+    " int length, float token_margin) -> Tensor",
+    boxed<score_frames>);
 
 const Operator kAlign(
     "align(Tensor log_probs, Tensor no_lengths, Tensor rules, Tensor words, int num_words,"

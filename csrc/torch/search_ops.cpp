@@ -7,6 +7,7 @@
 #include "search/posteriors/posteriors.h"
 #include "torch/emissions.h"
 #include "torch/host.h"
+#include "torch/lattice_ops.h"
 #include "torch/library.h"
 #include "torch/tables.h"
 
@@ -35,9 +36,8 @@ void check_result_size(const Tensor& log_probs, const Rules& rules, int64_t nbes
           " for sequences. Use a smaller batch or nbest.");
 }
 
-std::vector<Answer> search(const Tensor& log_probs, const Tensor& lengths, const Tables& tables,
-                           const Settings& settings, int64_t nbest, bool spell) {
-  const Request request(tables, settings, nbest, spell);
+std::vector<Answer> search(const Tensor& log_probs, const Tensor& lengths, const Request& request,
+                           int64_t nbest) {
   const Emissions emissions = emissions_of(log_probs, lengths.flat<int64_t>(), request.rules());
   check_result_size(log_probs, request.rules(), nbest);
   TorchHost host;
@@ -63,9 +63,9 @@ auto decode_ids(const Tensor& log_probs, const Tensor& lengths, const Tensor& ru
                 const Tensor& settings_tensor, int64_t nbest,
                 bool /* sequence, which only shapes need */) {
   const Settings settings = settings_of(settings_tensor);
-  const std::vector<Answer> answers = search(
-      log_probs, lengths, tables_of(rules, network, derived, extras, lm, token_lm, token_tables),
-      settings, nbest, false);
+  const Request request(tables_of(rules, network, derived, extras, lm, token_lm, token_tables),
+                        settings, nbest, false);
+  const std::vector<Answer> answers = search(log_probs, lengths, request, nbest);
   int64_t longest = 1;
   for (const Answer& answer : answers) {
     for (const Hypothesis& hypothesis : answer.hypotheses)
@@ -88,13 +88,7 @@ auto decode_ids(const Tensor& log_probs, const Tensor& lengths, const Tensor& ru
 
 // Besides scores and proofs: for each item its number of hypotheses, then for each of those its
 // number of words; all the words' fields; and all their labels.
-auto decode_words(const Tensor& log_probs, const Tensor& lengths, const Tensor& rules,
-                  const Tensor& network, const Tensor& derived, const Tensor& extras,
-                  const Tensor& lm, const Tensor& token_lm, const Tensor& token_tables,
-                  const Tensor& settings, int64_t nbest) {
-  const std::vector<Answer> answers = search(
-      log_probs, lengths, tables_of(rules, network, derived, extras, lm, token_lm, token_tables),
-      settings_of(settings), nbest, true);
+auto words_of(Span<Answer> answers, int64_t nbest) {
   std::vector<int32_t> counts, words, labels;
   for (const Answer& answer : answers) {
     counts.push_back(static_cast<int32_t>(answer.hypotheses.size()));
@@ -108,6 +102,31 @@ auto decode_words(const Tensor& log_probs, const Tensor& lengths, const Tensor& 
   auto [scores, exact] = scores_and_exact(answers, nbest);
   return std::tuple(std::move(scores), std::move(exact), Tensor::copy_of(counts),
                     Tensor::copy_of(words), Tensor::copy_of(labels));
+}
+
+auto decode_words(const Tensor& log_probs, const Tensor& lengths, const Tensor& rules,
+                  const Tensor& network, const Tensor& derived, const Tensor& extras,
+                  const Tensor& lm, const Tensor& token_lm, const Tensor& token_tables,
+                  const Tensor& settings, int64_t nbest) {
+  const Request request(tables_of(rules, network, derived, extras, lm, token_lm, token_tables),
+                        settings_of(settings), nbest, true);
+  return words_of(search(log_probs, lengths, request, nbest), nbest);
+}
+
+// The outputs of `decode_words` for each item's best hypothesis, and then those of `pack_lattices`.
+auto decode_lattices(const Tensor& log_probs, const Tensor& lengths, const Tensor& rules,
+                     const Tensor& network, const Tensor& derived, const Tensor& extras,
+                     const Tensor& lm, const Tensor& token_lm, const Tensor& token_tables,
+                     const Tensor& settings, int64_t nbest, double width, bool spelled) {
+  Request request(tables_of(rules, network, derived, extras, lm, token_lm, token_tables),
+                  settings_of(settings), nbest, true);
+  require(width >= 0, "width must be 0 or more");
+  request.want_lattices(width, spelled);
+  std::vector<Answer> answers = search(log_probs, lengths, request, nbest);
+  for (Answer& answer : answers) {
+    if (answer.hypotheses.size() > 1) answer.hypotheses.resize(1);
+  }
+  return std::tuple_cat(words_of(answers, 1), pack_lattices(answers));
 }
 
 // `word_ids` is (items, wanted) and may hold negative ids, or is a vector if all words are wanted.
@@ -167,6 +186,13 @@ const Operator kDecodeWords(
     "-> (Tensor, Tensor, Tensor, Tensor, "
     "Tensor)",
     boxed<decode_words>);
+
+const Operator kDecodeLattices(
+    "decode_lattices(Tensor log_probs, Tensor lengths, Tensor rules, Tensor network,"
+    " Tensor derived, Tensor extras, Tensor lm, Tensor token_lm, Tensor token_tables,"
+    " Tensor settings, int nbest, float width, bool spelled)"
+    " -> (Tensor, Tensor, Tensor, Tensor, Tensor, Tensor, Tensor, Tensor)",
+    boxed<decode_lattices>);
 
 const Operator kPosteriors(
     "log_posteriors(Tensor log_probs, Tensor lengths, Tensor rules, Tensor network, Tensor lm,"

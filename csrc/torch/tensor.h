@@ -46,6 +46,13 @@ class Tensor {
     return {static_cast<T*>(data), contiguous_size(dtype_of<T>())};
   }
 
+  // A tensor of int32, as structures that hold nothing else.
+  template <class T>
+  Span<T> rows() const {
+    const Span<int32_t> cells = flat<int32_t>();
+    return {static_cast<const T*>(data), cells.size_bytes() / sizeof(T)};
+  }
+
   AtenTensorOpaque* release() { return handle_.release(); }
 
   void* data;

@@ -1,4 +1,4 @@
-"""The ``flcva`` command. docs/formats.md describes it."""
+"""The ``flcva`` command. docs/command-line.md describes it."""
 
 import errno
 import io

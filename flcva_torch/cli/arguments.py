@@ -5,7 +5,7 @@ import contextlib
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from .._version import __version__
 from ..alphabet.formats import FORMATS as ALPHABET_FORMATS
@@ -13,7 +13,7 @@ from ..alphabet.visual_order import ORDERS
 from ..decoder.module import DEFAULTS
 from ..lexicon.build import GRAPH_KINDS
 from ..lexicon.read import FORMATS
-from . import commands, timed_text
+from . import commands, lattices, timed_text
 from .emissions import SUFFIXES
 from .texts import ID_PLACES
 
@@ -43,7 +43,9 @@ class _Parser(argparse.ArgumentParser):
 def make_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="flcva", description="Exact lexicon-constrained decoding.")
     parser.add_argument("--version", action="version", version=f"flcva {__version__}")
-    subparsers = parser.add_subparsers(required=True, metavar="{build,lm,info,decode,align,eval}")
+    subparsers = parser.add_subparsers(
+        required=True, metavar="{build,lm,info,decode,find,align,eval,calibrate}"
+    )
 
     def command(name: str, run: Callable[..., None], summary: str) -> argparse.ArgumentParser:
         added = subparsers.add_parser(
@@ -77,6 +79,25 @@ def make_parser() -> argparse.ArgumentParser:
     decode = command("decode", commands.decode, "print the best words for each item")
     _add_decoding_flags(decode)
     _add_timed_flags(decode)
+    add = _add_lattice_flags(decode)
+    add("--probabilities", action="store_true", help="give each word its probability")
+    add("--alternatives", type=_count, metavar="N", help="and up to N others that may stand there")
+    add("--lattices", type=Path, metavar="FOLDER", help="write each item's lattice there")
+    add("--lattice-format", type=str.lower, choices=lattices.FORMATS, help="(default: slf)")
+
+    find = command("find", lattices.find, "print the places where words or phrases may stand")
+    _add_decoding_flags(find)
+    add = _add_lattice_flags(find)
+    add("-q", "--query", action="append", metavar="TEXT", help="may be given several times")
+    add("--queries", type=Path, metavar="FILE", help="one on each line")
+    add(
+        "--min-probability",
+        type=_probability,
+        default=lattices.LEAST_PROBABILITY,
+        metavar="P",
+        help="(default: %(default)s)",
+    )
+    add("--frame-duration", type=_seconds, metavar="SECONDS", help="print seconds, and not frames")
 
     align = command("align", commands.align, "print where the words of known texts lie")
     _add_input_flags(align)
@@ -89,15 +110,34 @@ def make_parser() -> argparse.ArgumentParser:
     _add_timed_flags(align)
 
     evaluate = command("eval", commands.evaluate, "print error rates, with greedy's beside them")
-    evaluate.add_argument(
+    _add_reference_flags(evaluate)
+    _add_decoding_flags(evaluate)
+
+    calibrate = command("calibrate", lattices.calibrate, "fit words' probabilities to true texts")
+    calibrate.add_argument("-o", "--output", type=Path, required=True, help="the file to write")
+    _add_reference_flags(calibrate)
+    _add_decoding_flags(calibrate)
+    return parser
+
+
+def _add_reference_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("true texts").add_argument
+    add(
         "--references",
         type=Path,
         metavar="FILE",
         help="a line for each item (default: a set's own)",
     )
-    evaluate.add_argument("--ids", choices=ID_PLACES, help=_IDS)
-    _add_decoding_flags(evaluate)
-    return parser
+    add("--ids", choices=ID_PLACES, help=_IDS)
+    add("--ignore-case", action="store_true", help="compare words without their letter case")
+    add("--ignore-punctuation", action="store_true", help="read punctuation as a space")
+
+
+def _add_lattice_flags(parser: argparse.ArgumentParser) -> Callable[..., Any]:
+    add = parser.add_argument_group("lattices").add_argument
+    add("--width", type=float, metavar="X", help="keep paths this far behind the best (default: 8)")
+    add("--calibration", type=Path, metavar="FILE", help="from `flcva calibrate`")
+    return add
 
 
 def _add_alphabet_flags(add: Callable[..., object]) -> None:
@@ -128,7 +168,12 @@ def _add_input_flags(parser: argparse.ArgumentParser) -> None:
     add(
         "lexicon", type=Path, help="compiled, any file that build reads, or 'none' for no word list"
     )
-    add("emissions", type=Path, nargs="+", help=f"{', '.join(SUFFIXES)}, or the folder of a set")
+    add(
+        "emissions",
+        type=Path,
+        nargs="+",
+        help=f"{', '.join(SUFFIXES)}, or a folder of them, or a set",
+    )
     add("--time-major", action="store_true", help=_TIME_MAJOR)
     add("--threads", type=_count, metavar="N", help="(default: torch's choice)")
     _add_lexicon_flags(parser)
@@ -170,6 +215,13 @@ def _seconds(text: str) -> float:
         if 1e-6 <= float(text) <= 5:
             return float(text)
     raise argparse.ArgumentTypeError(f"{text!r} is not from 1e-6 to 5 seconds. 20 ms is 0.02")
+
+
+def _probability(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if 0 <= float(text) <= 1:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a probability, from 0 to 1")
 
 
 def _count(text: str) -> int:

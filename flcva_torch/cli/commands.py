@@ -1,34 +1,29 @@
 """What each command does and prints."""
 
-import json
 import re
-import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import torch
-from torch.nn.utils.rnn import pad_sequence
-from tqdm import tqdm
 
 from .._files.envelope import is_stored
-from .._files.text import errors_naming
 from ..decoder import LexiconDecoder
 from ..evaluation.error_rates import ErrorCounter, summed
 from ..evaluation.greedy import greedy_texts
 from ..hypothesis import Hypothesis
+from ..lattice import Calibration
 from ..lexicon import Lexicon
 from ..ngram import NGram, kenlm
-from . import inputs, timed_output
+from . import inputs, lattices, timed_output
+from .batches import in_batches, nothing_fits
 from .emissions import SUFFIXES, read_emissions
 from .inputs import Item
+from .output import item_json, print_fields, print_lines
 
-_BATCH_ITEMS = 64
-_BATCH_VALUES = 1 << 25  # Padding included, so that one long item does not fill the memory.
 _ITEM = re.compile(r"(?<= of item )\d+")
-_WORD_FIELDS = ("text", "id", "unknown", "start", "end", "confidence")
 
 
 def build(arguments: Namespace) -> None:
@@ -37,7 +32,7 @@ def build(arguments: Namespace) -> None:
         raise ValueError(f"{output} exists and is not a compiled file. Choose another --output.")
     lexicon = inputs.load_lexicon(arguments)
     lexicon.save(output)
-    _print_fields(_describe(lexicon) | {"skipped": len(lexicon.skipped)}, arguments.json)
+    print_fields(_describe(lexicon) | {"skipped": len(lexicon.skipped)}, arguments.json)
 
 
 def estimate(arguments: Namespace) -> None:
@@ -48,7 +43,7 @@ def estimate(arguments: Namespace) -> None:
         raise ValueError("KenLM binaries cannot be written. End --output in .arpa or .safetensors.")
     lm = inputs.estimate_lm(arguments)
     (lm.save if output.suffix.lower() == ".safetensors" else lm.to_arpa)(output)
-    _print_fields(_describe_lm(lm), arguments.json)
+    print_fields(_describe_lm(lm), arguments.json)
 
 
 def _is_language_model(path: Path, head: bytes) -> bool:
@@ -57,9 +52,12 @@ def _is_language_model(path: Path, head: bytes) -> bool:
 
 
 def info(arguments: Namespace) -> None:
-    path = inputs.emissions_file(arguments.file)
+    path = inputs.set_file(arguments.file)
     head = inputs.head_of(path)
-    if is_stored(head) and not inputs.is_saved_lm(head):
+    if inputs.is_saved(head, "calibration"):
+        calibration = Calibration.load(path)
+        fields: dict[str, Any] = {"kind": "calibration", "words": calibration.words}
+    elif is_stored(head) and not inputs.is_saved(head, "ngram"):
         fields = _describe(Lexicon.load(path))
     elif not is_stored(head) and path.suffix.lower() in SUFFIXES:
         items = read_emissions(path, "time_major" in arguments)
@@ -72,23 +70,25 @@ def info(arguments: Namespace) -> None:
             f"{path} is not a compiled lexicon, a language model or emissions. "
             "For a word list, run `flcva build`."
         )
-    _print_fields(fields, arguments.json)
+    print_fields(fields, arguments.json)
 
 
 def decode(arguments: Namespace) -> None:
-    is_timed = timed_output.is_wanted(arguments)
+    is_timed, has_lattices = timed_output.is_wanted(arguments), lattices.are_wanted(arguments)
     items, decoder = inputs.load_items(arguments), inputs.load_decoder(arguments)
-    results = _decoded(decoder, items, arguments)
+    results = (lattices.decoded if has_lattices else _decoded)(decoder, items, arguments)
     if is_timed:
         return timed_output.write(arguments, items, results)
     for number, (item, found) in enumerate(results):
         if arguments.json:
-            lines = [_item_json(item, found)]
+            lines = [item_json(item, found, getattr(arguments, "alternatives", None))]
+        elif lattices.shows_probabilities(arguments):
+            lines = lattices.word_rows(number, found, arguments)
         elif "nbest" in arguments:
             lines = [f"{number}\t{n}\t{h.score:.4f}\t{h.text}" for n, h in enumerate(found, 1)]
         else:
             lines = [found[0].text if found else ""]
-        _print_lines(lines)
+        print_lines(lines)
 
 
 def align(arguments: Namespace) -> None:
@@ -100,7 +100,7 @@ def align(arguments: Namespace) -> None:
     for number, (item, found) in enumerate(results):
         words = (word for hypothesis in found for word in hypothesis.words)
         rows = (f"{number}\t{w.start}\t{w.end}\t{w.confidence:.4f}\t{w.text}" for w in words)
-        _print_lines([_item_json(item, found)] if arguments.json else rows)
+        print_lines([item_json(item, found)] if arguments.json else rows)
 
 
 def evaluate(arguments: Namespace) -> None:
@@ -108,14 +108,14 @@ def evaluate(arguments: Namespace) -> None:
     references = inputs.load_references(arguments, items, decoder)
     if not any(map(str.strip, references)):
         raise ValueError("the references have no words, so there is no error rate")
-    counter, counts, proved = ErrorCounter(decoder), [], 0
+    counter, counts, proved = ErrorCounter(decoder, inputs.normalize_of(arguments)), [], 0
     decoded = _decoded(decoder, items, arguments)
     for (item, found), reference in zip(decoded, references, strict=True):
         [greedy] = greedy_texts(decoder, item.frames[None])
         counts.append(counter.count(reference, [hypothesis.text for hypothesis in found], greedy))
         proved += not found or found[0].exact
     rates = counter.rates(summed(counts))
-    _print_fields({"items": len(items), **rates, "exact": proved / len(items)}, arguments.json)
+    print_fields({"items": len(items), **rates, "exact": proved / len(items)}, arguments.json)
 
 
 def _decoded(
@@ -126,8 +126,7 @@ def _decoded(
     def search(_: Item, frames: torch.Tensor, lengths: list[int]) -> list[list[Hypothesis]]:
         return decoder.decode(frames, lengths, hotwords=hotwords)
 
-    unfit = "no word or pattern fits" if decoder.patterns else "nothing in the lexicon fits"
-    return _in_batches(search, items, arguments, unfit)
+    return in_batches(search, items, arguments, nothing_fits(decoder))
 
 
 def _aligned(
@@ -144,50 +143,12 @@ def _aligned(
             raise ValueError(message) from None
         return [[each] if each else [] for each in found]
 
-    for item, found in _in_batches(search, items, arguments, "the text is too long for"):
+    for item, found in in_batches(search, items, arguments, "the text is too long for"):
         unproved += bool(found) and not found[0].exact
         yield item, found
     if unproved:
         doubt = f"the alignment of {unproved:,} of {len(items):,} items is not proved the best"
         warnings.warn(f"{doubt}. Do the texts belong to them?", stacklevel=1)
-
-
-def _in_batches(
-    search: Callable[[Item, torch.Tensor, list[int]], list[list[Hypothesis]]],
-    items: list[Item],
-    arguments: Namespace,
-    if_unfit: str,
-) -> Iterator[tuple[Item, list[Hypothesis]]]:
-    """`search` takes a batch's first item, its padded frames and their lengths."""
-    if "threads" in arguments:
-        torch.set_num_threads(min(arguments.threads, _BATCH_ITEMS))
-    unfit = 0
-    with tqdm(total=len(items), unit="item", disable=None, leave=False) as bar:
-        for batch in _batches(items):
-            frames = [item.frames for item in batch]
-            with errors_naming(batch[0].file):
-                padded = pad_sequence(frames, batch_first=True)
-                results = search(batch[0], padded, [*map(len, frames)])
-            unfit += results.count([])
-            yield from zip(batch, results, strict=True)
-            bar.update(len(batch))
-    if unfit:
-        warnings.warn(f"{if_unfit} {unfit:,} of {len(items):,} items", stacklevel=1)
-
-
-def _batches(items: list[Item]) -> Iterator[list[Item]]:
-    """Groups the items in order. A batch holds items of one file, so errors can name it."""
-    batch: list[Item] = []
-    largest = 0
-    for item in items:
-        largest = max(largest, item.frames.numel())
-        is_full = len(batch) == _BATCH_ITEMS or largest * (len(batch) + 1) > _BATCH_VALUES
-        if batch and (is_full or item.position == 0):
-            yield batch
-            batch, largest = [], item.frames.numel()
-        batch.append(item)
-    if batch:
-        yield batch
 
 
 def _describe(lexicon: Lexicon) -> dict[str, Any]:
@@ -206,35 +167,3 @@ def _describe(lexicon: Lexicon) -> dict[str, Any]:
 
 def _describe_lm(lm: NGram) -> dict[str, Any]:
     return {"kind": "ngram", "order": lm.order, "words": len(lm.words)}
-
-
-def _item_json(item: Item, found: list[Hypothesis]) -> str:
-    record = {"file": str(item.file), "item": item.position}
-    return _json(record | {"hypotheses": list(map(_as_record, found))})
-
-
-def _print_lines(lines: Iterable[str]) -> None:
-    for line in lines:
-        (tqdm.write if sys.stdout.isatty() else print)(line)
-
-
-def _as_record(hypothesis: Hypothesis) -> dict[str, Any]:
-    words = [{name: getattr(word, name) for name in _WORD_FIELDS} for word in hypothesis.words]
-    for fields, word in zip(words, hypothesis.words, strict=True):
-        if word.pattern is not None:
-            fields["pattern"] = word.pattern
-    record = {name: getattr(hypothesis, name) for name in ("text", "score", "exact")}
-    return record | {"words": words}
-
-
-def _print_fields(fields: dict[str, Any], as_json: bool) -> None:
-    if as_json:
-        print(_json(fields))
-        return
-    for name, value in fields.items():
-        shown = f"{value:.2%}" if isinstance(value, float) else "none" if value is None else value
-        print(f"{name:<11} {shown}")
-
-
-def _json(record: dict[str, Any]) -> str:
-    return json.dumps(record, ensure_ascii=False)

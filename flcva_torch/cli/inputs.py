@@ -1,11 +1,13 @@
 """Turns the flags into a lexicon, a decoder, items and references."""
 
+import collections
 import gzip
 import re
+import unicodedata
 import warnings
 import zlib
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,7 +20,7 @@ from ..alphabet.spelling import speller_for
 from ..decoder.module import DEFAULTS, LexiconDecoder
 from ..lexicon import Lexicon
 from ..ngram import NGram
-from .emissions import read_emissions
+from .emissions import SUFFIXES, read_emissions
 from .texts import texts_of_items
 
 # A set is a folder with these files.
@@ -59,8 +61,8 @@ def head_of(path: Path) -> bytes:
         return file.read(256)
 
 
-def is_saved_lm(head: bytes) -> bool:
-    return is_stored(head) and b"ngram" in head.partition(b"metadata\\")[0]
+def is_saved(head: bytes, kind: str) -> bool:
+    return is_stored(head) and kind.encode() in head.partition(b"metadata\\")[0]
 
 
 def is_arpa_or_saved_lm(path: Path) -> bool:
@@ -69,11 +71,27 @@ def is_arpa_or_saved_lm(path: Path) -> bool:
             head = file.read(256)
     except (gzip.BadGzipFile, EOFError, zlib.error):
         head = head_of(path)
-    return is_saved_lm(head) or b"\\data\\" in head.split()
+    return is_saved(head, "ngram") or b"\\data\\" in head.split()
 
 
-def emissions_file(path: Path) -> Path:
+def set_file(path: Path) -> Path:
     return path / _EMISSIONS if path.is_dir() else path
+
+
+def _emissions_files(arguments: Namespace) -> list[Path]:
+    """A folder is a set, or else holds a file for each item or batch."""
+    files = []
+    for path in getattr(arguments, "emissions", ()):
+        if not path.is_dir() or set_file(path).exists():
+            files.append(set_file(path))
+            continue
+        found = (file for file in sorted(path.iterdir()) if file.suffix.lower() in SUFFIXES)
+        if not (own := [file for file in found if file.is_file() and not is_stored(head_of(file))]):
+            raise ValueError(
+                f"{path} has no {_EMISSIONS}, nor any file that ends in {', '.join(SUFFIXES)}"
+            )
+        files += own
+    return files
 
 
 def _name_of(file: Path) -> str:
@@ -85,6 +103,15 @@ def names_of(items: list[Item]) -> list[str]:
     """An item is called after its file, with its position if the file has several."""
     several = {item.file for item in items if item.position}
     return [_name_of(item.file) + f"-{item.position}" * (item.file in several) for item in items]
+
+
+def file_names_of(items: list[Item]) -> list[str]:
+    """Their names, which must differ even where letter case does not count."""
+    names = names_of(items)
+    for name, count in collections.Counter(map(str.casefold, names)).items():
+        if count > 1:
+            raise ValueError(f"{count} items would be called {name!r}. Rename their files.")
+    return names
 
 
 def load_lexicon(arguments: Namespace) -> Lexicon:
@@ -173,10 +200,28 @@ def load_hotwords(arguments: Namespace, decoder: LexiconDecoder) -> list[str] | 
     return hotwords
 
 
+def load_queries(arguments: Namespace) -> list[str]:
+    queries = getattr(arguments, "query", [])
+    if "queries" in arguments:
+        queries += [line.strip() for line in _lines(arguments.queries) if line.strip()]
+    if not queries:
+        raise ValueError("there is nothing to find. Give --query, or a file of them as --queries.")
+    return queries
+
+
+def normalize_of(arguments: Namespace) -> Callable[[str], str]:
+    def normalize(text: str) -> str:
+        if "ignore_punctuation" in arguments:
+            text = "".join([" " if unicodedata.category(c)[0] == "P" else c for c in text])
+        return text.casefold() if "ignore_case" in arguments else text
+
+    return normalize
+
+
 def load_items(arguments: Namespace) -> list[Item]:
     return [
         Item(file, position, frames)
-        for file in map(emissions_file, arguments.emissions)
+        for file in _emissions_files(arguments)
         for position, frames in enumerate(read_emissions(file, "time_major" in arguments))
     ]
 
@@ -214,7 +259,7 @@ def _texts(
 
 def _in_sets(arguments: Namespace, name: str) -> list[Any]:
     """For each file of emissions, its set's file of this name, or None."""
-    files = map(emissions_file, getattr(arguments, "emissions", ()))
+    files = _emissions_files(arguments)
     return [
         path if (path := file.with_name(name)).exists() and file.name == _EMISSIONS else None
         for file in files

@@ -1,19 +1,18 @@
 """Sends each item's words, in the format of --output-format, to a file or standard output."""
 
-import collections
 import itertools
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
 
 from ..hypothesis import Hypothesis, Word
-from .inputs import Item, names_of
+from .inputs import Item, file_names_of
 from .timed_text import FORMATS, Recording, TimedWord
 
 
 def is_wanted(arguments: Namespace) -> bool:
     """Also checks that the flags go together."""
     if "output_format" not in arguments:
-        for flag in "frame-duration", "output":
+        for flag in "output", *["frame-duration"] * ("lattices" not in arguments):
             if flag.replace("-", "_") in arguments:
                 raise ValueError(f"--{flag} has no effect without --output-format")
         return False
@@ -31,7 +30,7 @@ def write(
     arguments: Namespace, items: list[Item], results: Iterable[tuple[Item, list[Hypothesis]]]
 ) -> None:
     form, step = FORMATS[arguments.output_format], arguments.frame_duration
-    names = _names(items)
+    names = file_names_of(items)
     if "output" in arguments:
         arguments.output.mkdir(parents=True, exist_ok=True)
     elif len(items) > 1 and not form.holds_many:
@@ -40,9 +39,17 @@ def write(
             "Name a folder for their files with --output."
         )
     left_out = "", getattr(arguments, "wildcard", "")
+    most = getattr(arguments, "alternatives", 0)
     for name, (item, found) in zip(names, results, strict=True):
         words = [
-            TimedWord(text, word.start * step, word.end * step, word.confidence, gap)
+            TimedWord(
+                text,
+                word.start * step,
+                word.end * step,
+                _sureness(word),
+                gap,
+                (word.alternatives or [])[:most],
+            )
             for word, gap in (_with_gaps(found[0], "spaces" not in arguments) if found else ())
             if (text := " ".join(word.text.split())) not in left_out
         ]
@@ -59,6 +66,10 @@ def write(
             print(content, end="")
 
 
+def _sureness(word: Word) -> float:
+    return word.confidence if word.probability is None else word.probability
+
+
 def _with_gaps(hypothesis: Hypothesis, spaces: bool) -> Iterator[tuple[Word, str]]:
     """Each word, and the space before it if the text has one."""
     end = 0
@@ -66,11 +77,3 @@ def _with_gaps(hypothesis: Hypothesis, spaces: bool) -> Iterator[tuple[Word, str
         start = max(hypothesis.text.find(word.text, end), end)
         yield word, " " if spaces or start > end else ""
         end = start + len(word.text)
-
-
-def _names(items: list[Item]) -> list[str]:
-    names = names_of(items)
-    for name, count in collections.Counter(map(str.casefold, names)).items():
-        if count > 1:
-            raise ValueError(f"{count} items would be called {name!r}. Rename their files.")
-    return names

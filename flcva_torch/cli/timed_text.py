@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 _LINE_WIDTH = 42
@@ -19,6 +19,7 @@ class TimedWord(NamedTuple):
     end: float
     confidence: float
     gap: str = " "  # What parts it from the word before it.
+    alternatives: Sequence[tuple[str, float]] = ()
 
 
 class Recording(NamedTuple):
@@ -30,9 +31,16 @@ class Recording(NamedTuple):
 def _ctm(recording: Recording) -> Iterator[str]:
     # Fields are parted by whitespace, and a line that starts with ;; is a comment.
     name = re.sub(r"\s|^;", "_", recording.name)
-    for text, start, end, confidence, _ in recording.words:
-        times = f"{_decimal(start)} {_decimal(end - start)}"
-        yield f"{name} 1 {times} {text.replace(' ', '_')} {confidence:.4f}"
+    for text, start, end, confidence, _, alternatives in recording.words:
+        place = f"{name} 1 {_decimal(start)} {_decimal(end - start)}"
+        if not alternatives:
+            yield f"{place} {text.replace(' ', '_')} {confidence:.4f}"
+            continue
+        # sclite's alternation, in which @ is no word.
+        for index, (choice, probability) in enumerate([(text, confidence), *alternatives]):
+            yield f"{name} 1 * * {'<ALT>' if index else '<ALT_BEGIN>'}"
+            yield f"{place} {choice.replace(' ', '_') or '@'} {probability:.4f}"
+        yield f"{name} 1 * * <ALT_END>"
 
 
 def _srt(recording: Recording) -> Iterator[str]:

@@ -120,7 +120,7 @@ class BeamSearchDecoderCTC:
     ) -> list[str]:
         """`decode` for each item, on torch's threads. The pool is ignored."""
         call = self._call(token_min_logp, hotwords, hotword_weight)
-        return [best.text for _, best in call.best_of_each(logits_list)]
+        return [best.text for best in call.best_of_each(logits_list)]
 
     def decode_beams(
         self,
@@ -136,8 +136,7 @@ class BeamSearchDecoderCTC:
         """Up to `beam_width` readings that are within `beam_prune_logp` of the best, best first.
 
         Each is ``(text, None, [(word, (start, end)), ...], logit_score, lm_score)``. The first
-        score is the network's alone, and the second has everything. Those after the first are
-        searched for when they are first read.
+        score is the network's alone, and the second has everything. They come from a lattice.
         """
         _refuse_state(lm_start_state)
         call = self._call(token_min_logp, hotwords, hotword_weight)

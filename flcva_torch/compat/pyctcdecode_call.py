@@ -3,7 +3,7 @@
 import itertools
 import math
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any
@@ -20,11 +20,14 @@ from ..decoder.blank_check import BlankCheck
 from ..decoder.inputs import as_floats
 from ..decoder.options import MAX_NBEST, number
 from ..hypothesis import Hypothesis
-from .pyctcdecode_beams import Beams
+from ..lattice import Lattice
 
 _BATCH_SIZE = 32  # Items that are padded to one length at a time.
-_CATCH_UP = 20
+_ROUNDING = 1e-3
 _LOWEST = math.log(1e-15)
+
+_Search = Callable[[torch.Tensor, list[int]], list[list[Any]]]
+_Beam = tuple[str, list[tuple[str, tuple[int, int]]], float | None, float]
 
 
 @dataclass(frozen=True)
@@ -38,13 +41,9 @@ class Call:
     hotwords: dict[str, float] | None
     blank_check: BlankCheck
 
-    def best_of_each(self, logits_list: Iterable[Any]) -> Iterator[tuple[np.ndarray, Hypothesis]]:
-        """Each item's log-probabilities, and its best hypothesis."""
-        items = (_as_log_probs(logits, self.labels) for logits in logits_list)
-        while batch := list(itertools.islice(items, _BATCH_SIZE)):
-            for item, found in zip(batch, self._search(self.decoder, batch), strict=True):
-                self.blank_check.see(item)
-                yield item, found[0]
+    def best_of_each(self, logits_list: Iterable[Any]) -> list[Hypothesis]:
+        decode = partial(self.decoder.decode, hotwords=self.hotwords)
+        return [found[0] for found in self._each(logits_list, decode)]
 
     def beams_of_each(
         self, logits_list: Iterable[Any], beam_width: int, beam_prune_logp: float, with_state: bool
@@ -52,41 +51,37 @@ class Call:
         most = int(min(number("beam_width", beam_width, 1, math.inf), MAX_NBEST))
         margin = -number("beam_prune_logp", beam_prune_logp, -math.inf, 0)
 
-        def others(item: np.ndarray, best: Hypothesis) -> list[Any]:
-            return [
-                self._beam(item, each, with_state)
-                for each in self._runners_up(item, best, most, margin)
-            ]
+        def search(frames: torch.Tensor, lengths: list[int]) -> list[list[_Beam]]:
+            with warnings.catch_warnings():  # Beams are expected to leave readings out.
+                warnings.filterwarnings("ignore", "the lattices of .* were narrowed")
+                width = margin if most > 1 else 0
+                found = self.decoder.lattices(frames, lengths, width=width, hotwords=self.hotwords)
+            return [_beams(lattice, most, margin) for lattice in found]
 
-        return [
-            Beams(self._beam(item, best, with_state), partial(others, item, best))
-            for item, best in self.best_of_each(logits_list)
-        ]
+        found = list(self._each(logits_list, search))
+        return (
+            [[(text, None, *rest) for text, *rest in own] for own in found] if with_state else found
+        )
 
-    def _runners_up(
-        self, item: np.ndarray, best: Hypothesis, most: int, margin: float
-    ) -> list[Hypothesis]:
-        # A path may fall behind and catch up, as when the leader's hotword comes to nothing.
-        slack = _CATCH_UP + max((self.hotwords or {}).values(), default=0)
-        [found] = self._search(self.decoder.replace(nbest=most, beam=margin + slack), [item])
-        by_text = {best.text: best}  # Subwords can write one text in several ways.
-        for each in found:
-            if best.score - margin <= each.score <= best.score:
-                by_text.setdefault(each.text, each)
-        return list(by_text.values())[1:most]
+    def _each(self, logits_list: Iterable[Any], search: _Search) -> Iterator[list[Any]]:
+        items = (_as_log_probs(logits, self.labels) for logits in logits_list)
+        while batch := list(itertools.islice(items, _BATCH_SIZE)):
+            for item, found in zip(batch, self._search(search, batch), strict=True):
+                self.blank_check.see(item)
+                yield found
 
-    def _search(self, decoder: LexiconDecoder, items: list[np.ndarray]) -> list[list[Hypothesis]]:
+    def _search(self, search: _Search, items: list[np.ndarray]) -> list[list[Any]]:
         lengths = list(map(len, items))
         batch = np.full((len(items), max(lengths), len(self.alphabet)), -np.inf, np.float32)
         for padded, item in zip(batch, items, strict=True):
             padded[: len(item), : len(self.labels)] = self._pruned(item)
-        found = decoder.decode(torch.from_numpy(batch), lengths, hotwords=self.hotwords)
+        found = search(torch.from_numpy(batch), lengths)
         if all(found) or self.token_min_logp == -math.inf:
             return found
         # Pruning may leave no text, as when the only first piece is one that continues a word.
         unpruned = replace(self, token_min_logp=-math.inf)
         return [
-            each or unpruned._search(decoder, [item])[0]
+            each or unpruned._search(search, [item])[0]
             for each, item in zip(found, items, strict=True)
         ]
 
@@ -102,13 +97,24 @@ class Call:
         usable[best] = item[best]
         return usable
 
-    def _beam(self, item: np.ndarray, found: Hypothesis, with_state: bool) -> tuple[Any, ...]:
-        path = np.full(len(item), self.alphabet.blank)
-        for _, column, start, end in found.tokens:
-            path[start:end] = column
-        logit_score = float(item[np.arange(len(path)), path].sum(dtype=float))
-        frames = [(word.text, (word.start, word.end)) for word in found.words if word.text]
-        return found.text, *[None] * with_state, frames, logit_score, found.score
+
+def _beams(lattice: Lattice, most: int, margin: float) -> list[_Beam]:
+    """The first is what `decode` gives, even if that was not proved and another is better."""
+    if (best := lattice.best) is None:
+        return []
+    frames = [(word.text, (word.start, word.end)) for word in best.words if word.text]
+    beams: dict[str, _Beam] = {best.text: (best.text, frames, best.acoustic_score, best.score)}
+    places = {id(arc): (arc.text, (arc.start, arc.end)) for arc in lattice.arcs}
+    for path in lattice.paths(most):
+        logit_score = sum([arc.acoustic_score for arc in path])
+        score = logit_score + sum([arc.language_score for arc in path])
+        if score < best.score - margin:
+            break
+        frames = [places[id(arc)] for arc in path if arc.text]
+        text = " ".join([word for word, _ in frames])
+        if text not in beams and score <= best.score + _ROUNDING:
+            beams[text] = text, frames, logit_score, min(score, best.score)
+    return list(beams.values())[:most]
 
 
 @lru_cache(maxsize=8)

@@ -1,5 +1,6 @@
 """The decoder module."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
 
@@ -13,12 +14,15 @@ from ..alphabet import Alphabet
 from ..decoding import Decoding
 from ..hmm import HMM
 from ..hypothesis import Hypothesis
+from ..lattice import Calibration, Lattice
+from ..lattice.calibration import warn_if_other
 from ..lexicon import Lexicon
 from ..ngram import NGram
 from ..patterns.syntax import Expression
 from .align import align_texts
-from .inputs import Frames, Lengths, as_tensor, checked_batch, checked_word_ids
-from .options import Options, checked_options
+from .inputs import Frames, Lengths, as_tensor, checked_batch, checked_word_ids, copied
+from .lattices import find_lattices
+from .options import Options, checked_options, instance, number
 from .search import Search
 from .stream import Stream
 from .word_lists import WordList, WordLists
@@ -202,6 +206,39 @@ class LexiconDecoder(torch.nn.Module):
         return self._search.hypotheses(
             frames, lengths, extras, borrowed=given is log_probs and given.is_cpu
         )
+
+    @untraced
+    def lattices(
+        self,
+        log_probs: Frames,
+        lengths: Lengths = None,
+        *,
+        width: float = 8.0,
+        hotwords: WordLists | None = None,
+        candidates: WordLists | None = None,
+        calibration: Calibration | None = None,
+    ) -> list[Lattice]:
+        """For each item, the words of the paths that are near its best, and how likely each is.
+
+        Args:
+            log_probs: As for `forward`.
+            lengths: As for `forward`.
+            width: How many nats behind the best a path may be. A lattice that would be too large
+                is narrowed, with a warning.
+            hotwords: As for `forward`.
+            candidates: As for `forward`.
+            calibration: From `calibrate`. It makes a word's probability say how often such words
+                are right. Without one, that is the word's share of the paths.
+        """
+        width = number("width", width, highest=math.inf)
+        if instance("calibration", calibration, Calibration, optional=True) and calibration:
+            warn_if_other(calibration, self._search.scoring_settings, stacklevel=4)
+        given = as_tensor("log_probs", log_probs)
+        frames, lengths = checked_batch(self._options, self._tables.num_columns, given, lengths)
+        extras = self._search.extras(len(frames), hotwords, candidates)
+        if given is log_probs and given.is_cpu:  # The caller may reuse its tensor.
+            frames = copied(frames)
+        return find_lattices(self._search, frames, lengths, extras, width, calibration)
 
     @untraced
     def align(

@@ -6,11 +6,12 @@ import torch
 
 from .._native import NO_BYTES, interruptible, ops
 from ..hypothesis import Hypothesis
+from ..hypothesis.lazy import lazy
 from ..hypothesis.timings import Item
 from .blank_check import BlankCheck
 from .inputs import copied
 from .options import Options
-from .settings import pack_settings
+from .settings import pack_settings, scoring_settings
 from .tables import Tables
 from .transcribe import transcribe
 from .word_lists import NO_EXTRAS, Extras, WordLists, compile_extras
@@ -36,6 +37,10 @@ class Search:
         if options.is_unconstrained:
             derived |= {"unknown_word_penalty": 0, "unknown_token_penalty": 0}
         self._settings = pack_settings(vars(options) | derived)
+
+    @lazy
+    def scoring_settings(self) -> dict[str, str]:
+        return scoring_settings(self.options)
 
     def extras(
         self, items: int, hotwords: WordLists | None, candidates: WordLists | None
@@ -85,10 +90,11 @@ class Search:
         self.blank_check.see_batch(frames, lengths)
         if borrowed:  # Timings are computed when read, and the caller may reuse its tensor first.
             frames = copied(frames)
-        rules, alphabet = self.tables.rules, self.options.lexicon.alphabet
         sizes = lengths.tolist() or [frames.shape[1]] * len(frames)
+        return transcribe(
+            self.options, extras.new_words, lambda at: self.item(frames, at, sizes[at]), outputs
+        )
 
-        def item_at(position: int) -> Item:
-            return Item(frames, position, sizes[position], rules, alphabet)
-
-        return transcribe(self.options, extras.new_words, item_at, outputs)
+    def item(self, frames: torch.Tensor, position: int, length: int) -> Item:
+        alphabet, margin = self.options.lexicon.alphabet, self.options.token_margin
+        return Item(frames, position, length, self.tables.rules, alphabet, margin)

@@ -12,7 +12,6 @@ import torch
 from .._native import NO_IDS, interruptible, ops, untraced
 from .._pickles import public
 from ..hypothesis import Hypothesis
-from ..hypothesis.timings import Item
 from .inputs import Frames, checked_chunk
 from .old_streams import upgraded
 from .options import checked_options
@@ -113,9 +112,7 @@ class Stream:
     def _result(self) -> list[Hypothesis]:
         cells = array("i", self._advance(wants_result=True).numpy().tobytes())
         options, scores = self._search.options, memoryview(cells).cast("B").cast("f")
-        item = Item(
-            self._tensor, 0, self._length, self._search.tables.rules, options.lexicon.alphabet
-        )
+        item = self._search.item(self._tensor, 0, self._length)
         new_words, exact = self._extras.new_words[0], bool(cells[0])
         hypotheses, at = [], 2
         while at < len(cells):

@@ -9,6 +9,7 @@ import torch
 
 from .._native import NO_BYTES, NO_IDS, ops, tensor
 from ..hmm import HMM
+from ..hypothesis.rules import PathRules
 from ..lexicon.build import Graph, Readings
 from ..ngram.tokens import is_over_tokens, token_ids, word_boundary
 from ..patterns.characters import characters_of
@@ -43,15 +44,17 @@ class Tables:
         if options.patterns:
             patterns = compile_patterns(options.patterns, alphabet, options.mode == "word")
 
+        self.path_rules = PathRules(
+            columns=columns,
+            transitions=transitions,
+            blank=-1 if alphabet.blank is None else alphabet.blank,
+            sequence=options.mode == "sequence",
+            needs_gap=alphabet.separator is not None,
+            gaps=sorted(gaps),
+        )
+
         def rules(with_unknown: bool) -> torch.Tensor:
-            return ops.compile_rules(
-                columns=torch.from_numpy(columns),
-                transitions=torch.from_numpy(transitions),
-                num_columns=self.num_columns,
-                blank=-1 if alphabet.blank is None else alphabet.blank,
-                sequence=options.mode == "sequence",
-                needs_gap=alphabet.separator is not None,
-                gaps=tensor(sorted(gaps), np.int32),
+            return self.path_rules.compiled(
                 patterns=patterns,
                 unknown=compile_unknown(alphabet, gaps) if with_unknown else NO_BYTES,
                 texts=characters_of(alphabet).plain_texts

@@ -9,9 +9,9 @@ from typing import TypeAlias
 import torch
 
 from ..hypothesis import Hypothesis, Word
+from ..hypothesis.build import Details, hypothesis_of
 from ..hypothesis.timings import Item
-from ..hypothesis.transcript import Names, Passage, Transcript
-from ..hypothesis.visual import in_logical_order
+from ..hypothesis.transcript import Names, Passage, Style, Transcript
 from ..patterns.syntax import Expression
 from .options import Options
 
@@ -29,14 +29,12 @@ def transcribe(
     all_scores, all_exact, counts = (part.tolist() for part in outputs[:3])
     all_fields, all_labels = (array("i", part.numpy().tobytes()) for part in outputs[3:])
     next_count = iter(counts).__next__
-    free_tokens = bool(options.free_tokens)
+    style = style_of(options)
 
-    def transcript(
+    def details(
         position: int, new: Sequence[str], fields: _Ints, labels: _Ints, texts: list[str]
-    ) -> Transcript:
-        passage = Passage(item_at(position), fields, labels, 0, -1)
-        names = _names(options, new, fields, texts)
-        return Transcript([], passage, passage.write("", names, *_style(options)))
+    ) -> Details:
+        return item_at(position), fields, labels, names_of(options, new, fields, texts)
 
     is_visual = options.lexicon.alphabet.order != "logical"
     field = label = 0
@@ -47,14 +45,10 @@ def transcribe(
         for score in scores[: next_count()]:
             fields = all_fields[field : (field := field + 4 * next_count())]
             labels = all_labels[label : (label := label + sum(fields[3::4]))]
-            texts = _texts(options, new, fields, labels)
-            make = partial(transcript, position, new, fields, labels, texts)
-            if free_tokens or not options.spaces:  # The text has more to it than the words.
-                hypotheses.append(Hypothesis._of(make(), score, exact))
-            else:
-                text = " ".join(filter(None, texts))
-                hypotheses.append(Hypothesis._deferred(text, make, score, exact))
-        results.append(list(map(in_logical_order, hypotheses)) if is_visual else hypotheses)
+            texts = texts_of(options, new, fields, labels)
+            own = partial(details, position, new, fields, labels, texts)
+            hypotheses.append(hypothesis_of(texts, own, style, is_visual, score, exact))
+        results.append(hypotheses)
     return results
 
 
@@ -97,13 +91,13 @@ def continued(
     else:
         head, text, first, previous, own_fields, own_labels = earlier._transcript.cut(kept - 1)
         passage = Passage(item, own_fields + fields, own_labels + labels, first, previous)
-    texts = _texts(options, new, passage.fields, passage.labels)
-    names = _names(options, new, passage.fields, texts)
-    text = passage.write(text, names, *_style(options))
+    texts = texts_of(options, new, passage.fields, passage.labels)
+    names = names_of(options, new, passage.fields, texts)
+    text = passage.write(text, names, style_of(options))
     return Hypothesis._of(Transcript(head, passage, text), score, exact)
 
 
-def _texts(options: Options, new: Sequence[str], fields: _Ints, labels: _Ints) -> list[str]:
+def texts_of(options: Options, new: Sequence[str], fields: _Ints, labels: _Ints) -> list[str]:
     lexicon, word_ids = options.lexicon, fields[::4]
     if _UNKNOWN not in word_ids and not new and not any(fields[1::4]):  # The usual case.
         listed = lexicon.words
@@ -123,12 +117,11 @@ def _texts(options: Options, new: Sequence[str], fields: _Ints, labels: _Ints) -
     return texts
 
 
-def _style(options: Options) -> tuple[bool, bool, Sequence[int]]:
-    """What `Passage.write` needs to know of the gaps between words."""
-    return bool(options.free_tokens), options.spaces, options.lexicon._compiled.silences
+def style_of(options: Options) -> Style:
+    return Style(options.free_tokens, options.spaces, options.lexicon._compiled.silences)
 
 
-def _names(options: Options, new: Sequence[str], fields: _Ints, texts: list[str]) -> Names:
+def names_of(options: Options, new: Sequence[str], fields: _Ints, texts: list[str]) -> Names:
     lexicon, word_ids = options.lexicon, fields[::4]
     ids: list[int | None] = list(word_ids)
     unknown = [False] * len(ids)

@@ -28,6 +28,16 @@ class Extras(NamedTuple):
     new_words: Sequence[Sequence[str]]  # For all items, or for each. Ids follow the lexicon's.
     with_lexicon: bool
     source: tuple[Graph, Readings] | None = None  # Of the last network, if it has words.
+    ends: Sequence[int] = ()  # Of the networks, in bytes.
+
+    def new_words_of(self, item: int) -> Sequence[str]:
+        return self.new_words[item % len(self.new_words)]
+
+    def of_item(self, item: int) -> "Extras":
+        if len(self.new_words) == 1:
+            return self
+        own = self.networks[self.ends[item - 1] if item else 0 : self.ends[item]]
+        return Extras(own, [self.new_words[item]], self.with_lexicon)
 
     def stored(self) -> dict[str, Any] | None:
         """One list of hotwords, in a form that does not change with the search's tables."""
@@ -73,7 +83,9 @@ def compile_extras(
         )
         networks.append(network.numpy())
         new_words.append(compiler.new_words)
-    return Extras(torch.from_numpy(np.concatenate(networks)), new_words, candidates is None, source)
+    ends = list(itertools.accumulate(map(len, networks[1:])))
+    joined = torch.from_numpy(np.concatenate(networks))
+    return Extras(joined, new_words, candidates is None, source, ends)
 
 
 def _per_item(name: str, lists: Any, items: int) -> list[Any]:

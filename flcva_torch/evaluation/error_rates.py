@@ -8,7 +8,7 @@ from ..decoder import LexiconDecoder
 from ..hypothesis.spaces import units, without_spaces
 from ..lexicon import Lexicon
 from .edits import edit_distance
-from .normalise import text_normaliser
+from .normalise import Normalize, checked_normalize, text_normaliser
 
 
 class Counts(NamedTuple):
@@ -34,8 +34,9 @@ def summed(counts: Iterable[Counts]) -> Counts:
 class ErrorCounter:
     """Counts one decoder's errors against references, and turns the counts into rates."""
 
-    def __init__(self, decoder: LexiconDecoder) -> None:
+    def __init__(self, decoder: LexiconDecoder, normalize: Normalize | None = None) -> None:
         options = decoder._options
+        self._given = checked_normalize(normalize)
         self._nbest = options.nbest
         self._normalise = text_normaliser(options.lexicon)
         self._folding = options.lexicon._speller.folding
@@ -51,10 +52,17 @@ class ErrorCounter:
             and " " not in options.lexicon._speller.characters
         )
 
+    def words(self, text: str, is_reference: bool = False) -> list[str]:
+        """The words that are compared."""
+        text = text.replace(self._separator, " ") if is_reference else text
+        text = self._normalise(self._given(text))
+        return text.split() if self._spaces else units(without_spaces(text, self._alphabet))
+
     def count(self, reference: str, hypotheses: list[str], greedy: str = "") -> Counts:
         """Counts one item's errors. Having no hypothesis counts as returning an empty text."""
         reference = reference.replace(self._separator, " ")
-        texts = [self._normalise(text) for text in (reference, greedy, *(hypotheses or [""]))]
+        given = reference, greedy, *(hypotheses or [""])
+        texts = [self._normalise(self._given(text)) for text in given]
         if self._folding.capitals_lose and self._folding.fold_case and reference.isupper():
             texts = list(map(self._folding.case.upper, texts))  # It shows neither ß nor accents.
         if not self._spaces:  # Nothing shows where words end, so each character counts as one.

@@ -6,6 +6,25 @@ from collections.abc import Callable
 from ..alphabet.folding import case_folding
 from ..lexicon import Lexicon
 
+Normalize = Callable[[str], str]
+
+
+def checked_normalize(normalize: Normalize | None) -> Normalize:
+    """The user's function, which must give a string."""
+    if normalize is None:
+        return str
+    if not callable(normalize):
+        raise TypeError(f"normalize must be a function from a text to a text, not {normalize!r}")
+
+    def checked(text: str) -> str:
+        if not isinstance(result := normalize(text), str):
+            raise TypeError(
+                f"normalize must return a string, but gave {result!r:.60} for {text!r:.60}"
+            )
+        return result
+
+    return checked
+
 
 def text_normaliser(lexicon: Lexicon) -> Callable[[str], str]:
     """A function that removes from a text the differences that a decoder cannot express.

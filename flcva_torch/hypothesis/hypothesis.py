@@ -28,6 +28,7 @@ class Hypothesis:
     Attributes:
         text: The words as written, joined by one space.
         score: Of its best alignment, with all weights and penalties.
+        acoustic_score: The frames' part of that. None only in a pickle of an earlier release.
         exact: Whether the search proved that the item's hypotheses are its n best.
         words: Its words, in order.
         stable: How many of its leading words can no longer change.
@@ -36,8 +37,16 @@ class Hypothesis:
     _make_transcript: Callable[[], Transcript]
 
     def __init__(
-        self, text: str, score: float, exact: bool, words: list[Word], parts: Sequence[Timings]
+        self,
+        text: str,
+        score: float,
+        exact: bool,
+        words: list[Word],
+        parts: Sequence[Timings],
+        source: "Hypothesis | None" = None,
     ) -> None:
+        """With no `source` that it was made from, the score is all the frames'."""
+        self._acoustic = lambda: source.acoustic_score if source else score
         self.text = text
         self.score = score
         self.exact = exact
@@ -75,6 +84,14 @@ class Hypothesis:
         return self._transcript.head + self._transcript.tail_words
 
     @lazy
+    def _acoustic(self) -> Callable[[], float | None]:
+        return self._transcript.acoustic_score
+
+    @lazy
+    def acoustic_score(self) -> float | None:
+        return self._acoustic()
+
+    @lazy
     def stable(self) -> int:
         return len(self.words)
 
@@ -104,13 +121,17 @@ class Hypothesis:
         return hash((self.text, self.score))
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {name: getattr(self, name) for name in ("text", "score", "exact", "words")}
+        names = ("text", "score", "acoustic_score", "exact", "words")
+        state = {name: getattr(self, name) for name in names}
         if self.stable != len(self.words):
             state["stable"] = self.stable
         return state | {"tokens": [tuple(token) for token in self.tokens]}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, tokens=[TokenSpan(*token) for token in state["tokens"]])
+        vars(self).update(
+            {"acoustic_score": None} | state,
+            tokens=[TokenSpan(*token) for token in state["tokens"]],
+        )
 
     def __repr__(self) -> str:
         return f"Hypothesis({self.text!r}, score={self.score:.3f}, exact={self.exact})"

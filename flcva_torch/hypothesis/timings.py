@@ -1,19 +1,31 @@
 """Aligns a decoded hypothesis to its frames, on demand."""
 
+import math
 from array import array
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import torch
 
-from .._native import NO_LONGS, interruptible, ops, untraced
+from .._native import NO_LONGS, interruptible, ops, tensor, untraced
 from ..alphabet import Alphabet
 from .lazy import lazy
 
-_align = ops.align.default
+_align, _score_frames = ops.align.default, ops.score_frames.default
 
 # Up to this many classes, confidences cost less than a second call would, and come with the spans.
 _FEW_CLASSES = 256
+
+
+Odds = tuple[float, list[tuple[str, float]]]  # A word's probability, and its alternatives.
+
+
+class LatticePath(Protocol):
+    """What a lattice knows of one of its hypotheses. The lists are by word."""
+
+    def spans(self) -> tuple[list[int], list[int]]: ...
+    def odds(self, words: "Alignment") -> list[Odds]: ...
+    def acoustic_score(self) -> float | None: ...
 
 
 class Item(NamedTuple):
@@ -24,6 +36,15 @@ class Item(NamedTuple):
     length: int
     rules: torch.Tensor
     alphabet: Alphabet
+    token_margin: float | None
+    path: LatticePath | None = None
+
+    @untraced
+    def acoustic_scores(self, words: Any, labels: Any) -> torch.Tensor:
+        """`words` has a row for each `Placed` of csrc/search/align/acoustic.h."""
+        margin = math.inf if self.token_margin is None else self.token_margin
+        arguments = self.log_probs, self.rules, tensor(words, np.int32), tensor(labels, np.int32)
+        return interruptible(_score_frames, *arguments, self.position, self.length, margin)
 
 
 class Timings:
@@ -35,6 +56,11 @@ class Timings:
     ends: list[int]
     confidences: list[float]
     letters: torch.Tensor  # `rows`, as the operators give them.
+
+    @lazy
+    def odds(self) -> list[Odds] | None:
+        """None unless the words came from a lattice."""
+        return None
 
     @lazy
     def rows(self) -> list[list[int]]:
@@ -54,6 +80,23 @@ class Alignment(Timings):
         self.first = first
         self.previous = previous  # The last label of the word that ends at `first`, or -1.
         self.alphabet, self.first_frame = item.alphabet, first
+        if item.path:
+            self.starts, self.ends = item.path.spans()
+
+    @lazy
+    def odds(self) -> list[Odds] | None:
+        return self.item.path.odds(self) if self.item.path else None
+
+    @lazy
+    def acoustic_scores(self) -> list[float]:
+        """By word, with the gap before it. The last has the rest of the item, even with no word."""
+        rows, first, previous, label = [], self.first, self.previous, 0
+        for end, count in zip(self.fields[2::4], self.fields[3::4], strict=True):
+            rows.append([first, previous, True, end, end, count])
+            first, previous = end, self.labels[(label := label + count) - 1]
+        rows = rows or [[first, previous, True, first, first, 0]]
+        rows[-1][4] = self.item.length
+        return self.item.acoustic_scores(rows, self.labels).tolist()
 
     def __getattr__(self, name: str) -> Any:
         """Aligns the words when a result is first missed."""
@@ -80,6 +123,7 @@ class Alignment(Timings):
             with_confidences,
         )
         self.letters = letters
-        self.starts, self.ends = spans.tolist()
+        if not item.path:
+            self.starts, self.ends = spans.tolist()
         if with_confidences:
             self.confidences = confidences.tolist()

@@ -4,7 +4,7 @@ import itertools
 import re
 from array import array
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 from ..patterns.syntax import Expression
 from .lazy import lazy
@@ -16,6 +16,19 @@ _SPACES = re.compile("  +")
 
 # By word: text, id, `unknown` and pattern.
 Names = tuple[list[str], Sequence[int | None], Sequence[bool], Sequence[Expression | None]]
+
+
+class Style(NamedTuple):
+    """What may stand between words."""
+
+    free_tokens: Sequence[str]
+    spaces: bool
+    silences: Sequence[int]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether one space parts all words, and the text has nothing else."""
+        return self.spaces and not self.free_tokens
 
 
 class Passage(Alignment):
@@ -30,12 +43,11 @@ class Passage(Alignment):
     # Unless one space parts all words: what each adds to the text, with the gap before it.
     _pieces: list[str] | None = None
 
-    def write(
-        self, before: str, names: Names, free_tokens: bool, spaces: bool, silences: Sequence[int]
-    ) -> str:
+    def write(self, before: str, names: Names, style: Style) -> str:
         """Names the words, and returns the text with them. It may end in one space too many."""
         self.names, self._text_start = names, len(before)
-        if spaces and not free_tokens:
+        free_tokens, spaces, silences = style
+        if style.is_plain:
             own = " ".join(filter(None, names[0]))
             return f"{before}{own} " if own else before
         gaps, are_read = [" "] * (len(names[0]) + 1), [False] * (len(names[0]) + 1)
@@ -115,6 +127,12 @@ class Transcript:
     @lazy
     def tail_words(self) -> list[Word]:
         return self.tail.words()
+
+    def acoustic_score(self) -> float:
+        if (path := self.tail.item.path) and (known := path.acoustic_score()) is not None:
+            return known
+        head = (cast(Passage, word._timings).acoustic_scores[word._index] for word in self.head)
+        return sum(head) + sum(self.tail.acoustic_scores)
 
     def passages(self) -> list[Timings]:
         return [*dict.fromkeys(word._timings for word in self.head), self.tail]

@@ -2,11 +2,12 @@
 
 import unicodedata
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 from .hypothesis import Hypothesis
 from .lazy import lazy
-from .timings import Timings
+from .timings import Odds, Timings
+from .transcript import Passage
 from .word import Word
 
 _GAP = -1
@@ -30,6 +31,11 @@ class Mirrored(Timings):
             raise AttributeError(name)
         setattr(self, name, [values[index] for index in self._order])
         return getattr(self, name)
+
+    @lazy
+    def odds(self) -> list[Odds] | None:
+        odds = self._read.odds
+        return odds and [odds[index] for index in self._order]
 
     @lazy
     def rows(self) -> list[list[int]]:
@@ -63,7 +69,15 @@ def in_logical_order(read: Hypothesis) -> Hypothesis:
         for place, (index, text) in enumerate(texts.items())
     ]
     text = _tidy("".join([text for text, _ in line]))
-    return Hypothesis(text, read.score, read.exact, words, (timings,))
+    return Hypothesis(text, read.score, read.exact, words, (timings,), read)
+
+
+def as_read(hypothesis: Hypothesis) -> tuple[Passage, Sequence[int]]:
+    """The passage of a hypothesis that has only one, and each word's index in that."""
+    [timings] = hypothesis._parts
+    if isinstance(timings, Mirrored):
+        return cast(Passage, timings._read), timings._order
+    return cast(Passage, timings), range(len(hypothesis.words))
 
 
 def _word_texts(line: list[tuple[str, int]]) -> dict[int, str]:

@@ -20,6 +20,20 @@ class _FromTimings(Generic[_Value]):
         return found
 
 
+class _FromLattice(Generic[_Value]):
+    """Likewise, but None for a word that came from no lattice."""
+
+    def __init__(self, field: int) -> None:
+        self._field = field
+
+    def __get__(self, word: "Word | None", owner: type | None = None) -> _Value | None:
+        found: Any = self
+        if word is not None:
+            odds = word._timings.odds if "_timings" in vars(word) else None
+            found = odds[word._index][self._field] if odds else None
+        return found
+
+
 @public("flcva_torch.hypothesis")
 class Word:
     """One word of a hypothesis.
@@ -32,12 +46,17 @@ class Word:
         start: The first frame of its first token.
         end: The frame after the last of its last token.
         confidence: The network's probability that the frames between its neighbours spell it.
+        probability: That it stands here, among all the paths of its lattice. None with no lattice.
+        alternatives: What else may stand here, as ``(text, probability)``, likeliest first. An
+            empty text is no word. None with no lattice.
     """
 
     pattern: Expression | None = None  # Also for a word from an older pickle.
     start = _FromTimings[int]("starts")
     end = _FromTimings[int]("ends")
     confidence = _FromTimings[float]("confidences")
+    probability = _FromLattice[float](0)
+    alternatives = _FromLattice[list[tuple[str, float]]](1)
 
     def __init__(
         self,
@@ -66,7 +85,9 @@ class Word:
 
     def __getstate__(self) -> dict[str, Any]:
         """Computes everything, and leaves the emissions behind."""
-        names = ("text", "id", "unknown", "pattern", "start", "end", "confidence")
+        names = ["text", "id", "unknown", "pattern", "start", "end", "confidence"]
+        if self.probability is not None:
+            names += "probability", "alternatives"
         return {name: getattr(self, name) for name in names}
 
     def __repr__(self) -> str:

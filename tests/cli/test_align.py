@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 from references.cli_files import reading, save, write
 
-from flcva_torch.cli import commands
+from flcva_torch.cli import batches
 
 
 def test_align_prints_each_word_of_a_sets_texts_with_its_frames(flcva):
@@ -23,7 +23,7 @@ def test_align_warns_of_a_text_that_is_too_long(flcva):
 
 
 def test_align_names_a_word_that_cannot_be_spelled_by_its_item_in_the_file(flcva, monkeypatch):
-    monkeypatch.setattr(commands, "_BATCH_ITEMS", 2)
+    monkeypatch.setattr(batches, "_BATCH_ITEMS", 2)
     write("texts.txt", "ab\né\nax\n")
     assert "'ax' of item 2" in flcva(
         "align words.txt set --texts texts.txt --output-format srt -o out --frame-duration 1", 1

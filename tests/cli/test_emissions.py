@@ -6,7 +6,7 @@ import pytest
 import torch
 from references.cli_files import ITEMS, JOINED, LENGTHS, PADDED, TEXTS, reading, save
 
-from flcva_torch.cli import commands
+from flcva_torch.cli import batches
 
 
 @pytest.mark.parametrize("suffix", [".npz", ".pt", ".safetensors"])
@@ -39,7 +39,7 @@ def test_other_ways_to_store_items(flcva, name, stored, texts):
 
 @pytest.mark.parametrize("limit", ["_BATCH_ITEMS", "_BATCH_VALUES"])
 def test_order_is_kept_across_files_and_batches(flcva, monkeypatch, limit):
-    monkeypatch.setattr(commands, limit, 2)
+    monkeypatch.setattr(batches, limit, 2)
     save("x.npy", reading("ba"))
     assert flcva("decode words.txt x.npy set set/emissions.npz") == "ba\n" + TEXTS * 2
 

@@ -96,7 +96,7 @@ class Problem:
             self.language.weights[word] = self.weights.get(word, min(self.weights.values())) + bonus
 
     def add_model(self, folder):
-        known = [word for word in self.words if " " not in word][:5]
+        known = [word for word in self.words if " " not in word][:5] or ["unsaid"]
         model = random_model(self.rng.random(), self.rng.randint(1, 3), [*known, "<unk>"])
         self.options |= {"lm": read(folder, model.arpa()), "lm_weight": 1, "budget": 1e6}
         self.language.sentence_score = lambda words: model.score(

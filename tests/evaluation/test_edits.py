@@ -4,7 +4,7 @@ import pytest
 import torch
 
 from flcva_torch import HMM, Alphabet, Lexicon, LexiconDecoder
-from flcva_torch.evaluation.edits import edit_distance
+from flcva_torch.evaluation.edits import aligned, edit_distance
 from flcva_torch.evaluation.greedy import greedy_texts
 from flcva_torch.evaluation.normalise import text_normaliser
 
@@ -60,3 +60,13 @@ def test_greedy_follows_the_states_of_an_hmm():
 )
 def test_texts_are_folded_only_where_there_is_one_letter_case(words, tokens, folded):
     assert text_normaliser(Lexicon(words, Alphabet(tokens)))(" Ab’ \t bA\n") == folded
+
+
+def test_aligned_pairs_cover_both_sequences_with_the_fewest_edits():
+    rng = random.Random(1)
+    for _ in range(500):
+        a, b = (rng.choices("abc", k=rng.randint(0, 12)) for _ in range(2))
+        pairs = aligned(a, b)
+        assert [i for i, _ in pairs if i is not None] == list(range(len(a)))
+        assert [j for _, j in pairs if j is not None] == list(range(len(b)))
+        assert sum(None in (i, j) or a[i] != b[j] for i, j in pairs) == table_distance(a, b)

@@ -31,6 +31,13 @@ def said(alphabet, tokens, margin=12.0):
     return logits
 
 
+def heard(alphabet, *frames):
+    """Each frame is a string of sure tokens, or a mapping from tokens to probabilities."""
+    rows = [each for frame in frames for each in ([frame] if isinstance(frame, dict) else frame)]
+    rows = [row if isinstance(row, dict) else {row: 1} for row in rows]
+    return torch.tensor([[[row.get(t, 1e-9) for t in alphabet.tokens] for row in rows]]).log()
+
+
 def best(decoder, tokens, margin=12.0, **lists):
     return decoder.decode(said(decoder.lexicon.alphabet, tokens, margin), **lists)[0][0]
 

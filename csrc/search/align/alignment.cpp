@@ -48,23 +48,10 @@ class Viterbi {
   // Goes on from the last checkpoint, and returns the scores after the last frame.
   const double* run(int32_t first, int32_t end) {
     const size_t size = chain_.size();
-    const Chain::State* states = chain_.states.data();
     double* now = scores_.data();
     std::copy(checkpoints_.end() - size, checkpoints_.end(), now);
-    for (int32_t frame = first; frame < end; ++frame, now += size) {
-      double* next = now + size;
-      next[Chain::kStart] = next[Chain::kNowhere] = -kInfinity;
-      const float* row = rows_[frame];
-      for (size_t at = Chain::kFirstState; at < size; ++at) {
-        const Chain::State& state = states[at];
-        double best = now[at] + state.weight[0];
-        raise(best, now[state.from[1]] + state.weight[1]);
-        raise(best, now[state.from[2]] + state.weight[2]);
-        next[at] = best + row[state.column];
-      }
-      for (const Chain::Edge& edge : chain_.far)
-        raise(next[edge.to], now[edge.from] + edge.weight + row[states[edge.to].column]);
-    }
+    for (int32_t frame = first; frame < end; ++frame, now += size)
+      chain_.step(now, rows_[frame], now + size);
     return now;
   }
 

@@ -2,7 +2,8 @@
 
 namespace flcva {
 
-void Chain::restart(Label previous) {
+void Chain::restart(Label previous, bool may_wait) {
+  may_wait_ = may_wait;
   states.resize(kFirstState);
   meanings.resize(kFirstState);
   far.clear();
@@ -64,6 +65,20 @@ void Chain::add_wildcard(int32_t column, int32_t word) {
   exits.push_back({self, kWildcard});
 }
 
+void Chain::step(const double* now, const float* row, double* next) const {
+  next[kStart] = next[kNowhere] = -kInfinity;
+  const State* all = states.data();
+  for (size_t at = kFirstState, end = states.size(); at < end; ++at) {
+    const State& state = all[at];
+    double best = now[at] + state.weight[0];
+    raise(best, now[state.from[1]] + state.weight[1]);
+    raise(best, now[state.from[2]] + state.weight[2]);
+    next[at] = best + row[state.column];
+  }
+  for (const Edge& edge : far)
+    raise(next[edge.to], now[edge.from] + edge.weight + row[all[edge.to].column]);
+}
+
 inline Chain::Exit Chain::add_letter(Label label, int32_t word) {
   for (int32_t state = 0; state < rules_.states; ++state) {
     const int32_t unit = rules_.first_unit(label) + state, self = size();
@@ -99,6 +114,7 @@ inline void Chain::add_edge(int32_t to, int32_t from, double weight) {
 inline void Chain::enter(Span<Exit> from, const Exit& letter) {
   for (const Exit& exit : from) {
     if (rules_.ctc() && exit.label == letter.label) continue;
+    if (exit.state == kStart && letter.label == rules_.blank && !may_wait_) continue;
     add_edge(letter.state + 1 - rules_.states, exit.state, leaving(exit));
   }
 }

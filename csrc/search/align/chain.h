@@ -49,14 +49,18 @@ class Chain {
     meanings.reserve(64);
   }
 
-  // `previous` is the label that the frame before ended on, if a word ended there.
-  void restart(Label previous);
+  // `previous` is the label that the frame before ended on, if a word ended there. Unless the
+  // path `may_wait`, its first frame is not blank.
+  void restart(Label previous, bool may_wait = true);
   // Any run of blanks and gap labels; with `required`, one that has a gap label.
   void add_gap(bool required);
   void add_word(Span<Label> labels, int32_t word);
   void add_word(Span<LetterArc> spellings, int32_t word);
   // Any number of frames, even none, which all read `column`.
   void add_wildcard(int32_t column, int32_t word);
+
+  // The best score of each state after one more frame.
+  void step(const double* now, const float* row, double* next) const;
 
   int32_t size() const { return static_cast<int32_t>(states.size()); }
   Label blank() const { return rules_.blank; }
@@ -80,6 +84,7 @@ class Chain {
   double leaving(const Exit& exit) const;
 
   const Rules& rules_;
+  bool may_wait_ = true;
   std::vector<Exit> letters_, before_;       // Scratch for `add_gap`.
   std::vector<std::vector<Exit>> arrivals_;  // Scratch for `add_word`, by node.
 };

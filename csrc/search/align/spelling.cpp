@@ -34,7 +34,7 @@ class Chooser {
     }
     const bool is_first = word.before.frame == 0;
     const int32_t end = rules_.sequence ? word.after.frame : length_;
-    chain_.restart(is_first ? kNoLabel : word.before.unit / rules_.states);
+    chain_.restart(is_first ? kNoLabel : word.before.unit / rules_.states, word.may_wait);
     chain_.add_gap(!is_first && rules_.needs_gap);
     chain_.add_word(arcs, 0);
     if (!rules_.sequence) chain_.add_gap(false);
@@ -188,17 +188,17 @@ std::vector<LetterArc> spellings_of(const Network& network, int32_t pph) {
   return arcs;
 }
 
-void choose_spellings(Answer& answer, const Rules& rules, Scorer* scorer,
+void choose_spellings(std::span<Hypothesis> hypotheses, const Rules& rules, Scorer* scorer,
                       const Emissions& emissions, int32_t item, Host& host) {
   const auto is_spelled = [](const Hypothesis& each) { return each.unspelled.empty(); };
-  if (std::ranges::all_of(answer.hypotheses, is_spelled)) return;
+  if (std::ranges::all_of(hypotheses, is_spelled)) return;
   Chooser chooser(rules, scorer, emissions, item, host);
   std::map<UnspelledWord, std::vector<Label>> chosen;  // The n best share most of their words.
-  for (Hypothesis& hypothesis : answer.hypotheses) {
+  for (Hypothesis& hypothesis : hypotheses) {
     std::vector<Label> labels;
     auto known = hypothesis.labels.begin();
     for (Word& word : hypothesis.words) {
-      if (word.num_labels > 0) {
+      if (word.num_labels > 0 || word.id == kNoWord) {
         labels.insert(labels.end(), known, known + word.num_labels);
         known += word.num_labels;
         continue;

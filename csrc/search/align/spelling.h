@@ -13,9 +13,9 @@ namespace flcva {
 // The paths that have this PPH.
 std::vector<LetterArc> spellings_of(const Network& network, int32_t pph);
 
-// Gives their labels to the `unspelled` words of an item's answer. `scorer` is the search's
+// Gives their labels to the `unspelled` words of an item's hypotheses. `scorer` is the search's
 // scorer of labels, or null.
-void choose_spellings(Answer& answer, const Rules& rules, Scorer* scorer,
+void choose_spellings(std::span<Hypothesis> hypotheses, const Rules& rules, Scorer* scorer,
                       const Emissions& emissions, int32_t item, Host& host);
 
 }  // namespace flcva

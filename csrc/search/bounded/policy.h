@@ -108,6 +108,26 @@ struct Policy {
   // The depth is greater by this much for each factor of e by which more work than this is left.
   static constexpr double kDepthPerWealth = 6, kWorkAtDeepest = 50'000;
 
+  // Lattices. Higher limits lose fewer of the paths that are within the width, and take more time.
+
+  // A token may lie this much further than the width below the best path, for the hope of catching
+  // up. The second is added for each unit of weight, and the third for each nat between the
+  // heaviest word and the lightest.
+  static constexpr double kCatchUp = 0.5, kCatchUpPerWeight = 2.5, kCatchUpPerPrior = 0.1;
+  // What a word usually costs, in the same two units. Less allows more for a hard word to come.
+  static constexpr double kUsualCostPerWeight = 12, kUsualCostPerPrior = 0.8;
+  // So many frames before a word of the best path ends, tokens may have paid for the next.
+  static constexpr int32_t kLeadFrames = 2;
+  // For each nat of the width: tokens in a frame, histories in a start, and words
+  // that end in a frame.
+  static constexpr double kLatticeTokens = 56, kLatticeHistories = 13, kLatticeEndings = 32;
+  // The width counts as no less than the first of these, and no more than the second.
+  static constexpr double kNarrowestLattice = 8, kWidestLattice = 32;
+  // Past this much work a frame, and so much besides, those limits are cut to this share.
+  static constexpr double kLatticeWork = 400, kLatticeCredit = 400'000, kLatticeLeanShare = 0.04;
+  // A lattice keeps so many edges for each frame, and so many besides. Memory grows with these.
+  static constexpr int64_t kEdgesPerFrame = 8, kSpareEdges = 8192;
+
   // Windows. Longer ones repeat fewer of the scout's frames, and make a stream's words stable
   // later.
 

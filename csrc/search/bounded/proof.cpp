@@ -81,7 +81,7 @@ void Proof::conclude(Finals& finals) {
   double gap = std::min(gap_, known_gap());
   for (Outcome outcome; !finals.exact && (outcome = attempt(frames_, gap)) != Outcome::kFailed;) {
     if (outcome == Outcome::kRetry) continue;
-    const Finals found = trail_.frontier.finish(nbest);
+    const Finals found = trail_.frontier.finish({.nbest = nbest});
     const double floor = floors_.floor() + rise_, last = found.score(nbest - 1);
     const bool is_whole = outcome == Outcome::kComplete;
     if (is_whole && (gap == kInfinity || (last >= floor + kMargin && last > found.marked.score))) {

@@ -189,7 +189,7 @@ bool Scout::rescue(bool at_end, int32_t first_block, auto suffices) {
 Finals Scout::finish() {
   Frontier& frontier = trail_.frontier;
   const int32_t wanted = narrowest_.nbest;
-  Finals finals = frontier.finish(wanted);
+  Finals finals = frontier.finish({.nbest = wanted});
   if (nothing_fits_ || frontier.frame() == 0) {
     finals.exact = is_certain_ || !nothing_fits_;
     return finals;
@@ -211,7 +211,7 @@ Finals Scout::finish() {
   const bool lacks_runners_up = !finals.real.empty() && std::ssize(finals.real) < wanted;
   const int32_t block = lacks_runners_up ? 0 : Trail::block_of(first_to_overtake(finals.score(0)));
   const bool dropped_nothing = rescue(true, std::max(block, trail_.settled), [&](double by) {
-    Finals found = frontier.finish(wanted);
+    Finals found = frontier.finish({.nbest = wanted});
     if (std::pair(found.real.size(), found.score(0)) >=
         std::pair(finals.real.size(), finals.score(0)))
       finals = std::move(found);

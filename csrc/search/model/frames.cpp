@@ -71,7 +71,8 @@ void FrameReader::prepare(const Task& task) {
   select_blocks([&](int32_t column) { return roles_[column] != 0 || column == blank_; });
 }
 
-void FrameReader::prepare_all() {
+void FrameReader::prepare_all(double token_margin) {
+  floor_ = static_cast<float>(-token_margin);
   roles_.assign(row_size(), 0);
   select_blocks([](int32_t) { return true; });
 }
@@ -147,7 +148,7 @@ void Frames::open(int32_t item, Host& host, int32_t coming) {
   held_.assign(slots, -1);
   mask_ = static_cast<int32_t>(slots) - 1;
   peaks_.clear();
-  offset_ = 0;
+  offsets_.assign(1, 0);
   catch_up(host);
 }
 
@@ -156,7 +157,7 @@ void Frames::catch_up(Host& host) {
   peaks_.resize(reader_.emissions().lengths[item_]);
   for (int32_t frame = first; frame < size(); ++frame) {
     if (frame % 1024 == 1023) host.poll();
-    offset_ += read(frame);
+    offsets_.push_back(offsets_.back() + read(frame));
   }
 }
 

@@ -36,7 +36,7 @@ class FrameReader {
   // Rows hold only the columns that this task can use.
   void prepare(const Task& task);
   // Rows hold every column.
-  void prepare_all();
+  void prepare_all(double token_margin = kInfinity);
 
   int32_t row_size() const { return std::max(emissions_->num_columns, kBlock); }
   FrameLayout layout() const {
@@ -81,13 +81,17 @@ class Frames {
 
   // Reads all the item's frames. If more are `coming`, rows are held for that many more.
   void open(int32_t item, Host& host, int32_t coming = 0);
+  void close() { item_ = -1; }
   // Reads the frames that the item has gained since.
   void catch_up(Host& host);
 
+  int32_t item() const { return item_; }
   int32_t num_columns() const { return reader_.emissions().num_columns; }
   int32_t size() const { return static_cast<int32_t>(peaks_.size()); }
   Span<Peaks> peaks() const { return peaks_; }
-  double offset() const { return offset_; }  // What was taken from all rows together.
+  // What was taken from the values of all rows together, and of the first so many.
+  double offset() const { return offsets_.back(); }
+  double offset(int32_t frames) const { return offsets_[frames]; }
 
   // Valid until the next call.
   const float* row(int32_t frame) {
@@ -103,7 +107,7 @@ class Frames {
 
   FrameReader reader_;
   int32_t item_ = 0;
-  double offset_ = 0;
+  std::vector<double> offsets_;
   std::vector<Peaks> peaks_;
 
   Buffer<float> rows_;  // A ring, whose size is a power of two.

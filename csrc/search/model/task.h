@@ -4,6 +4,7 @@
 #include <functional>
 
 #include "graph/pph.h"
+#include "search/model/link.h"
 #include "search/model/network.h"
 #include "search/model/rules.h"
 
@@ -43,6 +44,11 @@ struct Task {
   const Network* extra;  // Hotwords or candidates, or null. A word in both takes its better score.
   int32_t nbest;
   bool spell;  // Whether listed words need their labels in the result.
+  // How far behind the best the paths of a lattice may lie. Negative if none is wanted.
+  double lattice_width = -1;
+  bool spell_lattice = false;  // Whether its words need their labels where that takes a search.
+
+  bool wants_lattice() const { return lattice_width >= 0; }
 
   // Tokens that a state must keep for `nbest` different words: several may spell the same one.
   int64_t width() const {
@@ -57,6 +63,8 @@ struct Task {
 // The id of a word that is in no list. Its form is the index of its pattern, or the number of
 // patterns if it is unknown.
 inline constexpr int32_t kUnknownWord = -2;
+// In a lattice, the id on the edge of the path that has no words.
+inline constexpr int32_t kNoWord = -1;
 
 struct Word {
   int32_t id, form;
@@ -64,20 +72,12 @@ struct Word {
   int32_t num_labels;
 };
 
-// Where a path stands when a word has ended.
-struct WordEnd {
-  int32_t frame = 0;    // The frames read.
-  int32_t unit = 0;     // That it is in.
-  int32_t context = 0;  // Of a scorer that reads labels.
-
-  auto operator<=>(const WordEnd&) const = default;
-};
-
 // A word of a composed graph. Its PPH does not say which labels were read.
 struct UnspelledWord {
-  const Network* network;
-  int32_t pph;
-  WordEnd before, after;
+  const Network* network = nullptr;
+  int32_t pph = 0;
+  WordEnd before{}, after{};
+  bool may_wait = true;  // Whether the first frame after `before` may be blank.
 
   auto operator<=>(const UnspelledWord&) const = default;
 };
@@ -89,6 +89,7 @@ struct Hypothesis {
   std::vector<Label> labels;  // Of the words, end to end.
   // The words that have no labels until `choose_spellings` finds them, last first.
   std::vector<UnspelledWord> unspelled{};
+  std::vector<Link> links{};  // By word, if a lattice is wanted.
 
   // Appends a listed word's labels, or else notes it as unspelled.
   void spell(const UnspelledWord& word) {
@@ -97,9 +98,34 @@ struct Hypothesis {
   }
 };
 
+// The words of the paths that are near the best. Each path leads from the first node to the last.
+struct Lattice {
+  struct Node {
+    int32_t frame;  // In which its paths go on, with a label and not the blank. It never falls.
+    Label bar;      // The label that they cannot go on with.
+  };
+  // A word and the gap before it. One into the last node has the gap after it too.
+  struct Edge {
+    int32_t source, target;
+    int32_t start, end;  // The frames of the word itself.
+    // Equal for edges that write the same. They are numbered in order, and no word is -1.
+    int32_t name;
+  };
+
+  std::vector<Node> nodes;
+  std::vector<Edge> edges;     // By target.
+  std::vector<double> scores;  // By edge.
+  Hypothesis words{};          // By edge. A word that has no labels is not spelled yet.
+  Hypothesis names{};          // By name: its first word, with labels only if it is in no list.
+  std::vector<int32_t> best;   // The edges of the first hypothesis.
+  double width = 0;            // Less than was asked for if it had to be narrowed.
+  bool is_narrowed = false;
+};
+
 struct Answer {
   std::vector<Hypothesis> hypotheses;  // Best first.
   bool exact = false;
+  Lattice lattice{};
 };
 
 // The threads and the interrupts of the program that calls us.

@@ -28,6 +28,8 @@ void Frontier::begin(const Task& task, const Language& language, const FrameRead
   label_ceiling_ = task.scoring.label_ceiling;
   unknown_may_win_ = word_scorer_ || !task.main;
   nbest_ = task.nbest;
+  // A model may favour any of the words with one spelling. With none, the n heaviest will do.
+  most_readings_ = word_scorer_ ? INT32_MAX : task.nbest;
   is_proof_ = false;
   work_ = 0;
   links_.begin(task);

@@ -52,7 +52,7 @@ class Frontier {
 
   void step(const float* row, const Peaks& peaks, const Pruning& pruning);
   // Adds links, and changes nothing else.
-  Finals finish(int32_t nbest);
+  Finals finish(const Pruning& pruning);
 
   int32_t frame() const { return now_.frame; }
   size_t size() const { return now_.words.size() + now_.gaps.size(); }
@@ -71,6 +71,8 @@ class Frontier {
 
   // Of the last step: the words that ended, best first, and the rank below which tokens fell out.
   Span<Candidate> ended() const { return ended_; }
+  // The link of the last word that was `expected`.
+  int32_t expected_link() const { return expected_link_; }
   double cutoff() const { return pruner_.cutoff(); }
 
   // Keeps each side for which `is_wanted(token, where)` holds.
@@ -134,7 +136,7 @@ class Frontier {
   float onward_bound(const Junction& junction, bool is_first) const;
   void for_each_near_arc(const Token& from, double best, bool is_first, auto visit);
   void take(const Token& from, const Arc& arc, Side side, bool is_first);
-  void start_words(const Start& start);
+  void start_words(Start start);
   void spell_on();
   void enter_gaps(const Start& start, int32_t junction, bool may_wait);
   void add(const Token& token, double rank);
@@ -155,13 +157,19 @@ class Frontier {
   void ask(bool is_last);
   void end_swept_words(bool is_last);
   void link_endings();
+  void link_edges();
+  Link link_of(const Candidate& word) const;
+  void go_on_from(Candidate& word, int32_t link) const;
   void pool_gaps(int32_t junction, double floor);
 
   // starts.cpp: rows of histories.
   void sort(Vector<Candidate>& pool);
+  // Drops all but the `most` best, and returns a score that none of the others is above.
+  double keep_best(Vector<Candidate>& pool, size_t most);
   void sift(Vector<Candidate>& pool, bool are_linked = true);
   void gather(Span<Candidate> pool, Vector<Start>& starts);
   Start single(const History& history, int32_t context);
+  Start dated(const Start& start);
   Start without(const Start& start, Label bar);
   void compact();
   // Visits the histories that reach `floor`, with their whole scores. Only proofs see marked ones.
@@ -223,6 +231,7 @@ class Frontier {
   size_t first_kind_ = 0;
   Scorer *word_scorer_ = nullptr, *label_scorer_ = nullptr;
   int32_t any_state_ = 0, any_context_ = 0;  // Their `any_history`.
+  int32_t most_readings_ = 1;                // Of one spelling.
   float lm_weight_ = 0;
   double label_ceiling_ = 0;
   bool unknown_may_win_ = false;  // Over the listed word with the same spelling.
@@ -243,6 +252,7 @@ class Frontier {
   Peaks peaks_{};
   NearLabels near_;
   double end_floor_ = 0;
+  int32_t expected_link_ = 0;
   size_t num_sifted_ = 0;  // What `ended_` was last cut down to.
   Pile<Token> fresh_words_, fresh_gaps_;
   Pile<Move> moves_;

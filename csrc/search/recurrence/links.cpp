@@ -197,6 +197,25 @@ int32_t Links::add(Link link) {
   return size() - 1;
 }
 
+int32_t Links::add_edge(Link link, std::optional<int32_t> node) {
+  check_room(links_.size());
+  link.identity = node.value_or(size());
+  links_.push_back(link);
+  return size() - 1;
+}
+
+Path Links::path_of(Span<Label> spelled) {
+  Path path{empty_prefix(), spelled[0]};
+  for (const Label label : spelled.subspan(1)) path = {prefix(path), label};
+  return path;
+}
+
+Links::Identity Links::name(const Link& link) {
+  const Reading word = reading(link.path, link.reading);
+  const Path string = is_spelled(link.path) ? text(link.path) : Path{};
+  return {word.word, string.pph, string.last, word.form};
+}
+
 double Links::read(Scorer& scorer, int32_t& state, Path path, int32_t index) const {
   if (is_spelled(path)) return scorer.read(state, NGram::kUnknown);
   double cost = 0;
@@ -222,28 +241,33 @@ Answer Links::trace(const Finals& finals, double offset, Span<int32_t> known) co
   return answer;
 }
 
+void Links::prepend(const Link& link, UnspelledWord before, Hypothesis& reversed) const {
+  std::vector<Label>& labels = reversed.labels;
+  const size_t first = labels.size();
+  if (is_spelled(link.path)) {
+    spell_backwards(link.path, labels);
+  } else if (task_->spell) {
+    const bool is_main = link.path.pph < first_extra_;
+    before.network = is_main ? task_->main : task_->extra;
+    before.pph = link.path.pph - (is_main ? 0 : first_extra_);
+    before.after = link.end;
+    reversed.spell(before);
+    std::reverse(labels.begin() + first, labels.end());
+  }
+  const Reading word = reading(link.path, link.reading);
+  reversed.words.push_back(
+      {word.word, word.form, link.end.frame, static_cast<int32_t>(labels.size() - first)});
+}
+
 Hypothesis Links::trace(double score, int32_t at, int32_t known) const {
   Hypothesis hypothesis{score, links_[known].depth, {}, {}};
-  // Words are met last first, so their labels are too, and then everything is reversed.
-  std::vector<Label>& labels = hypothesis.labels;
   for (; at != known; at = links_[at].parent) {
-    const Link& link = links_[at];
-    const size_t first = labels.size();
-    if (is_spelled(link.path)) {
-      spell_backwards(link.path, labels);
-    } else if (task_->spell) {
-      const bool is_main = link.path.pph < first_extra_;
-      hypothesis.spell({is_main ? task_->main : task_->extra,
-                        link.path.pph - (is_main ? 0 : first_extra_), links_[link.parent].end,
-                        link.end});
-      std::reverse(labels.begin() + first, labels.end());
-    }
-    const Reading word = reading(link.path, link.reading);
-    hypothesis.words.push_back(
-        {word.word, word.form, link.end.frame, static_cast<int32_t>(labels.size() - first)});
+    prepend(links_[at], {.before = links_[links_[at].parent].end}, hypothesis);
+    if (task_->wants_lattice()) hypothesis.links.push_back(links_[at]);
   }
-  std::ranges::reverse(labels);
+  std::ranges::reverse(hypothesis.labels);
   std::ranges::reverse(hypothesis.words);
+  std::ranges::reverse(hypothesis.links);
   return hypothesis;
 }
 

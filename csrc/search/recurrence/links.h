@@ -2,25 +2,13 @@
 #pragma once
 
 #include <array>
+#include <optional>
 
 #include "interner.h"
 #include "search/recurrence/token.h"
 #include "search/scorers/scorer.h"
 
 namespace flcva {
-
-// One word of a history.
-struct Link {
-  double score;  // Of its path, at the word's end.
-  int32_t parent;
-  Path path;
-  int32_t reading;  // Which of the path's.
-  int32_t state;    // Of the word scorer, after it.
-  WordEnd end;
-  int32_t frame;         // In which the path went on from the blanks after the word.
-  int32_t identity = 0;  // Equal only for the same words. Always 0 when only the best is wanted.
-  int32_t depth = 0;     // The number of words up to here.
-};
 
 // The whole hypotheses, if the item ends after so many frames. Scores are relative to the rows.
 struct Finals {
@@ -42,6 +30,8 @@ class Links {
 
   // Fills in the identity and the depth, and returns the new link's index.
   int32_t add(Link link);
+  // The same for a lattice. With no `node` to join, the link is a new one.
+  int32_t add_edge(Link link, std::optional<int32_t> node);
 
   // The one order of all searches for equal scores. It holds when two paths are extended alike, so
   // it makes no difference at which state a search meets a tie. Links are made in this order too.
@@ -62,6 +52,7 @@ class Links {
   // The `pph` of the spelled strings that are one label longer than nothing, or than `path`.
   int32_t empty_prefix() const { return first_string_; }
   int32_t prefix(Path path);
+  Path path_of(Span<Label> spelled);
 
   // Whether the string with this `pph` is a listed word's spelling, or the start of one.
   bool is_listed(int32_t prefix) const { return string(prefix).is_listed; }
@@ -78,6 +69,11 @@ class Links {
   int32_t common_ancestor(int32_t a, int32_t b) const;
   // `offset` is added to the scores. A hypothesis omits the words up to its link in `known`.
   Answer trace(const Finals& finals, double offset, Span<int32_t> known = {}) const;
+  // Appends a link's word to those after it, which lie last first with their labels reversed.
+  // `before` has the place where the word's frames begin.
+  void prepend(const Link& link, UnspelledWord before, Hypothesis& reversed) const;
+  // Equal only for one word in one letter case, however it is spelled.
+  Identity name(const Link& link);
 
  private:
   // A junction that a string leads to, in the main network or the extra one.

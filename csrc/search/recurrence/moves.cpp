@@ -150,7 +150,8 @@ void Frontier::leave_spelled(const Token& token) {
   });
 }
 
-void Frontier::start_words(const Start& start) {
+void Frontier::start_words(Start start) {
+  bool needs_date = pruning_->max_edges > 0;
   for (size_t index = first_kind_; index < kinds_.size(); ++index) {
     const Language::Kind& kind = kinds_[index];
     const Words& words = *kind.words;
@@ -164,6 +165,7 @@ void Frontier::start_words(const Start& start) {
         history.score += words.cost;
         if (word_scorer_) history.score += word_scorer_->read(history.state, NGram::kUnknown);
         history.path = {};
+        history.began = now_.frame;
         spelling_.push_back(
             {history, {.context = start.context}, 0, words.root, static_cast<uint16_t>(index)});
       });
@@ -174,6 +176,7 @@ void Frontier::start_words(const Start& start) {
                .kind = static_cast<uint16_t>(index)};
     for_each_near_arc(root, start.side.score + words.cost, true, [&](const Arc& arc, bool is_near) {
       if (!is_near) return;
+      if (std::exchange(needs_date, false)) start = dated(start);
       const Start own = start.bars & label_bit(arc.label) ? without(start, arc.label) : start;
       root.key.origin = pruning_->by_prefix && has_rows_ ? kRow : own.origin;
       fresh_words_.make_room(1);

@@ -30,6 +30,10 @@ struct Pruning {
   // A history is not asked about a word that would have to be this much likelier than its 1-gram.
   float most_surprise = kInfinity;
   bool by_prefix = false;  // Tokens of one prefix compete, whatever their starts.
+
+  // For a lattice: so many of the words that end in a frame get links, even if they lose there.
+  size_t max_edges = 0;
+  const Candidate* expected = nullptr;  // One that ends in this frame whatever was dropped.
 };
 
 // The least rank with which a token gets into one frame.

@@ -18,14 +18,21 @@ void Frontier::sort(Vector<Candidate>& pool) {
   });
 }
 
+double Frontier::keep_best(Vector<Candidate>& pool, size_t most) {
+  if (pool.size() <= most) return -kInfinity;
+  const double lowest = nth_highest(pool, most - 1, &Candidate::score);
+  auto ties = std::count(ranks_.begin(), ranks_.begin() + most, lowest);
+  std::erase_if(pool, [&](const Candidate& path) {
+    return path.score < lowest || (path.score == lowest && ties-- <= 0);
+  });
+  return lowest;
+}
+
 // For paths that are between words. Their last words may have no links yet.
 void Frontier::sift(Vector<Candidate>& pool, bool are_linked) {
   if (pool.size() <= 1) return;
   const size_t most = pruning_->max_histories;
-  if (pool.size() / 3 > most) {  // Few of these are needed, or worth sorting.
-    const double lowest = nth_highest(pool, 2 * most, &Candidate::score);
-    std::erase_if(pool, [&](const Candidate& path) { return path.score < lowest; });
-  }
+  if (pool.size() / 3 > most) keep_best(pool, 2 * most + 1);  // The others are not worth sorting.
   sort(pool);
   sieve_.begin(nbest_, pool.size());
   size_t size = 0;
@@ -64,6 +71,16 @@ void Frontier::gather(Span<Candidate> pool, Vector<Start>& starts) {
     if (history.bar != kNoLabel) row.bars |= label_bit(history.bar);
   }
   starts.push_back(row);
+}
+
+// A copy whose words begin with this frame. Its tokens still compete with those of other copies.
+Frontier::Start Frontier::dated(const Start& start) {
+  Vector<History>& all = now_.histories;
+  Start copy = start;
+  copy.side.start = static_cast<int32_t>(all.size());
+  for (int32_t at = start.side.start, last = at + all[at].rest; at <= last; ++at)
+    all.emplace_back(History{all[at]}).began = now_.frame;
+  return copy;
 }
 
 // The part of a start that can go on to this label.

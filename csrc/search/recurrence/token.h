@@ -9,15 +9,6 @@
 
 namespace flcva {
 
-// A word, or the beginning of one. PPHs of the main network come first, then those of the extra
-// one. Past them, a value names a spelled string without its last label.
-struct Path {
-  int32_t pph = 0;
-  Label last = 0;  // Of a spelled string.
-
-  bool operator==(const Path&) const = default;
-};
-
 // One entry of a start. The entries lie in a row, best first.
 struct History {
   // A marked history stands for paths that a proof has dropped. It has no words, only the frame
@@ -33,6 +24,7 @@ struct History {
   Path path{};
   Label bar = kNoLabel;  // Under CTC, the label that it is on and so cannot go on to.
   int32_t rest = 0;      // The entries that follow.
+  int32_t began = 0;     // For a lattice: the frame of the word's first label.
 };
 
 // One way to be in a token's state.

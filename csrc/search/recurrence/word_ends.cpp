@@ -10,6 +10,9 @@ constexpr size_t kQuestionsAtOnce = 24;
 // Words that have ended are sifted whenever they number a few times as many as this.
 constexpr size_t kEndingsAtOnce = 1 << 12;
 
+// The `source` of the word that a lattice must have.
+constexpr int32_t kExpected = -1;
+
 }  // namespace
 
 void Frontier::pass_between_words() {
@@ -30,7 +33,7 @@ void Frontier::pass_between_words() {
       (now && now->is_capped) || first_kind_ > 0 ||
       now_.top_gap.hope + std::max(to_word, double{peaks_.of[kGap]} + std::max(before, after)) >=
           cutoff;
-  if (!gaps_are_pooled_ && now_.top_word.hope < end_floor_) return;
+  if (!gaps_are_pooled_ && now_.top_word.hope < end_floor_ && !pruning_->expected) return;
 
   const double to_wait = std::max(peaks_.blank, peaks_.of[kGap]);
   // In a proof, the marked history stands for all that start a word below their cap.
@@ -40,7 +43,7 @@ void Frontier::pass_between_words() {
   if (adjoin) raise(end_floor_, start_floor);
   if (now_.top_word.hope >= end_floor_) end_words(false);
   if (!swept_.empty() || !waiting_.empty()) end_swept_words(false);
-  if (!ended_.empty()) {
+  if (!ended_.empty() || pruning_->expected) {
     link_endings();
     gather(ended_, leaving_);
     for (const Start& start : leaving_) enter_gaps(start, next, false);
@@ -121,7 +124,7 @@ void Frontier::end_word(const Token& token, bool is_last) {
           links_.is_listed(links_.prefix(path)))
         return;
     }
-    for (const Words::Ending& ending : words.endings(token.key.junction, pph)) {
+    for (const Words::Ending& ending : words.endings(token.key.junction, pph, most_readings_)) {
       const Reading* reading =
           needs_scorer ? &words.network->readings_of(pph)[ending.reading] : nullptr;
       for_each_history(Side{side.score + ending.cost, side.start}, end_floor_ - hope,
@@ -159,6 +162,10 @@ void Frontier::ask(bool is_last) {
     ended_.push_back(word);
   }
   questions_.clear();
+  if (const size_t most = pruning_->max_edges) {
+    if (ended_.size() > 2 * most) raise(end_floor_, keep_best(ended_, most));
+    return;
+  }
   if (ended_.size() < 2 * num_sifted_ + 4 * std::min(pruning_->max_histories, kEndingsAtOnce))
     return;
   sift(ended_, false);
@@ -168,7 +175,7 @@ void Frontier::ask(bool is_last) {
 
 void Frontier::add_word_end(double score, int32_t link, int32_t pph, int32_t unit) {
   const Label bar = bar_of(unit, roles_after_word());
-  for (const Words::Ending& ending : language_->main_words().readings(pph, 0)) {
+  for (const Words::Ending& ending : language_->main_words().readings(pph, 0, most_readings_)) {
     swept_.push_back(
         {{score + ending.cost, 0, link, {pph, 0}, bar}, {now_.frame, unit, 0}, ending.reading});
   }
@@ -195,14 +202,43 @@ void Frontier::end_swept_words(bool is_last) {
 // Moves each word that the n best may need from its token's PPH into a link.
 void Frontier::link_endings() {
   std::erase_if(ended_, [&](const Candidate& word) { return word.score < end_floor_; });
+  if (pruning_->max_edges > 0) return link_edges();
   sift(ended_, false);
   for (Candidate& word : ended_) {
-    if (word.is_marked()) continue;
-    word.link = links_.add(
-        {word.score, word.link, word.path, word.reading, word.state, word.end, now_.frame});
-    // A single word's PPH settles ties to the last frame.
-    if (rules_.sequence) word.path = {};
+    if (!word.is_marked()) go_on_from(word, links_.add(link_of(word)));
   }
+}
+
+// Each word gets a link. Of those that have the same futures, the best goes on for all.
+void Frontier::link_edges() {
+  keep_best(ended_, pruning_->max_edges);
+  if (pruning_->expected) ended_.emplace_back(*pruning_->expected).source = kExpected;
+  sort(ended_);
+  size_t size = 0;
+  for (Candidate word : ended_) {
+    const auto end = ended_.begin() + size;
+    const auto best = std::find_if(ended_.begin(), end, [&](const Candidate& other) {
+      return other.state == word.state && other.end.context == word.end.context &&
+             other.bar == word.bar;
+    });
+    if (best == end && size >= pruning_->max_histories && word.source != kExpected) continue;
+    const int32_t link =
+        links_.add_edge(link_of(word), best == end ? std::nullopt : std::optional(best->link));
+    if (word.source == kExpected) expected_link_ = link;
+    if (best == end) go_on_from(ended_[size++] = word, link);
+  }
+  ended_.resize(size);
+}
+
+inline Link Frontier::link_of(const Candidate& word) const {
+  return {word.score, word.link,  word.path, word.reading, word.state,
+          word.end,   now_.frame, word.bar,  word.began};
+}
+
+inline void Frontier::go_on_from(Candidate& word, int32_t link) const {
+  word.link = link;
+  // A single word's PPH settles ties to the last frame.
+  if (rules_.sequence) word.path = {};
 }
 
 // Makes `starts_` of the paths that can leave their place in a gap.
@@ -239,10 +275,9 @@ void Frontier::pool_gaps(int32_t junction, double floor) {
   gather(pool_, starts_);
 }
 
-Finals Frontier::finish(int32_t nbest) {
-  const Pruning nothing;
-  pruning_ = &nothing;
-  nbest_ = nbest;
+Finals Frontier::finish(const Pruning& pruning) {
+  pruning_ = &pruning;
+  nbest_ = pruning.nbest;
   end_floor_ = std::numeric_limits<double>::lowest();
   ended_.clear();
   end_words(true);

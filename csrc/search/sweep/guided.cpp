@@ -155,7 +155,7 @@ Answer GuidedSweep::search(int lane) {
       gap = too_narrow + (too_wide - too_narrow) / 8;
       continue;
     }
-    Finals finals = frontier_.finish(task_.nbest);
+    Finals finals = frontier_.finish({.nbest = task_.nbest});
     const double last = finals.score(task_.nbest - 1);
     finals.exact = last >= floor + kMargin;
     if (finals.exact) {

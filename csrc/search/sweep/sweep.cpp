@@ -70,7 +70,7 @@ void Sweep::advance(int32_t frames) {
 Finals Sweep::finish(int index) {
   Lane& lane = items_[index];
   for (const Port& output : program_.outputs) collect(lane, index, output);
-  Finals finals = lane.frontier.finish(task_->nbest);
+  Finals finals = lane.frontier.finish({.nbest = task_->nbest});
   finals.exact = lane.frontier.is_complete();
   return finals;
 }

@@ -201,6 +201,16 @@ std::vector<Hypothesis> WordSearch::best_words() {
     Hypothesis& found = hypotheses.emplace_back(Hypothesis{score, 0, {}, {}});
     if (task_->spell) found.spell({network, pph, {}, {}});
     found.words.push_back({id, reading.form, length_, static_cast<int32_t>(found.labels.size())});
+    if (!task_->wants_lattice()) continue;
+    const Span<Reading> all = network->readings_of(pph);
+    const auto own = std::ranges::find_if(all, [&, form = reading.form](const Reading& each) {
+      return each.word == id && each.form == form;
+    });
+    const int32_t first_pph = network != task_->main && task_->main ? task_->main->num_paths() : 0;
+    found.links.push_back({.score = score,
+                           .path = {first_pph + pph},
+                           .reading = static_cast<int32_t>(own - all.begin()),
+                           .frame = length_});
   }
   return hypotheses;
 }

@@ -7,9 +7,7 @@ namespace flcva {
 
 class ListedWords final : public Words {
  public:
-  // A model may favour any of the words with one spelling. With none, the n heaviest will do.
-  ListedWords(const Network& list, const Task& task)
-      : most_readings_(task.scoring.lm ? INT32_MAX : task.nbest) {
+  ListedWords(const Network& list, const Task& task) {
     junctions = list.junctions.data();
     arcs = list.arcs.data();
     root = static_cast<int32_t>(list.junctions.size()) - 1;
@@ -19,23 +17,22 @@ class ListedWords final : public Words {
     by_label = list.by_label;
   }
 
-  Span<Ending> endings(int32_t junction, int32_t pph) override {
-    return readings(pph, junctions[junction].final_weight);
+  Span<Ending> endings(int32_t junction, int32_t pph, int32_t most) override {
+    return readings(pph, junctions[junction].final_weight, most);
   }
 
   // The words with one spelling, each with `added` in its cost.
-  Span<Ending> readings(int32_t pph, float added) {
+  Span<Ending> readings(int32_t pph, float added, int32_t most) {
     // The first reading weighs 0, so the table, which is seldom in the cache, may not be needed.
     endings_.assign(1, {added, 0});
-    if (most_readings_ == 1) return endings_;
+    if (most == 1) return endings_;
     const Span<Reading> all = network->readings_of(pph);
-    for (int32_t at = 1; at < std::min<int64_t>(std::ssize(all), most_readings_); ++at)
+    for (int32_t at = 1; at < std::min<int64_t>(std::ssize(all), most); ++at)
       endings_.push_back({added + all[at].weight, at});
     return endings_;
   }
 
  private:
-  int32_t most_readings_;
   std::vector<Ending> endings_;
 };
 

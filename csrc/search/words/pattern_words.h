@@ -17,7 +17,7 @@ class PatternWords : public Words {
     by_label = automaton.by_label;
   }
 
-  Span<Ending> endings(int32_t junction, int32_t) override {
+  Span<Ending> endings(int32_t junction, int32_t, int32_t) override {
     ending_ = {junctions[junction].final_weight, first_reading_ + automaton_.patterns[junction]};
     return {&ending_, 1};
   }

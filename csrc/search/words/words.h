@@ -20,8 +20,9 @@ class Words {
 
   virtual ~Words() = default;
 
-  // For a token in a final junction. `pph` is the word's own. Valid until the next call.
-  virtual Span<Ending> endings(int32_t junction, int32_t pph) = 0;
+  // For a token in a final junction. `pph` is the word's own. Only the `most` heaviest are needed.
+  // Valid until the next call.
+  virtual Span<Ending> endings(int32_t junction, int32_t pph, int32_t most) = 0;
 
   const Junction* junctions = nullptr;
   const Arc* arcs = nullptr;

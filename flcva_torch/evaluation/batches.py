@@ -1,0 +1,47 @@
+"""Validation batches, as `tune` and `calibrate` take them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import torch
+
+from ..decoder import LexiconDecoder
+from ..decoder.inputs import as_tensor, checked_batch, misnamed_lengths
+
+Batches = Iterable[Sequence[Any] | Mapping[str, Any]]
+
+
+class Batch(NamedTuple):
+    log_probs: torch.Tensor
+    lengths: torch.Tensor | None
+    targets: list[str]
+    lists: dict[str, Any]  # Its hotwords and candidates.
+
+
+def checked(decoder: LexiconDecoder, batch: Any) -> Batch:
+    """A copy on the CPU."""
+    lists = {}
+    if isinstance(batch, Mapping) and batch.keys() >= {"log_probs", "targets"}:
+        if suspect := misnamed_lengths(batch):
+            raise TypeError(
+                f"a batch has {suspect!r} but no 'lengths'. Give the frame counts as that."
+            )
+        lists = {name: batch.get(name) for name in ("hotwords", "candidates")}
+        batch = [batch.get(name) for name in ("log_probs", "lengths", "targets")]
+    if not isinstance(batch, tuple | list) or len(batch) != 3:
+        size = f" of {len(batch)}" if isinstance(batch, tuple | list | Mapping) else ""
+        raise TypeError(
+            "each batch must be (log_probs, lengths, targets), or a dict with those keys, "
+            f"not a {type(batch).__name__}{size}. Put a single batch in a list."
+        )
+    log_probs, lengths, targets = batch
+    log_probs = as_tensor("log_probs", log_probs).detach().to("cpu", copy=True)
+    options = decoder._options
+    frames, checked = checked_batch(options, decoder._tables.num_columns, log_probs, lengths)
+    is_list = isinstance(targets, Iterable) and not isinstance(targets, str)
+    texts: list[Any] = list(targets) if is_list else [None]
+    if not all(isinstance(text, str) for text in texts):
+        raise TypeError(f"targets must be a list with a string for each item, not {targets!r:.60}")
+    if len(texts) != len(frames):
+        raise ValueError(f"a batch has {len(frames)} items but {len(texts)} targets")
+    return Batch(log_probs, None if lengths is None else checked.clone(), texts, lists)
