@@ -146,6 +146,17 @@ class Suite:
         sets = (data for data in self._all_sets if data.transcripts and not data.has_subwords)
         return _largest(sets, "over letters, with a training_texts.txt")
 
+    def biasing_sets(self) -> list[tuple[EmissionSet, list[list[str]]]]:
+        """Each set that has a list of words for each item, with those lists."""
+        sets = []
+        for data in self.sets:
+            if (path := data.path / "biasing.jsonl").exists():
+                lines = path.read_text("utf-8").splitlines()[: len(data.items)]
+                sets.append((data, [json.loads(line)["biasing_list"] for line in lines]))
+        if not sets:
+            raise Missing("it needs a set with a biasing.jsonl")
+        return sets
+
     def largest(self, mode: str) -> EmissionSet:
         """Of the sets of single words, or of those of lines, the one with the most frames."""
         kind = "of single words" if mode == "word" else "of lines"

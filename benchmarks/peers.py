@@ -322,6 +322,11 @@ class CtcBeamDecoder:
         """Tokens are cut at half the threshold, as they are by default."""
         return lambda frames: self._decoder.decode(frames, beam, -threshold, -threshold / 2)
 
+    def with_hotwords(self, hotwords: Iterable[str], weight: float) -> Search:
+        """At its default beam. It takes the list anew with each call."""
+        own = list(map(self._to_model, hotwords))
+        return lambda frames: self._decoder.decode(frames, hotwords=own, hotword_weight=weight)
+
     def text(self, result: str) -> str:
         return self._to_lexicon(result)
 

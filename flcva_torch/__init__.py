@@ -6,6 +6,7 @@ from .calibrating import calibrate
 from .decoder import LexiconDecoder
 from .decoder.stream import Stream
 from .decoding import Decoding
+from .grammar import Grammar
 from .hmm import HMM
 from .hypothesis import Hypothesis, TokenSpan, Word
 from .lattice import Calibration, Lattice, Match
@@ -18,6 +19,7 @@ __all__ = [
     "Alphabet",
     "Calibration",
     "Decoding",
+    "Grammar",
     "Hypothesis",
     "Lattice",
     "Lexicon",

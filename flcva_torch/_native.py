@@ -48,11 +48,13 @@ def _load_library() -> ctypes.PyDLL:
         raise ImportError(f"flcva_torch cannot use torch {torch.__version__}: {problem.decode()}")
     library.flcva_raise_interrupt.restype = None
     library.flcva_limit_kernels.restype = ctypes.c_bool
+    library.flcva_close_stream.argtypes, library.flcva_close_stream.restype = [ctypes.c_int64], None
     return library
 
 
 _library = _load_library()
 ops = torch.ops.flcva
+close_stream = _library.flcva_close_stream
 
 
 def limit_instruction_set(name: str) -> None:

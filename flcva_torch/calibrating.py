@@ -1,10 +1,10 @@
 """Fits words' probabilities to how often they are right on validation data."""
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
+from ._warnings import warn
 from .decoder import LexiconDecoder
 from .decoder.options import instance
 from .evaluation.batches import Batches, checked
@@ -77,8 +77,7 @@ def _check_counts(right: int, wrong: int) -> None:
             "the items? If they differ in letter case or punctuation, pass normalize=."
         )
     if min(right, wrong) < _FEW:
-        warnings.warn(
+        warn(
             f"the batches have {right:,} right words and {wrong:,} wrong ones. With fewer than "
             f"{_FEW} of either, the calibration is rough.",
-            stacklevel=3,
         )

@@ -1,6 +1,5 @@
 """What the lexicon, priors and hotwords do for word error."""
 
-import json
 import math
 import random
 import string
@@ -15,7 +14,7 @@ from sklearn.metrics import roc_auc_score
 
 from flcva_torch import Hypothesis, LexiconDecoder, tune
 
-from ..data import BATCH_SIZE, EmissionSet, Missing, Suite, quiet_lexicon
+from ..data import BATCH_SIZE, EmissionSet, Suite, quiet_lexicon
 from ..errors import best_of, greedy_texts, texts_of, word_error, word_error_by_kind, words_right
 from ..measure import duration, in_turns, per_item, percent, table, times
 
@@ -104,13 +103,7 @@ def priors(suite: Suite) -> None:
 
 def hotwords(suite: Suite) -> None:
     """Word error with each item's list from biasing.jsonl."""
-    sets = []
-    for data in suite.sets:
-        if (path := data.path / "biasing.jsonl").exists():
-            lines = path.read_text("utf-8").splitlines()[: len(data.items)]
-            sets.append((data, [json.loads(line)["biasing_list"] for line in lines]))
-    if not sets:
-        raise Missing("it needs a set with a biasing.jsonl")
+    sets = suite.biasing_sets()
 
     def rows() -> Iterator[list[Any]]:
         for data, lists in sets:

@@ -133,10 +133,7 @@ class Works:
         return self._closed(data, weight, few_errors, beams, KALDI_ON_CLEAR)
 
     def _garbled(self) -> Work:
-        lines = [data for data in self._suite.sets if data.mode == "sequence"]
-        if not lines:
-            raise Missing("it needs a set of lines")
-        data = max(lines, key=lambda data: word_error(data, greedy_texts(data)))
+        data = worst_read_lines(self._suite)
         return self._closed(data, 1.0, 0.025, (10, 150, 500), KALDI_ON_GARBLED)
 
     def _closed(
@@ -162,6 +159,13 @@ class Works:
     @cached_property
     def _backoff_model(self) -> BackoffModel:
         return BackoffModel(self._path)
+
+
+def worst_read_lines(suite: Suite) -> EmissionSet:
+    lines = [data for data in suite.sets if data.mode == "sequence"]
+    if not lines:
+        raise Missing("it needs a set of lines")
+    return max(lines, key=lambda data: word_error(data, greedy_texts(data)))
 
 
 def model_decoder(lm: NGram, data: EmissionSet, **options: float) -> LexiconDecoder:

@@ -82,11 +82,10 @@ class Scheduler {
     std::atomic<size_t> next = 0;
     host_.run(threads, [&] {
       std::unique_ptr<Worker> worker = Worker::hire();
-      bool prepared = false;
+      const Lists* prepared = nullptr;
       for (size_t at; (at = next++) < items.size();) {
         const Task task = request_.task(items[at]);
-        if (!std::exchange(prepared, true) || request_.num_extras() > 1)
-          worker->prepare(task, emissions_);
+        if (std::exchange(prepared, &task.lists) != &task.lists) worker->prepare(task, emissions_);
         work(*worker, task, items[at]);
         if (at % 16 == 15) host_.poll();
       }
@@ -108,7 +107,7 @@ class Scheduler {
   // The bounded search may spend what the item would cost the sweep, times the chance of a proof.
   // Both depend on the batch's other items, but the result is the same either way.
   Effort effort_for(const Task& task, int32_t length) const {
-    if (!request_.can_sweep()) return request_.user_effort();
+    if (!request_.can_sweep()) return request_.user_effort(task);
     const double chance = (proved_ + 0.2) / (proved_ + unproved_ + 1);
     const int sharers = std::min({unproved_ + 1, max_lanes(task), kFreeLanes});
     const double per_frame = request_.sweep_work(task, sharers, chance, can_guide(task, length));
@@ -198,7 +197,7 @@ class Scheduler {
 }  // namespace
 
 std::vector<Answer> decode(const Request& request, const Emissions& emissions, Host& host) {
-  require(request.num_extras() <= 1 || request.num_extras() == emissions.lengths.size(),
+  require(request.num_own_lists() == 0 || request.num_own_lists() == emissions.lengths.size(),
           "the number of word lists is wrong");
   reject_probabilities(emissions);
   return Scheduler(request, emissions, host).run();

@@ -10,7 +10,17 @@ Request::Request(const Tables& tables, const Settings& settings, int64_t nbest, 
       spell_(spell),
       rules_(unpack<Rules>(tables.rules)) {
   if (!tables.network.empty()) main_ = unpack<Network>(tables.network);
-  for (BlobReader reader(tables.extras); !reader.done();) extras_.push_back(reader.next<Network>());
+  BlobReader reader(tables.extras);
+  if (!reader.done()) lists_by_item_ = reader.next<BasicListsOrder<Span>>().by_item;
+  while (!reader.done()) {
+    Lists& lists = lists_.emplace_back(Lists{reader.next<BasicListsHead<Span>>(), {}, {}});
+    lists.network = reader.next<Network>();
+    for (int32_t at = 0; at < lists.num_automata; ++at)
+      lists.automata.push_back(reader.next<Automaton>());
+  }
+  if (lists_.empty()) lists_.emplace_back();
+  for (const int32_t index : lists_by_item_)
+    require(0 <= index && index < std::ssize(lists_), "the word lists are malformed");
   if (!tables.lm.empty()) {
     lm_ = {tables.lm, unpack<ModelTables>(tables.derived)};
   } else if (main_ && tables.token_lm.empty()) {
@@ -34,18 +44,27 @@ Request::Request(const Tables& tables, const Settings& settings, int64_t nbest, 
 }
 
 Task Request::task(int32_t item) const {
-  const Network* extra = extras_.empty() ? nullptr : &extras_[extras_.size() == 1 ? 0 : item];
-  if (extra && extra->junctions.empty()) extra = nullptr;
-  return {rules_,         scoring_,       main_ ? &*main_ : nullptr, extra, nbest_, spell_,
+  const Lists& lists = lists_[lists_by_item_.empty() ? 0 : lists_by_item_[item]];
+  const Network* extra = lists.network.junctions.empty() ? nullptr : &lists.network;
+  return {rules_,         scoring_,       main_ ? &*main_ : nullptr, extra, lists, nbest_, spell_,
           lattice_width_, spell_lattices_};
+}
+
+Effort Request::user_effort(const Task& task) const {
+  if (settings_.sweep) return {};
+  if (!must_prove()) return {settings_.budget, settings_.beam};
+  if (!task.lists.grammar.is_closed()) return {};
+  return {.most_budget =
+              Policy::kGrammarBudget * std::max(settings_.budget, Policy::kDefaultBudget)};
 }
 
 double Request::sweep_work(const Task& task, int sharers, double chance, bool guided) const {
   const double width = task.width();
   const double slots = Policy::kWorkPerSlot * program_.num_slots() *
                        (guided ? 1 / width : std::sqrt(width)) / sharers;
-  const double tokens = rules_.unknown.first_labels.size() + rules_.patterns.arcs.size() +
-                        (task.extra ? task.extra->arcs.size() : 0);
+  double tokens = rules_.unknown.first_labels.size() + rules_.patterns.arcs.size() +
+                  task.lists.network.arcs.size();
+  for (const Automaton& automaton : task.lists.automata) tokens += automaton.arcs.size();
   return width * (chance * slots + tokens + 16);
 }
 

@@ -16,7 +16,7 @@ struct Tables {
   Span<uint8_t> rules;
   Span<uint8_t> network;  // Empty when the items have their own candidates.
   Span<uint8_t> derived;  // The sweep's program or, with a model, the `ModelTables`.
-  Span<uint8_t> extras;   // No network, one for all items, or one for each.
+  Span<uint8_t> extras;   // A `BasicListsOrder`, and the lists.
   ModelBytes lm, token_lm;
   Span<uint8_t> token_tables;
 };
@@ -34,17 +34,23 @@ class Request {
 
   const Rules& rules() const { return rules_; }
   const Program& program() const { return program_; }
-  size_t num_extras() const { return extras_.size(); }
+  // 0 if all items have the same lists.
+  size_t num_own_lists() const { return lists_by_item_.size(); }
+  // The models go on from these.
+  void continue_from(Span<int32_t> words, Span<Label> labels) {
+    scoring_.lm_history = words, scoring_.token_history = labels;
+  }
   Task task(int32_t item) const;
 
-  // With a model or a beam, there is only the bounded search.
-  bool can_sweep() const { return !lm_ && !token_lm_ && settings_.beam == kInfinity; }
+  // With no model and no beam, every result is proved.
+  bool must_prove() const { return !lm_ && !token_lm_ && settings_.beam == kInfinity; }
+  bool can_sweep() const {
+    return must_prove() && std::ranges::none_of(lists_, &Lists::needs_bounded_search);
+  }
   bool must_sweep() const { return can_sweep() && settings_.sweep; }
 
   // For a bounded search that nothing takes over from.
-  Effort user_effort() const {
-    return {settings_.sweep ? kInfinity : settings_.budget, settings_.beam};
-  }
+  Effort user_effort(const Task& task) const;
   // The work of the bounded search that takes as long as one frame of a sweep, if that is shared
   // between `sharers` items. The part that could be shared is scaled by `chance`.
   double sweep_work(const Task& task, int sharers, double chance, bool guided) const;
@@ -63,7 +69,8 @@ class Request {
   bool spell_lattices_ = false;
   Rules rules_;
   std::optional<Network> main_;
-  std::vector<Network> extras_;
+  std::vector<Lists> lists_;  // At least one.
+  Span<int32_t> lists_by_item_;
   Program program_;
   std::optional<WordModel> lm_;
   std::optional<TokenModel> token_lm_;

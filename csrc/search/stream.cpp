@@ -32,7 +32,7 @@ Stream::Stream(const Request& request, const Emissions& emissions, Host& host)
   const double per_frame = request.sweep_work(item_.task, 1, 1, false);
   const Effort until_sweep{.has_fallback = true, .fixed = 16 * per_frame, .per_frame = per_frame};
   search_.emplace().begin(item_.task, language_, frames_, host,
-                          request.can_sweep() ? until_sweep : request.user_effort());
+                          request.can_sweep() ? until_sweep : request.user_effort(item_.task));
 }
 
 void Stream::start_sweep() {

@@ -8,6 +8,7 @@ namespace flcva {
 struct Reach {
   static constexpr int kLanes = 32;
   static constexpr int kAtMostZero = 7;  // Lanes below it say "at least"; lane 0 says nothing.
+  static constexpr int kMostBreaks = 6;
 
   // The lanes that are not about lengths.
   enum Other : uint8_t {
@@ -15,7 +16,10 @@ struct Reach {
     kOpening,           // On the first letter of any word.
     kBefore,            // In the gap where a word may start.
     kAfter,             // In the gap after a word, where none may.
-    kAll
+    // Plus a number: in a phrase with up to so many breaks to come. The last has no limit.
+    kPhrase,
+    kOnBreak = kPhrase + kMostBreaks + 1,  // Plus the same number: on the label of a break.
+    kAll = kOnBreak + kMostBreaks
   };
 
   static Reach only(Other lane) { return {lane, lane}; }
@@ -24,6 +28,11 @@ struct Reach {
             static_cast<uint8_t>(most < kLanes - kAtMostZero ? kAtMostZero + most : 0)};
   }
 
+  static Reach in_phrase(int32_t breaks) {
+    return only(static_cast<Other>(kPhrase + (breaks < kMostBreaks ? breaks : kMostBreaks)));
+  }
+
+  bool is_in_phrase() const { return at_least >= kPhrase; }
   bool may_end() const { return at_least == 0 || at_least >= kLanes; }
 
   uint8_t at_least, at_most;

@@ -2,6 +2,7 @@
 #include "graph/pph.h"
 #include "search/model/blob.h"
 #include "search/model/network.h"
+#include "search/scorers/grammar_tables.h"
 #include "search/scorers/look_ahead.h"
 #include "search/sweep/program.h"
 #include "torch/library.h"
@@ -13,7 +14,8 @@ namespace {
 // `transitions` is (labels, states, 3): stay, advance and skip. `columns` is (labels, states).
 Tensor compile_rules(const Tensor& columns, const Tensor& transitions, int64_t num_columns,
                      int64_t blank, bool sequence, bool needs_gap, const Tensor& gaps,
-                     const Tensor& patterns, const Tensor& unknown, const Tensor& texts) {
+                     const Tensor& breaks, const Tensor& patterns, const Tensor& unknown,
+                     const Tensor& texts) {
   const Span<int32_t> unit_columns = columns.flat<int32_t>();
   const Span<double> moves = transitions.flat<double>();
   require(
@@ -38,13 +40,17 @@ Tensor compile_rules(const Tensor& columns, const Tensor& transitions, int64_t n
     require(0 <= label && label < rules.num_labels() && label != blank, "a label is out of range");
     rules.gaps.push_back(label);
   }
+  rules.breaks.assign(breaks.flat<Label>().begin(), breaks.flat<Label>().end());
+  require(std::ranges::is_sorted(rules.gaps) && std::ranges::is_sorted(rules.breaks),
+          "the labels are out of order");
   const auto view = []<class T>(const Tensor& blob, T& value) {
     if (!blob.flat<uint8_t>().empty()) value = unpack<T>(blob.flat<uint8_t>());
   };
   view(patterns, rules.patterns);
   view(unknown, rules.unknown);
   view(texts, rules.texts);
-  require(rules.only_listed() || std::ssize(rules.texts.offsets) == rules.num_labels() + 1,
+  require((rules.patterns.empty() && rules.unknown.empty()) ||
+              std::ssize(rules.texts.offsets) == rules.num_labels() + 1,
           "the patterns are for another alphabet");
   return pack(rules);
 }
@@ -61,12 +67,50 @@ Tensor compile_network(const Tensor& rules_blob, const Tensor& labels, const Ten
   check_graph(graph, rules.num_labels(), true);
   require(!rules.ctc() || std::ranges::count(graph.labels, rules.blank) == 0,
           "a word is spelled with the blank");
-  return pack(build_network(
-      graph, {pphs.flat<int32_t>(), words.flat<int32_t>(), forms.flat<int32_t>(),
-              weights.flat<float>(), lm_words.flat<int32_t>(), phrase_words.flat<int32_t>()}));
+  return pack(
+      build_network(graph,
+                    {pphs.flat<int32_t>(), words.flat<int32_t>(), forms.flat<int32_t>(),
+                     weights.flat<float>(), lm_words.flat<int32_t>(), phrase_words.flat<int32_t>()},
+                    rules));
 }
 
 Tensor empty_network(const Tensor&) { return pack(BasicNetwork<Vector>{}); }
+
+Tensor order_lists(const Tensor& by_item) {
+  return pack(BasicListsOrder<Span>{by_item.flat<int32_t>()});
+}
+
+Tensor compile_lists_head(const Tensor& replaced, int64_t num_automata) {
+  return pack(
+      BasicListsHead<Span>{replaced.flat<int32_t>(), {}, static_cast<int32_t>(num_automata)});
+}
+
+// The head of some lists, and their network with its symbols. A reading's form tells its term.
+auto compile_grammar(const Tensor& network_blob, const Tensor& roots, const Tensor& final_weights,
+                     const Tensor& edges, const Tensor& calls, const Tensor& terms_by_form,
+                     const Tensor& terms_by_pattern, bool is_open, double bonus) {
+  auto network = unpack<Network>(network_blob.flat<uint8_t>());
+  Vector<Reading> readings(network.readings.begin(), network.readings.end());
+  const Span<int32_t> by_form = terms_by_form.flat<int32_t>(),
+                      by_pattern = terms_by_pattern.flat<int32_t>();
+  Vector<int32_t> terms;
+  for (const Reading& reading : readings) {
+    require(0 <= reading.form && reading.form < std::ssize(by_form), "the grammar is malformed");
+    terms.push_back(by_form[reading.form]);
+  }
+  terms.insert(terms.end(), by_pattern.begin(), by_pattern.end());
+  const GrammarSource source{roots.flat<int32_t>(),
+                             final_weights.flat<float>(),
+                             edges.rows<GrammarEdge>(),
+                             calls.rows<GrammarEdge>(),
+                             terms,
+                             is_open,
+                             static_cast<float>(bonus)};
+  const BasicListsHead<Vector> head{
+      {}, build_grammar(source, readings), static_cast<int32_t>(by_pattern.size())};
+  network.readings = readings;
+  return std::tuple(pack(head), pack(network));
+}
 
 Tensor compile_program(const Tensor& rules, const Tensor& network) {
   return pack(build_program(unpack<Network>(network.flat<uint8_t>()).graph,
@@ -114,7 +158,8 @@ auto spell(const Tensor& network_blob, const Tensor& pphs) {
 
 const Operator kRules(
     "compile_rules(Tensor columns, Tensor transitions, int num_columns, int blank, bool sequence,"
-    " bool needs_gap, Tensor gaps, Tensor patterns, Tensor unknown, Tensor texts) -> Tensor",
+    " bool needs_gap, Tensor gaps, Tensor breaks,"
+    " Tensor patterns, Tensor unknown, Tensor texts) -> Tensor",
     boxed<compile_rules>);
 
 const Operator kNetwork(
@@ -124,6 +169,17 @@ const Operator kNetwork(
     boxed<compile_network>);
 
 const Operator kEmptyNetwork("empty_network(Tensor rules) -> Tensor", boxed<empty_network>);
+
+const Operator kOrderLists("order_lists(Tensor by_item) -> Tensor", boxed<order_lists>);
+
+const Operator kListsHead("compile_lists_head(Tensor replaced, int num_automata) -> Tensor",
+                          boxed<compile_lists_head>);
+
+const Operator kGrammar(
+    "compile_grammar(Tensor network, Tensor roots, Tensor final_weights, Tensor edges,"
+    " Tensor calls, Tensor terms_by_form, Tensor terms_by_pattern, bool is_open, float bonus)"
+    " -> (Tensor, Tensor)",
+    boxed<compile_grammar>);
 
 const Operator kProgram("compile_program(Tensor rules, Tensor network) -> Tensor",
                         boxed<compile_program>);

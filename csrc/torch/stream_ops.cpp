@@ -27,22 +27,20 @@ struct Registry {
   int64_t last_id = 0;
 }& registry = *new Registry;
 
+// `words` and `labels` are what the two models have read before.
 int64_t open_stream(Tensor rules, Tensor network, Tensor derived, Tensor extras, Tensor lm,
-                    Tensor token_lm, Tensor token_tables, const Tensor& settings, int64_t nbest) {
+                    Tensor token_lm, Tensor token_tables, const Tensor& settings, int64_t nbest,
+                    Tensor words, Tensor labels) {
   const auto open = std::make_shared<OpenStream>();
   open->request.emplace(tables_of(rules, network, derived, extras, lm, token_lm, token_tables),
                         Settings::unpack(settings.flat<double>()), nbest, true);
-  for (Tensor* table : {&rules, &network, &derived, &extras, &lm, &token_lm, &token_tables})
+  open->request->continue_from(words.flat<int32_t>(), labels.flat<Label>());
+  for (Tensor* table :
+       {&words, &labels, &rules, &network, &derived, &extras, &lm, &token_lm, &token_tables})
     open->tables.push_back(std::move(*table));
   const std::lock_guard lock(registry.mutex);
   registry.streams[++registry.last_id] = open;
   return registry.last_id;
-}
-
-// The tensor is there only for the dispatcher to choose a device by.
-int64_t close_stream(const Tensor&, int64_t id) {
-  const std::lock_guard lock(registry.mutex);
-  return registry.streams.erase(id);
 }
 
 std::shared_ptr<OpenStream> find(int64_t id) {
@@ -93,12 +91,19 @@ Tensor advance_stream(const Tensor& frames, int64_t id, int64_t length, bool wan
 const Operator kOpen(
     "open_stream(Tensor rules, Tensor network, Tensor derived, Tensor extras, Tensor lm, Tensor "
     "token_lm, Tensor token_tables,"
-    " Tensor settings, int nbest) -> int",
+    " Tensor settings, int nbest, Tensor words, Tensor labels) -> int",
     boxed<open_stream>);
 const Operator kAdvance(
     "advance_stream(Tensor frames, int id, int length, bool wants_result) -> Tensor",
     boxed<advance_stream>);
-const Operator kClose("close_stream(Tensor any, int id) -> int", boxed<close_stream>);
 
 }  // namespace
+
+// It is no operator, because the garbage collector may call it while torch traces with fake
+// tensors.
+FLCVA_EXPORT void flcva_close_stream(int64_t id) {
+  const std::lock_guard lock(registry.mutex);
+  registry.streams.erase(id);
+}
+
 }  // namespace flcva

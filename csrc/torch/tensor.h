@@ -46,7 +46,7 @@ class Tensor {
     return {static_cast<T*>(data), contiguous_size(dtype_of<T>())};
   }
 
-  // A tensor of int32, as structures that hold nothing else.
+  // A tensor of int32, as structures of four-byte numbers.
   template <class T>
   Span<T> rows() const {
     const Span<int32_t> cells = flat<int32_t>();

@@ -109,7 +109,7 @@ class Speller:
         The separators at the ends are dropped, as any word may have those around it. The others
         come in reading order.
         """
-        choices = [self._choices(token) for token in tokens]
+        choices = [self.choices(token) for token in tokens]
         start, end = 0, len(choices)
         while start < end and self.alphabet.separator in choices[end - 1]:
             end -= 1
@@ -134,7 +134,7 @@ class Speller:
             return self.alphabet._columns(folded) or self.alphabet._columns(stressed[1])
         return self.alphabet._columns(folded) or self.columns_by_text.get(folded, ())
 
-    def _choices(self, token: str | int) -> Sequence[int]:
+    def choices(self, token: str | int) -> Sequence[int]:
         tokens, blank = self.alphabet.tokens, self.alphabet.blank
         if isinstance(token, str):
             if columns := self.columns(token):

@@ -8,7 +8,7 @@ import sys
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import torch
@@ -82,6 +82,11 @@ class Symbols:
         symbols = [each[0] if len(each) == 1 else self._other(tuple(each)) for each in choices]
         self.is_composed = bool(self._others)
         return symbols
+
+    def columns(self, symbols: np.ndarray) -> np.ndarray:
+        """For each symbol of given spellings, the first column that it stands for."""
+        firsts = {symbol: cast(tuple[int], rest)[0] for rest, symbol in self._others.items()}
+        return np.array([firsts.get(symbol, symbol) for symbol in symbols.tolist()])
 
     def build_graph(
         self, labels: np.ndarray, lengths: np.ndarray, weights: np.ndarray, kind: int = _DAWG

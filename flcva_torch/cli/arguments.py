@@ -44,7 +44,7 @@ def make_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="flcva", description="Exact lexicon-constrained decoding.")
     parser.add_argument("--version", action="version", version=f"flcva {__version__}")
     subparsers = parser.add_subparsers(
-        required=True, metavar="{build,lm,info,decode,find,align,eval,calibrate}"
+        required=True, metavar="{build,lm,mix,info,decode,find,align,eval,calibrate}"
     )
 
     def command(name: str, run: Callable[..., None], summary: str) -> argparse.ArgumentParser:
@@ -71,6 +71,12 @@ def make_parser() -> argparse.ArgumentParser:
     add("--order", type=_count, metavar="N", help="the length of the longest n-grams (default: 3)")
     add("--prune", type=int, nargs="+", metavar="N", help="by order, drop what is this rare")
     _add_alphabet_flags(lm.add_argument_group("a model over tokens, not words").add_argument)
+
+    add = command("mix", commands.mix, "interpolate n-gram models").add_argument
+    add("models", type=Path, nargs="+", help="ARPA files, KenLM tries or saved models")
+    add("-o", "--output", type=Path, required=True, help=".arpa, .arpa.gz or .safetensors")
+    add("--weights", type=float, nargs="+", metavar="X", help="each one's share (default: equal)")
+    add("--text", type=Path, metavar="FILE", help="choose the weights that suit these sentences")
 
     info = command("info", commands.info, "describe a file")
     info.add_argument("file", type=Path, help="a compiled lexicon, a language model or emissions")
@@ -197,6 +203,8 @@ def _add_decoding_flags(parser: argparse.ArgumentParser) -> None:
     add("--allow-unknown", action="store_true", help="let any string be a word, at a penalty")
     add("--pattern", action="append", dest="patterns", metavar="REGEX", help=_PATTERN)
     add("--hotwords", type=Path, metavar="FILE", help="words to favour, one on each line")
+    add("--grammar", type=Path, metavar="FILE", help="rules: each item is one of their sentences")
+    add("--hotword-grammar", type=Path, metavar="FILE", help="rules, whose sentences are favoured")
     add("--lm", type=Path, metavar="FILE", help="an ARPA file, a KenLM binary or a saved NGram")
     add("--token-lm", type=Path, metavar="FILE", help="likewise, over the alphabet's tokens")
     for name, meaning in _NUMBERS.items():

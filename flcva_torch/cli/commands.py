@@ -3,7 +3,7 @@
 import re
 import warnings
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -36,12 +36,21 @@ def build(arguments: Namespace) -> None:
 
 
 def estimate(arguments: Namespace) -> None:
+    _write_lm(arguments, lambda: inputs.estimate_lm(arguments))
+
+
+def mix(arguments: Namespace) -> None:
+    options = {name: getattr(arguments, name, None) for name in ("weights", "text")}
+    _write_lm(arguments, lambda: NGram.mix(map(NGram.from_file, arguments.models), **options))
+
+
+def _write_lm(arguments: Namespace, make: Callable[[], NGram]) -> None:
     output = arguments.output
     if output.is_file() and output.stat().st_size and not inputs.is_arpa_or_saved_lm(output):
         raise ValueError(f"{output} exists and is not a language model. Choose another --output.")
     if output.suffix.lower() in (".bin", ".binary", ".klm"):
         raise ValueError("KenLM binaries cannot be written. End --output in .arpa or .safetensors.")
-    lm = inputs.estimate_lm(arguments)
+    lm = make()
     (lm.save if output.suffix.lower() == ".safetensors" else lm.to_arpa)(output)
     print_fields(_describe_lm(lm), arguments.json)
 
@@ -121,10 +130,10 @@ def evaluate(arguments: Namespace) -> None:
 def _decoded(
     decoder: LexiconDecoder, items: list[Item], arguments: Namespace
 ) -> Iterator[tuple[Item, list[Hypothesis]]]:
-    hotwords = inputs.load_hotwords(arguments, decoder)
+    lists = inputs.load_lists(arguments, decoder)
 
     def search(_: Item, frames: torch.Tensor, lengths: list[int]) -> list[list[Hypothesis]]:
-        return decoder.decode(frames, lengths, hotwords=hotwords)
+        return decoder.decode(frames, lengths, **lists)
 
     return in_batches(search, items, arguments, nothing_fits(decoder))
 

@@ -14,13 +14,15 @@ from typing import Any, NamedTuple
 import torch
 
 from .._files.envelope import is_stored
-from .._files.text import errors_naming, read_text
+from .._files.text import errors_naming
 from ..alphabet import Alphabet
 from ..alphabet.spelling import speller_for
 from ..decoder.module import DEFAULTS, LexiconDecoder
 from ..lexicon import Lexicon
 from ..ngram import NGram
 from .emissions import SUFFIXES, read_emissions
+from .lines import lines_of
+from .rules import read_grammar
 from .texts import texts_of_items
 
 # A set is a folder with these files.
@@ -35,12 +37,13 @@ _ALPHABET_FLAGS = (
     *("alphabet_format", "alphabet_encoding", "alphabet_order"),
 )
 _LEXICON_FLAGS = ("format", "encoding", "graph", "weights", "case_variants", "strict")
+_LISTS = {"hotwords": "hotwords", "grammar": "candidates", "hotword_grammar": "hotwords"}
 # Each of these flags has an effect only with one of those listed for it.
 _NEEDS = {
     "lm_weight": ["lm"],
     "token_lm_weight": ["token_lm"],
     "budget": ["lm", "token_lm", "beam"],
-    "hotword_bonus": ["hotwords"],
+    "hotword_bonus": ["hotwords", "hotword_grammar"],
     "unknown_word_penalty": ["allow_unknown"],
     "unknown_token_penalty": ["allow_unknown"],
 }
@@ -185,25 +188,36 @@ def load_decoder(arguments: Namespace) -> LexiconDecoder:
     return LexiconDecoder(alphabet if lexicon is None else lexicon, **options)
 
 
-def load_hotwords(arguments: Namespace, decoder: LexiconDecoder) -> list[str] | None:
-    if "hotwords" not in arguments:
-        return None
-    hotwords = [line.strip() for line in _lines(arguments.hotwords) if line.strip()]
+def load_lists(arguments: Namespace, decoder: LexiconDecoder) -> dict[str, Any]:
+    """The hotwords or the candidates, as keyword arguments."""
+    paths = _given(arguments, _LISTS)
+    if len(paths) > 1:
+        raise ValueError(f"give only one of {' and '.join(map(_flag, paths))}")
+    for flag, path in paths.items():
+        lists: dict[str, Any] = {
+            _LISTS[flag]: _read_hotwords(path) if flag == "hotwords" else read_grammar(path)
+        }
+        with errors_naming(path):  # Fails now if a word cannot be spelled.
+            decoder.decode(torch.empty(0, 0, len(decoder._options.lexicon.alphabet)), **lists)
+        return lists
+    return {}
+
+
+def _read_hotwords(path: Path) -> list[str]:
+    hotwords = [line.strip() for line in lines_of(path) if line.strip()]
     if hotwords and all(map(_WEIGHTED.search, hotwords)):
         warnings.warn(
-            f"{arguments.hotwords}: all of {hotwords[0]!r:.40} was read as a hotword, though its "
+            f"{path}: all of {hotwords[0]!r:.40} was read as a hotword, though its "
             "number may be a weight. List the words alone, and give --hotword-bonus.",
             stacklevel=1,
         )
-    with errors_naming(arguments.hotwords):
-        decoder._search.extras(1, hotwords, None)  # Fails now if one cannot be spelled.
     return hotwords
 
 
 def load_queries(arguments: Namespace) -> list[str]:
     queries = getattr(arguments, "query", [])
     if "queries" in arguments:
-        queries += [line.strip() for line in _lines(arguments.queries) if line.strip()]
+        queries += [line.strip() for line in lines_of(arguments.queries) if line.strip()]
     if not queries:
         raise ValueError("there is nothing to find. Give --query, or a file of them as --queries.")
     return queries
@@ -251,7 +265,7 @@ def load_references(
 def _texts(
     paths: list[Path], arguments: Namespace, items: list[Item], decoder: LexiconDecoder
 ) -> list[str]:
-    lines = [line for path in paths for line in _lines(path)]
+    lines = [line for path in paths for line in lines_of(path)]
     can_spell = speller_for(decoder._options.lexicon.alphabet).can_spell
     with errors_naming(", ".join(map(str, paths))):
         return texts_of_items(lines, names_of(items), getattr(arguments, "ids", None), can_spell)
@@ -264,12 +278,6 @@ def _in_sets(arguments: Namespace, name: str) -> list[Any]:
         path if (path := file.with_name(name)).exists() and file.name == _EMISSIONS else None
         for file in files
     ]
-
-
-def _lines(path: Path) -> list[str]:
-    with errors_naming(path):
-        text = read_text(path, None).content
-    return text.removesuffix("\n").split("\n") if text else []
 
 
 def _given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:

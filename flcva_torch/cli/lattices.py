@@ -95,12 +95,9 @@ def calibrate(arguments: Namespace) -> None:
         raise ValueError(f"{output} exists and is not a calibration. Choose another --output.")
     items, decoder = inputs.load_items(arguments), inputs.load_decoder(arguments)
     references = inputs.load_references(arguments, items, decoder)
-    hotwords = inputs.load_hotwords(arguments, decoder)
+    lists = inputs.load_lists(arguments, decoder)
     pairs = tqdm(list(zip(items, references, strict=True)), unit="item", disable=None, leave=False)
-    batches = (
-        {"log_probs": item.frames[None], "targets": [text], "hotwords": hotwords}
-        for item, text in pairs
-    )
+    batches = ({"log_probs": item.frames[None], "targets": [text], **lists} for item, text in pairs)
     calibration = fit(decoder, batches, normalize=inputs.normalize_of(arguments))
     calibration.save(output)
     print_fields({"kind": "calibration", "words": calibration.words}, arguments.json)
@@ -109,13 +106,13 @@ def calibrate(arguments: Namespace) -> None:
 def _lattices(
     decoder: LexiconDecoder, items: list[Item], arguments: Namespace
 ) -> Iterator[tuple[Item, Lattice]]:
-    hotwords = inputs.load_hotwords(arguments, decoder)
+    lists = inputs.load_lists(arguments, decoder)
     options = {"width": arguments.width} if "width" in arguments else {}
     if "calibration" in arguments:
         options["calibration"] = Calibration.load(arguments.calibration)
 
     def search(_: Item, frames: torch.Tensor, lengths: list[int]) -> list[Lattice]:
-        return decoder.lattices(frames, lengths, hotwords=hotwords, **options)
+        return decoder.lattices(frames, lengths, **lists, **options)
 
     return in_batches(search, items, arguments, nothing_fits(decoder), lambda each: each.best)
 

@@ -28,12 +28,14 @@ def _as_record(hypothesis: Hypothesis, alternatives: int | None) -> dict[str, An
     words = [{name: getattr(word, name) for name in _WORD_FIELDS} for word in hypothesis.words]
     for fields, word in zip(words, hypothesis.words, strict=True):
         if word.pattern is not None:
-            fields["pattern"] = word.pattern
+            fields["pattern"] = getattr(word.pattern, "pattern", word.pattern)
         if word.alternatives is not None:
             fields["probability"] = word.probability
             others = word.alternatives[:alternatives]
             fields["alternatives"] = [{"text": text, "probability": p} for text, p in others]
     record = {name: getattr(hypothesis, name) for name in ("text", "score", "exact")}
+    if hypothesis.slots:
+        record["slots"] = {name: [w.text for w in own] for name, own in hypothesis.slots.items()}
     return record | {"words": words}
 
 

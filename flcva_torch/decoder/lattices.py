@@ -1,6 +1,5 @@
 """Calls the search for lattices, and gives each what it needs of the decoder."""
 
-import warnings
 from array import array
 from collections.abc import Sequence
 from functools import partial
@@ -9,15 +8,17 @@ import numpy as np
 import torch
 
 from .._native import interruptible, ops, tensor
+from .._warnings import warn
 from ..hypothesis.timings import Item
 from ..hypothesis.transcript import Names
 from ..lattice import Calibration, Lattice
 from ..lattice.contents import Contents, Route
 from ..lattice.graph import Graph, unpacked
+from .lists.extras import Extras
+from .lists.source import Source
 from .options import Options
 from .search import Search
 from .transcribe import names_of, style_of, texts_of, transcribe
-from .word_lists import Extras
 
 
 def find_lattices(
@@ -41,18 +42,21 @@ def find_lattices(
 
     all_contents, narrowed, style = [], [], style_of(options)
     for position, (graph, is_narrowed, *names) in enumerate(unpacked((heads, cells, scores))):
-        item, new = search.item(frames, position, sizes[position]), extras.new_words_of(position)
-        sources = partial(_texts, options, new, *names), partial(_names, options, new, names[0])
+        source = extras.source_of(position)
+        item = search.item(frames, position, sizes[position], source)
+        namers = (
+            partial(_texts, options, source, *names),
+            partial(_names, options, source, names[0]),
+        )
         all_contents.append(
-            Contents(graph, item, style, calibration, *sources, partial(respelled, position))
+            Contents(graph, item, style, calibration, *namers, partial(respelled, position))
         )
         narrowed += [position] * is_narrowed
     if narrowed:
-        warnings.warn(
+        warn(
             f"the lattices of {len(narrowed):,} of {len(frames):,} items, such as item "
             f"{narrowed[0]}, were narrowed: too many paths are within width={width:g} of their "
             "best. They keep the likeliest.",
-            stacklevel=4,
         )
 
     def item_at(position: int) -> Item:
@@ -60,7 +64,7 @@ def find_lattices(
         route = Route(contents, contents.best_path, has_own_spelling=True)
         return contents.item._replace(path=route)
 
-    found = transcribe(options, extras.new_words, item_at, words)
+    found = transcribe(options, extras.source_of, item_at, words)
     return [
         Lattice(contents, best[0] if best else None, search.tables.path_rules)
         for contents, best in zip(all_contents, found, strict=True)
@@ -79,11 +83,9 @@ def _search(
     return interruptible(ops.decode_lattices.default, *arguments)
 
 
-def _texts(
-    options: Options, new: Sequence[str], fields: np.ndarray, labels: np.ndarray
-) -> list[str]:
-    return texts_of(options, new, array("i", fields.tobytes()), array("i", labels.tobytes()))
+def _texts(options: Options, source: Source, fields: np.ndarray, labels: np.ndarray) -> list[str]:
+    return texts_of(options, source, array("i", fields.tobytes()), array("i", labels.tobytes()))
 
 
-def _names(options: Options, new: Sequence[str], fields: np.ndarray, texts: list[str]) -> Names:
-    return names_of(options, new, array("i", fields.tobytes()), texts)
+def _names(options: Options, source: Source, fields: np.ndarray, texts: list[str]) -> Names:
+    return names_of(options, source, array("i", fields.tobytes()), texts)

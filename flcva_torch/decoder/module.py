@@ -22,10 +22,10 @@ from ..patterns.syntax import Expression
 from .align import align_texts
 from .inputs import Frames, Lengths, as_tensor, checked_batch, checked_word_ids, copied
 from .lattices import find_lattices
+from .lists.extras import WordList, WordLists
 from .options import Options, checked_options, instance, number
 from .search import Search
 from .stream import Stream
-from .word_lists import WordList, WordLists
 
 
 @public("flcva_torch.decoder")
@@ -174,15 +174,16 @@ class LexiconDecoder(torch.nn.Module):
         Args:
             log_probs: ``(batch, frames, classes)`` log-probabilities or logits.
             lengths: Each item's number of frames. Later frames are never read.
-            hotwords: Words to favour, listed or new: strings, a mapping to bonuses, or a `Lexicon`
-                whose weights are the bonuses. Either one for all items, or a list of one for each.
+            hotwords: Words to favour, listed or new: strings or compiled patterns, a mapping from
+                those to bonuses or to other ways to say them, a `Lexicon` whose weights are the
+                bonuses, or a `Grammar`. Either one for all items, or a list of one for each.
             candidates: The same, but these are the only words, and the default bonus is 0.
         """
         options, tables = self._options, self._tables
         log_probs = as_tensor("log_probs", log_probs)
         frames, lengths = checked_batch(options, tables.num_columns, log_probs, lengths)
-        extras = self._search.extras(frames.shape[0], hotwords, candidates)
-        outputs = self._search.ids(frames, lengths, extras)
+        search, extras = self._search.with_lists(frames.shape[0], hotwords, candidates)
+        outputs = search.ids(frames, lengths, extras)
         if not log_probs.is_cpu:
             outputs = [output.to(log_probs.device) for output in outputs]
         return Decoding(*outputs)
@@ -202,8 +203,8 @@ class LexiconDecoder(torch.nn.Module):
         """
         given = as_tensor("log_probs", log_probs)
         frames, lengths = checked_batch(self._options, self._tables.num_columns, given, lengths)
-        extras = self._search.extras(len(frames), hotwords, candidates)
-        return self._search.hypotheses(
+        search, extras = self._search.with_lists(len(frames), hotwords, candidates)
+        return search.hypotheses(
             frames, lengths, extras, borrowed=given is log_probs and given.is_cpu
         )
 
@@ -232,13 +233,13 @@ class LexiconDecoder(torch.nn.Module):
         """
         width = number("width", width, highest=math.inf)
         if instance("calibration", calibration, Calibration, optional=True) and calibration:
-            warn_if_other(calibration, self._search.scoring_settings, stacklevel=4)
+            warn_if_other(calibration, self._search.scoring_settings)
         given = as_tensor("log_probs", log_probs)
         frames, lengths = checked_batch(self._options, self._tables.num_columns, given, lengths)
-        extras = self._search.extras(len(frames), hotwords, candidates)
+        search, extras = self._search.with_lists(len(frames), hotwords, candidates)
         if given is log_probs and given.is_cpu:  # The caller may reuse its tensor.
             frames = copied(frames)
-        return find_lattices(self._search, frames, lengths, extras, width, calibration)
+        return find_lattices(search, frames, lengths, extras, width, calibration)
 
     @untraced
     def align(
@@ -311,14 +312,16 @@ class LexiconDecoder(torch.nn.Module):
         return (result if shape is None else result.view(shape)).to(log_probs.device)
 
     @untraced
-    def stream(self, *, hotwords: WordList | None = None) -> Stream:
-        """Starts one item whose frames arrive in chunks."""
+    def stream(
+        self, *, hotwords: WordList | None = None, candidates: WordList | None = None
+    ) -> Stream:
+        """Starts one item whose frames arrive in chunks. The arguments are those of `forward`."""
         if self._options.lexicon.alphabet.order != "logical":
             raise ValueError(
                 "a line in visual order is read from its last frame, so it cannot be streamed. "
                 "Collect its frames, and call decode."
             )
-        return Stream(self._search, self._search.extras(1, hotwords, None))
+        return Stream(self._search, *self._search.with_lists(1, hotwords, candidates))
 
     def extra_repr(self) -> str:
         arguments = self._options.arguments()

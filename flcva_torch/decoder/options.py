@@ -96,7 +96,9 @@ def checked_options(**given: Any) -> Options:
         given[name] = bool(given[name])
     given["nbest"] = _nbest(given["nbest"])
     given["word_score"] = number("word_score", given["word_score"], -MAX_WEIGHT, MAX_WEIGHT)
-    given["hotword_bonus"] = number("hotword_bonus", given["hotword_bonus"], highest=MAX_WEIGHT)
+    given["hotword_bonus"] = number(
+        "hotword_bonus", given["hotword_bonus"], -MAX_WEIGHT, MAX_WEIGHT
+    )
     for name in ("unknown_word_penalty", "unknown_token_penalty", "lm_weight", "token_lm_weight"):
         given[name] = number(name, given[name])
     given["budget"] = number("budget", given["budget"], highest=math.inf)

@@ -1,20 +1,23 @@
 """Calls the search operators with one decoder's tables and settings."""
 
+import dataclasses
 from typing import Any
 
 import torch
 
-from .._native import NO_BYTES, interruptible, ops
+from .._native import NO_BYTES, interruptible, ops, untraced
+from ..grammar import Grammar
 from ..hypothesis import Hypothesis
 from ..hypothesis.lazy import lazy
 from ..hypothesis.timings import Item
 from .blank_check import BlankCheck
 from .inputs import copied
+from .lists.extras import NO_EXTRAS, Compiler, Extras, WordLists, per_item
+from .lists.source import Source
 from .options import Options
 from .settings import pack_settings, scoring_settings
 from .tables import Tables
 from .transcribe import transcribe
-from .word_lists import NO_EXTRAS, Extras, WordLists, compile_extras
 
 _decode_ids = ops.decode_ids.default
 
@@ -29,6 +32,11 @@ class Search:
             self.tables: Tables = earlier.tables
         else:
             self.tables = Tables(options, earlier.tables if earlier else None)
+        is_alike = earlier and Compiler.key(earlier.options) == Compiler.key(options)
+        if earlier is not None and is_alike and earlier.tables is self.tables:
+            self._compiler: Compiler = earlier._compiler
+        else:
+            self._compiler = Compiler(options, self.tables)
         derived = {
             "sweep": options.search == "sweep",
             "num_words": len(options.lexicon),
@@ -42,12 +50,34 @@ class Search:
     def scoring_settings(self) -> dict[str, str]:
         return scoring_settings(self.options)
 
-    def extras(
+    def with_lists(
         self, items: int, hotwords: WordLists | None, candidates: WordLists | None
-    ) -> Extras:
+    ) -> tuple["Search", Extras]:
+        """A call's lists, and the search for them: a grammar's sentences are sequences."""
         if hotwords is None and candidates is None:
-            return NO_EXTRAS
-        return compile_extras(self.options, self.tables, items, hotwords, candidates)
+            return self, NO_EXTRAS
+        return self._with_lists(items, hotwords, candidates)
+
+    @untraced
+    def _with_lists(self, items: int, hotwords: Any, candidates: Any) -> tuple["Search", Extras]:
+        name, lists = per_item(hotwords, candidates, items)
+        search, grammars = self, sum(isinstance(each, Grammar) for each in lists)
+        if grammars and name == "candidates" and self.options.mode == "word":
+            if grammars < len(lists):
+                raise ValueError(
+                    'in mode="word", either all items have a Grammar as candidates or none has. '
+                    "For a list of words, pass Grammar(words)."
+                )
+            search = self.for_sentences
+        return search, search._compiler.compile(name, lists)
+
+    @lazy
+    def for_sentences(self) -> "Search":
+        if self.options.mode == "sequence":
+            return self
+        search = Search(dataclasses.replace(self.options, mode="sequence"), self)
+        search.blank_check = self.blank_check
+        return search
 
     def check_models(self) -> None:
         """Fails if a model's mapped file was written to, where reading it would end the process."""
@@ -60,10 +90,12 @@ class Search:
         tables = self.tables
         self.check_models()
         return (
-            tables.rules if extras.with_lexicon else tables.candidate_rules,
+            tables.rules_for(extras.with_lexicon, extras.has_patterns)
+            if extras.lists
+            else tables.rules,
             tables.network if extras.with_lexicon else NO_BYTES,
             tables.derived,
-            extras.networks,
+            extras.blob,
             tables.lm_table,
             tables.token_lm_table,
             tables.token_tables,
@@ -91,10 +123,12 @@ class Search:
         if borrowed:  # Timings are computed when read, and the caller may reuse its tensor first.
             frames = copied(frames)
         sizes = lengths.tolist() or [frames.shape[1]] * len(frames)
-        return transcribe(
-            self.options, extras.new_words, lambda at: self.item(frames, at, sizes[at]), outputs
-        )
 
-    def item(self, frames: torch.Tensor, position: int, length: int) -> Item:
+        def item_at(position: int) -> Item:
+            return self.item(frames, position, sizes[position], extras.source_of(position))
+
+        return transcribe(self.options, extras.source_of, item_at, outputs)
+
+    def item(self, frames: torch.Tensor, position: int, length: int, source: Source) -> Item:
         alphabet, margin = self.options.lexicon.alphabet, self.options.token_margin
-        return Item(frames, position, length, self.tables.rules, alphabet, margin)
+        return Item(frames, position, length, self.tables.rules, alphabet, margin, source.slots)

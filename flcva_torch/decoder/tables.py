@@ -1,13 +1,14 @@
 """The tensors that the search operators read. They are derived from the options, never stored."""
 
-import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import torch
 
 from .._native import NO_BYTES, NO_IDS, ops, tensor
+from .._warnings import warn
 from ..hmm import HMM
 from ..hypothesis.rules import PathRules
 from ..lexicon.build import Graph, Readings
@@ -15,7 +16,6 @@ from ..ngram.tokens import is_over_tokens, token_ids, word_boundary
 from ..patterns.characters import characters_of
 from ..patterns.compile import compile_patterns, compile_unknown
 from .options import Options
-from .phrases import NO_PHRASES, Phrases
 
 _CTC = HMM(stay=0.0, advance=0.0)
 
@@ -52,20 +52,16 @@ class Tables:
             needs_gap=alphabet.separator is not None,
             gaps=sorted(gaps),
         )
+        self._breaks = _breaks(options)
 
-        def rules(with_unknown: bool) -> torch.Tensor:
-            return self.path_rules.compiled(
-                patterns=patterns,
-                unknown=compile_unknown(alphabet, gaps) if with_unknown else NO_BYTES,
-                texts=characters_of(alphabet).plain_texts
-                if with_unknown or options.patterns
-                else NO_BYTES,
-            )
-
+        self._patterns, self._gaps = patterns, gaps
         # With no list and no pattern every string is an unknown word, until there are candidates.
-        self.rules = self.candidate_rules = rules(options.allow_unknown)
-        if options.is_unconstrained:
-            self.rules = rules(True)
+        self._with_unknown = (
+            options.allow_unknown,
+            options.allow_unknown or options.is_unconstrained,
+        )
+        self._rules: dict[tuple[bool, bool], torch.Tensor] = {}
+        self.rules = self.rules_for(with_lexicon=True, with_patterns=False)
         self.lightest_weight = float(lexicon._readings.weights.numpy().min()) if lexicon else 0.0
         self.lm_table = NO_IDS if options.lm is None else options.lm._table
         if earlier is not None and earlier._lm is self._lm:
@@ -74,7 +70,11 @@ class Tables:
             earlier = None
             has_lm = self._lm is not None
             self._model_tables = ops.compile_model_tables(self.lm_table) if has_lm else NO_BYTES
-        if earlier is not None and earlier._lexicon is lexicon:
+        if (
+            earlier is not None
+            and earlier._lexicon is lexicon
+            and not self._breaks_differ(earlier._breaks)
+        ):
             self._lm_words: np.ndarray = earlier._lm_words
             self.network: torch.Tensor = earlier.network
         else:
@@ -98,20 +98,52 @@ class Tables:
                 self.token_lm_table, tensor(words, np.int32), -1 if separator is None else separator
             )
 
+    def _breaks_differ(self, other_breaks: list[int]) -> bool:
+        """Whether the lexicon has a token that is a break only here, or only there."""
+        changed = list(set(self._breaks) ^ set(other_breaks))
+        return bool(changed) and bool(np.isin(self._lexicon._graph.labels.numpy(), changed).any())
+
+    def rules_for(self, with_lexicon: bool, with_patterns: bool) -> torch.Tensor:
+        """`with_patterns` says that the call has some of its own."""
+        alphabet, with_unknown = self._lexicon.alphabet, self._with_unknown[with_lexicon]
+        with_texts = with_patterns or with_unknown or bool(len(self._patterns))
+        if (with_unknown, with_texts) not in self._rules:
+            self._rules[with_unknown, with_texts] = self.path_rules.compiled(
+                self._breaks,
+                self._patterns,
+                compile_unknown(alphabet, self._gaps) if with_unknown else NO_BYTES,
+                characters_of(alphabet).plain_texts if with_texts else NO_BYTES,
+            )
+        return self._rules[with_unknown, with_texts]
+
+    def weights_of(self, word_ids: np.ndarray) -> np.ndarray:
+        """Of the words' best readings. A new word weighs as the lightest."""
+        return self._weights.take(word_ids, mode="clip")
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        return np.append(self._lexicon._readings.heaviest(), self.lightest_weight)
+
+    def lm_words_of(self, texts: Sequence[str]) -> list[int]:
+        """The ids of these words in the model."""
+        return self._lm_ids(texts).tolist()
+
     def compile_network(
         self,
         graph: Graph,
         readings: Readings,
         new_words: Sequence[str] = (),
-        phrases: Phrases = NO_PHRASES,
+        phrases: Mapping[int, Sequence[int]] | None = None,
+        others: Sequence[str] = (),
+        labels: Mapping[int, Sequence[int]] | None = None,
     ) -> torch.Tensor:
-        """The ids of `new_words` follow the lexicon's."""
-        rows = [(phrase, word, 0) for phrase, words in phrases.words.items() for word in words]
-        spelled = [(word, label, -1) for word, labels in phrases.labels.items() for label in labels]
+        """The ids of `new_words` follow the lexicon's. The rest are the fields of `Phrases`."""
+        rows = [(phrase, word, 0) for phrase, words in (phrases or {}).items() for word in words]
+        spelled = [(word, label, -1) for word, own in (labels or {}).items() for label in own]
         phrase_words = np.array(rows + spelled, np.int32).reshape(-1, 3)
         lm_words = self._lm_words
         if self._lm is not None:
-            new = self._lm_ids([*new_words, *phrases.others])
+            new = self._lm_ids([*new_words, *others])
             lm_words = self._lm_words_of(readings.word_ids.numpy(), new)
             phrase_words[: len(rows), 2] = self._lm_words_of(phrase_words[: len(rows), 1], new)
         network = ops.compile_network(
@@ -146,17 +178,25 @@ class Tables:
         has_space = by_letters and any(space in self._lm._ids for space in ("<space>", "|"))
         fits_badly = 4 * len(missing) > len(self._lexicon) or has_space
         if fits_badly and is_over_tokens(self._lm, self._lexicon.alphabet):
-            warnings.warn(
+            warn(
                 "lm takes a model over words, but this one seems to be over characters or other "
                 f"tokens, such as {self._lm.words[len(self._lm.words) // 2]!r}. "
                 "If it is, pass it as token_lm=.",
-                stacklevel=6,
             )
         elif 2 * known < min(len(self._lexicon), len(self._lm.words)):
-            warnings.warn(
+            warn(
                 f"the language model knows only {known:,} of the lexicon's {len(self._lexicon):,} "
                 f"words. It lacks {self._lexicon.words[missing[0]]!r}, for one, and has "
                 f"{self._lm.words[len(self._lm.words) // 2]!r}. "
                 "Are they for the same language, and both over words?",
-                stacklevel=6,
             )
+
+
+def _breaks(options: Options) -> list[int]:
+    """The tokens that part the words of a phrase."""
+    alphabet = options.lexicon.alphabet
+    if options.mode == "word":
+        return []
+    pieces = alphabet._word_starts if alphabet._subword_mark else ()
+    breaks = {column for column in pieces if alphabet._texts[column].startswith(" ")}
+    return sorted(breaks if alphabet.separator is None else {alphabet.separator, *breaks})

@@ -1,6 +1,5 @@
 """Turns the search's integers into hypotheses."""
 
-import itertools
 from array import array
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -13,15 +12,18 @@ from ..hypothesis.build import Details, hypothesis_of
 from ..hypothesis.timings import Item
 from ..hypothesis.transcript import Names, Passage, Style, Transcript
 from ..patterns.syntax import Expression
+from .lists.source import FIRST_SHOWN, Source
 from .options import Options
 
-_UNKNOWN = -2  # In no list. The form is then the index of a pattern, or past them all.
+# In no list. The form is then the index of a pattern, or their number if it is
+# unknown. The call's own patterns come after that.
+_UNKNOWN = -2
 _Ints: TypeAlias = "array[int]"
 
 
 def transcribe(
     options: Options,
-    new_words: Sequence[Sequence[str]],
+    source_of: Callable[[int], Source],
     item_at: Callable[[int], Item],
     outputs: Sequence[torch.Tensor],
 ) -> list[list[Hypothesis]]:
@@ -32,21 +34,20 @@ def transcribe(
     style = style_of(options)
 
     def details(
-        position: int, new: Sequence[str], fields: _Ints, labels: _Ints, texts: list[str]
+        position: int, source: Source, fields: _Ints, labels: _Ints, texts: list[str]
     ) -> Details:
-        return item_at(position), fields, labels, names_of(options, new, fields, texts)
+        return item_at(position), fields, labels, names_of(options, source, fields, texts)
 
     is_visual = options.lexicon.alphabet.order != "logical"
     field = label = 0
     results = []
-    rows = zip(itertools.count(), all_scores, all_exact, itertools.cycle(new_words))
-    for position, scores, exact, new in rows:
-        hypotheses = []
+    for position, (scores, exact) in enumerate(zip(all_scores, all_exact, strict=True)):
+        hypotheses, source = [], source_of(position)
         for score in scores[: next_count()]:
             fields = all_fields[field : (field := field + 4 * next_count())]
             labels = all_labels[label : (label := label + sum(fields[3::4]))]
-            texts = texts_of(options, new, fields, labels)
-            own = partial(details, position, new, fields, labels, texts)
+            texts = texts_of(options, source, fields, labels)
+            own = partial(details, position, source, fields, labels, texts)
             hypotheses.append(hypothesis_of(texts, own, style, is_visual, score, exact))
         results.append(hypotheses)
     return results
@@ -54,7 +55,7 @@ def transcribe(
 
 def continued(
     options: Options,
-    new: Sequence[str],
+    source: Source,
     item: Item,
     earlier: Hypothesis | None,
     kept: int,
@@ -72,7 +73,7 @@ def continued(
 
     Args:
         options: As for `earlier`.
-        new: The item's hotwords that are not listed, as for `earlier`.
+        source: The item's lists, as for `earlier`.
         item: All the frames so far. Those that `earlier` had are the same, though they may have
             moved to a larger tensor. Rows past ``item.length`` are never read.
         earlier: From this function or `transcribe`, not a copy or a pickle. What a user did to its
@@ -91,14 +92,14 @@ def continued(
     else:
         head, text, first, previous, own_fields, own_labels = earlier._transcript.cut(kept - 1)
         passage = Passage(item, own_fields + fields, own_labels + labels, first, previous)
-    texts = texts_of(options, new, passage.fields, passage.labels)
-    names = names_of(options, new, passage.fields, texts)
+    texts = texts_of(options, source, passage.fields, passage.labels)
+    names = names_of(options, source, passage.fields, texts)
     text = passage.write(text, names, style_of(options))
     return Hypothesis._of(Transcript(head, passage, text), score, exact)
 
 
-def texts_of(options: Options, new: Sequence[str], fields: _Ints, labels: _Ints) -> list[str]:
-    lexicon, word_ids = options.lexicon, fields[::4]
+def texts_of(options: Options, source: Source, fields: _Ints, labels: _Ints) -> list[str]:
+    lexicon, word_ids, new = options.lexicon, fields[::4], source.new_words
     if _UNKNOWN not in word_ids and not new and not any(fields[1::4]):  # The usual case.
         listed = lexicon.words
         return [listed[word_id] for word_id in word_ids]
@@ -108,8 +109,10 @@ def texts_of(options: Options, new: Sequence[str], fields: _Ints, labels: _Ints)
         if word_id == _UNKNOWN:
             text = lexicon.alphabet._text(labels[start:end])
             # A pattern may start or end with a space that parts no words.
-            is_own = form < len(options.patterns) and not lexicon.alphabet._subword_mark
+            is_own = form != len(options.patterns) and not lexicon.alphabet._subword_mark
             texts.append(text if is_own else text.strip())
+        elif form >= FIRST_SHOWN:
+            texts.append(source.shown[form - FIRST_SHOWN])
         else:
             listed = lexicon.words
             text = listed[word_id] if word_id < len(listed) else new[word_id - len(listed)]
@@ -121,8 +124,8 @@ def style_of(options: Options) -> Style:
     return Style(options.free_tokens, options.spaces, options.lexicon._compiled.silences)
 
 
-def names_of(options: Options, new: Sequence[str], fields: _Ints, texts: list[str]) -> Names:
-    lexicon, word_ids = options.lexicon, fields[::4]
+def names_of(options: Options, source: Source, fields: _Ints, texts: list[str]) -> Names:
+    lexicon, word_ids, new = options.lexicon, fields[::4], source.new_words
     ids: list[int | None] = list(word_ids)
     unknown = [False] * len(ids)
     patterns: list[Expression | None] = [None] * len(ids)
@@ -134,8 +137,10 @@ def names_of(options: Options, new: Sequence[str], fields: _Ints, texts: list[st
             ids[index] = None
         elif word_id == _UNKNOWN and form < len(options.patterns):
             ids[index], patterns[index] = None, options.patterns[form][0]
+        elif word_id == _UNKNOWN and form > len(options.patterns):
+            ids[index], patterns[index] = None, source.patterns[form - len(options.patterns) - 1][0]
         elif word_id == _UNKNOWN:
             # Other tokens than its own, such as other subwords, may write a listed word.
             ids[index] = lexicon._find_folded(*lexicon._fold_all([texts[index]]))
-            unknown[index] = ids[index] is None and texts[index] not in new
+            unknown[index] = ids[index] is None and texts[index] not in source.new_set
     return texts, ids, unknown, patterns

@@ -53,13 +53,10 @@ class Reader:
     def find(self, word: str) -> int | None:
         if self._lexicon is None:
             return None
-        if self._dictionary is None:
-            return self._lexicon._find_folded(*self._lexicon._fold_all([word]))
-        plain = unicodedata.normalize("NFC", word).replace("’", "'")
-        case = self._speller.folding.case
-        small = case.lower(plain)
-        forms = word, plain, small, case.upper(plain), case.capitalised(small)
-        return next((i for i in map(self._dictionary._find, forms) if i is not None), None)
+        is_by_letters = self._dictionary is None
+        return self._lexicon._find_any_case(
+            self._lexicon._fold_all([word])[0] if is_by_letters else word
+        )
 
     def _parts(self, word: str) -> Parts:
         if self._dictionary is not None:

@@ -31,6 +31,7 @@ class Hypothesis:
         acoustic_score: The frames' part of that. None only in a pickle of an earlier release.
         exact: Whether the search proved that the item's hypotheses are its n best.
         words: Its words, in order.
+        slots: The words in each slot of a `Grammar` that was filled.
         stable: How many of its leading words can no longer change.
     """
 
@@ -52,6 +53,7 @@ class Hypothesis:
         self.exact = exact
         self.words = words
         self._parts = parts
+        self.slots = {}
 
     @classmethod
     def _of(cls, transcript: Transcript, score: float, exact: bool) -> "Hypothesis":
@@ -92,6 +94,11 @@ class Hypothesis:
         return self._acoustic()
 
     @lazy
+    def slots(self) -> dict[str, list[Word]]:
+        found = self._transcript.slots()
+        return {name: [self.words[index] for index in indices] for name, indices in found.items()}
+
+    @lazy
     def stable(self) -> int:
         return len(self.words)
 
@@ -121,7 +128,7 @@ class Hypothesis:
         return hash((self.text, self.score))
 
     def __getstate__(self) -> dict[str, Any]:
-        names = ("text", "score", "acoustic_score", "exact", "words")
+        names = ("text", "score", "acoustic_score", "exact", "words", "slots")
         state = {name: getattr(self, name) for name in names}
         if self.stable != len(self.words):
             state["stable"] = self.stable
@@ -129,7 +136,7 @@ class Hypothesis:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(
-            {"acoustic_score": None} | state,
+            {"acoustic_score": None, "slots": {}} | state,
             tokens=[TokenSpan(*token) for token in state["tokens"]],
         )
 

@@ -1,5 +1,6 @@
 """What a path may do, whatever the words. It is all that aligning a known text needs."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,11 +21,12 @@ class PathRules(NamedTuple):
 
     def compiled(
         self,
+        breaks: Sequence[int] = (),
         patterns: torch.Tensor = NO_BYTES,
         unknown: torch.Tensor = NO_BYTES,
         texts: torch.Tensor = NO_BYTES,
     ) -> torch.Tensor:
-        """The rules that the operators take, with these automata of words that are in no list."""
+        """The rules that the operators take, as csrc/search/model/rules.h has them."""
         return ops.compile_rules(
             columns=torch.from_numpy(self.columns),
             transitions=torch.from_numpy(self.transitions),
@@ -33,6 +35,7 @@ class PathRules(NamedTuple):
             sequence=self.sequence,
             needs_gap=self.needs_gap,
             gaps=tensor(self.gaps, np.int32),
+            breaks=tensor(breaks, np.int32),
             patterns=patterns,
             unknown=unknown,
             texts=texts,

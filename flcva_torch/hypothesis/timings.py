@@ -9,6 +9,7 @@ import torch
 
 from .._native import NO_LONGS, interruptible, ops, tensor, untraced
 from ..alphabet import Alphabet
+from ..grammar.slots import SlotFinder
 from .lazy import lazy
 
 _align, _score_frames = ops.align.default, ops.score_frames.default
@@ -37,7 +38,9 @@ class Item(NamedTuple):
     rules: torch.Tensor
     alphabet: Alphabet
     token_margin: float | None
+    slots: SlotFinder | None  # With a grammar.
     path: LatticePath | None = None
+    offset: int = 0  # The frames of its stream that came before these.
 
     @untraced
     def acoustic_scores(self, words: Any, labels: Any) -> torch.Tensor:
@@ -79,7 +82,7 @@ class Alignment(Timings):
         self.labels = labels
         self.first = first
         self.previous = previous  # The last label of the word that ends at `first`, or -1.
-        self.alphabet, self.first_frame = item.alphabet, first
+        self.alphabet, self.first_frame = item.alphabet, first + item.offset
         if item.path:
             self.starts, self.ends = item.path.spans()
 
@@ -122,6 +125,11 @@ class Alignment(Timings):
             self.previous,
             with_confidences,
         )
+        if item.offset:
+            letters, spans = (
+                letters.long() + tensor([0, 1, 1, 0], np.int64) * item.offset,
+                spans.long() + item.offset,
+            )
         self.letters = letters
         if not item.path:
             self.starts, self.ends = spans.tolist()

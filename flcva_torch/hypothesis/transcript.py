@@ -2,8 +2,9 @@
 
 import itertools
 import re
+import sys
 from array import array
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple, cast
 
 from ..patterns.syntax import Expression
@@ -133,6 +134,33 @@ class Transcript:
             return known
         head = (cast(Passage, word._timings).acoustic_scores[word._index] for word in self.head)
         return sum(head) + sum(self.tail.acoustic_scores)
+
+    def slots(self) -> dict[str, list[int]]:
+        """The indices of the words in each."""
+        if (finder := self.tail.item.slots) is None:
+            return {}
+        places = self._places(sys.maxsize)
+        pairs = (passage.fields[4 * index : 4 * index + 2] for passage, index in places)
+        return finder([form if word_id >= 0 else ~form for word_id, form in pairs])
+
+    def last_names(self, count: int) -> list[tuple[str, int | None, bool]]:
+        """Of its last words: the bare text, the id, and whether it was in no list."""
+        return [
+            (passage.names[0][index], passage.names[1][index], passage.fields[4 * index] < 0)
+            for passage, index in self._places(count)
+        ]
+
+    def _places(self, count: int) -> list[tuple[Passage, int]]:
+        """Of its last words: the passage, and the index there."""
+        places = [(cast(Passage, word._timings), word._index) for word in self.head[-count:]]
+        places += [(self.tail, index) for index in range(len(self.tail.fields) // 4)]
+        return places[-count:]
+
+    def last_frame(self, silent: Collection[int | None]) -> int | None:
+        """The frame after its last token that is not one of these."""
+        return next(
+            (end for column, _, end, _ in reversed(self.tail.rows) if column not in silent), None
+        )
 
     def passages(self) -> list[Timings]:
         return [*dict.fromkeys(word._timings for word in self.head), self.tail]

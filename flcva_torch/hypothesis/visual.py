@@ -69,7 +69,12 @@ def in_logical_order(read: Hypothesis) -> Hypothesis:
         for place, (index, text) in enumerate(texts.items())
     ]
     text = _tidy("".join([text for text, _ in line]))
-    return Hypothesis(text, read.score, read.exact, words, (timings,), read)
+    found = Hypothesis(text, read.score, read.exact, words, (timings,), read)
+    for name, indices in read._transcript.slots().items():
+        found.slots[name] = [
+            word for word, index in zip(words, texts, strict=True) if index in indices
+        ]
+    return found
 
 
 def as_read(hypothesis: Hypothesis) -> tuple[Passage, Sequence[int]]:

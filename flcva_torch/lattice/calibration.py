@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -12,6 +11,7 @@ import numpy as np
 from .._files import envelope
 from .._files.envelope import PathLike
 from .._pickles import public
+from .._warnings import warn
 from ..hypothesis.timings import Odds
 
 KIND, _VERSION = "calibration", 1
@@ -63,10 +63,9 @@ class Calibration:
         for least, reached in self._steps:
             if reached >= precision:
                 return least
-        warnings.warn(
+        warn(
             f"no threshold gave a precision of {precision:.2%}; the highest was "
             f"{self._steps[-1][1]:.2%}. This one accepts no word.",
-            stacklevel=2,
         )
         return math.inf
 
@@ -130,14 +129,13 @@ def fitted(
     return Calibration(scale, len(right), tuple(weights.tolist()), steps, tuple(settings.items()))
 
 
-def warn_if_other(calibration: Calibration, settings: Mapping[str, str], stacklevel: int) -> None:
+def warn_if_other(calibration: Calibration, settings: Mapping[str, str]) -> None:
     changed = [(n, old) for n, old in calibration._settings if settings.get(n, old) != old]
     if changed:
         shown = "; ".join(f"{name} was {old}, and is {settings[name]}" for name, old in changed)
-        warnings.warn(
+        warn(
             f"the calibration is from another decoder: {shown}. Its probabilities may be off. "
             "Run calibrate with this one.",
-            stacklevel=stacklevel,
         )
 
 

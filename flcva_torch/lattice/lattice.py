@@ -9,6 +9,7 @@ import torch
 
 from .._native import untraced
 from .._pickles import public
+from ..grammar.slots import SlotFinder
 from ..hypothesis import Hypothesis
 from ..hypothesis.lazy import lazy
 from ..hypothesis.rules import PathRules
@@ -139,14 +140,15 @@ class Lattice:
             "frames": item.log_probs[item.position, : item.length].clone(),
             "alphabet": item.alphabet,
             "token_margin": item.token_margin,
+            "slots": item.slots and item.slots.stored(),
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         graph, names, rules = Graph(**state["graph"]), state["names"], PathRules(**state["rules"])
         frames: torch.Tensor = state["frames"]
-        item = Item(
-            frames[None], 0, len(frames), rules.compiled(), state["alphabet"], state["token_margin"]
-        )
+        slots = state["slots"] and SlotFinder.restored(state["slots"])
+        rest = rules.compiled(), state["alphabet"], state["token_margin"], slots
+        item = Item(frames[None], 0, len(frames), *rest)
         parts = graph, item, Style(**state["style"]), state["calibration"]
         contents = Contents(*parts, lambda: names[0], lambda _: names, lambda: graph)
         Lattice.__init__(self, contents, state["best"], rules)

@@ -46,6 +46,12 @@ class Readings(NamedTuple):
     forms: torch.Tensor  # The letter case, as `case_variant` numbers it.
     weights: torch.Tensor
 
+    def heaviest(self) -> np.ndarray:
+        """By word: the weight of its best reading."""
+        ids, weights = self.word_ids.numpy(), self.weights.numpy()
+        firsts = np.flatnonzero(np.diff(ids, prepend=-1))
+        return np.maximum.reduceat(weights, firsts) if len(ids) else np.zeros(0, np.float32)
+
 
 class Builder:
     """Collects spellings in flat arrays, and hands them to the C++ graph builder."""

@@ -60,3 +60,11 @@ def as_list(value: Any) -> list[Any] | None:
 def quoted(text: str) -> str:
     """The text for a message, cut short if it is long."""
     return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+class UnspellableWord(ValueError):
+    """A word that a call asks for, and that the decoder has no way to spell."""
+
+    def __init__(self, message: str, word: str = "") -> None:
+        super().__init__(message)
+        self.word = word

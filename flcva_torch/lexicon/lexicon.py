@@ -2,6 +2,7 @@
 
 import operator
 import os
+import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
 from dataclasses import replace
@@ -20,7 +21,7 @@ from ..alphabet.spelling import MAX_LENGTH, Speller, speller_for
 from ..alphabet.symbols import Spelled, Symbols
 from .build import MAX_SPELLINGS, Graph, Readings, SpellFunction, spell_texts
 from .dot import to_dot
-from .entries import Entries, Skipped, entries_of
+from .entries import Entries, Skipped, UnspellableWord, entries_of
 from .options import Options, compile_lexicon
 from .read import read_lexicon
 from .storage import KIND, VERSION, Compiled, pack, unpack
@@ -263,15 +264,26 @@ class Lexicon:
                 return self._ids[listed]
         return self._ids_by_capitals.get(text) if text.isupper() else None
 
+    def _find_any_case(self, text: str) -> int | None:
+        """The same, but a dictionary's word is found whatever its letter case."""
+        if self._compiled.by_letters:
+            return self._find_folded(text)
+        plain = unicodedata.normalize("NFC", text).replace("’", "'")
+        case = self._speller.folding.case
+        small = case.lower(plain)
+        forms = text, plain, small, case.upper(plain), case.capitalised(small)
+        return next((i for i in map(self._ids.get, forms) if i is not None), None)
+
     def _spell_new(
         self, texts: list[str], symbols: Symbols, word_by_word: bool = False
     ) -> Iterator[tuple[int, Spelled]]:
         """Spells folded words that the lexicon lacks. Yields each case form with its spellings."""
         if not (self._compiled.by_letters or self._spell):
-            raise ValueError(
+            raise UnspellableWord(
                 f"{texts[0]!r} is not in the lexicon, whose words are not spelled by their letters."
                 " Pass a small Lexicon that spells the new words. Its weights are the bonuses."
-                " A lexicon that was saved or pickled has lost its spell function."
+                " A lexicon that was saved or pickled has lost its spell function.",
+                texts[0],
             )
         if (size := max(map(len, texts))) > MAX_LENGTH:
             raise ValueError(f"a word has 1 to {MAX_LENGTH:,} characters, not {size:,}")
@@ -283,7 +295,8 @@ class Lexicon:
                 "Pass a small Lexicon that spells the new words. Its weights are the bonuses."
             ) from error
         for index, symbol in spelled.failures.items():
-            raise ValueError(f"the alphabet cannot spell {texts[index]!r}: it has no {symbol!r}")
+            problem = f"the alphabet cannot spell {texts[index]!r}: it has no {symbol!r}"
+            raise UnspellableWord(problem, texts[index])
         yield 0, spelled
         case_variant = self._speller.folding.case_variant
         for form in self._speller.folding.forms if self._compiled.case_variants else ():

@@ -6,6 +6,7 @@ from array import array
 from collections import Counter
 from collections.abc import Callable, Iterable
 from itertools import islice
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,7 @@ from .arpa import SPECIAL_WORDS
 from .tokens import SPACE, token_words
 
 Ids = NDArray[np.int32]
+Spell = Callable[[str], Iterable[str | int]]
 
 _UNKNOWN, _BEGIN, _END = range(len(SPECIAL_WORDS))
 # The ARPA reader takes the marks in upper case too, so no word can have those spellings.
@@ -59,6 +61,9 @@ class _Corpus(ABC):
             del words[0]
         if words and _MARKS.get(words[-1]) == _END:
             del words[-1]
+        return self._encode_words(words, line)
+
+    def _encode_words(self, words: list[str], line: int) -> bytes:
         encoded = self._encoded
         return b"".join([encoded.get(word) or self._add(word, line) for word in words])
 
@@ -173,3 +178,32 @@ class TokenCorpus(_Corpus):
                 )
             self.warning = f"{problem}: {examples}{others}. They are left out."
         super()._check(ids)
+
+
+class SpelledCorpus(TokenCorpus):
+    """Takes each sentence's tokens from the user's function."""
+
+    def __init__(self, alphabet: Alphabet, spell: Spell) -> None:
+        super().__init__(alphabet)
+        self._function = spell
+        self._by_token: dict[str | int, int] = {}
+
+    def _encode_words(self, words: list[str], line: int) -> bytes:
+        tokens: Any = self._function(" ".join(words)) if words else []
+        tokens = tokens.tolist() if hasattr(tokens, "tolist") else tokens
+        if isinstance(tokens, str) or not isinstance(tokens, Iterable):
+            raise TypeError(f"spell must return a list of tokens or indices, not {tokens!r:.60}")
+        known = self._by_token
+        return _packed([known.get(token) or self._add_token(token, line) for token in tokens])
+
+    def _add_token(self, token: str | int, line: int) -> int:
+        try:
+            [column, *_] = self._speller.choices(token)
+        except Unspellable:
+            raise ValueError(
+                f"for line {line}, spell gave the token {token!r}, which the alphabet lacks. "
+                "Is it the network's own tokenizer?"
+            ) from None
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"spell, for line {line}: {error}") from None
+        return self._by_token.setdefault(token, self._ids[column])

@@ -2,7 +2,6 @@
 
 import operator
 import os
-import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 
@@ -13,27 +12,47 @@ from tqdm.auto import tqdm
 from .._files.envelope import PathLike
 from .._files.text import errors_naming, lines_of, read_text
 from .._native import interruptible, ops, tensor
+from .._warnings import warn
 from ..alphabet import Alphabet
 from ..alphabet.spelling import speller_for
 from .arpa import _MAX_ORDER, SPECIAL_WORDS
-from .corpus import TokenCorpus, WordCorpus
-
-_CALLER = 3  # The stack level of the user's code, seen from `estimate`.
+from .corpus import Ids, Spell, SpelledCorpus, TokenCorpus, WordCorpus
 
 
 def estimate(
-    sentences: Iterable[str] | PathLike, order: int, alphabet: Alphabet | None, prune: Sequence[int]
+    sentences: Iterable[str] | PathLike,
+    order: int,
+    alphabet: Alphabet | None,
+    prune: Sequence[int],
+    spell: Spell | None,
 ) -> tuple[torch.Tensor, tuple[str, ...]]:
     """Returns the model's table and its real words, whose ids follow those of `SPECIAL_WORDS`."""
     thresholds = _thresholds(order, prune)
+    if spell is not None and not callable(spell):
+        raise TypeError(
+            f"spell must be a function from a sentence to its tokens, not {spell!r:.60}"
+        )
     if alphabet is None:
+        if spell is not None:
+            raise ValueError("spell gives an alphabet's tokens, so it needs alphabet=")
         corpus: WordCorpus | TokenCorpus = WordCorpus()
     elif isinstance(alphabet, Alphabet):
-        corpus = TokenCorpus(alphabet)
+        corpus = TokenCorpus(alphabet) if spell is None else SpelledCorpus(alphabet, spell)
         thresholds[0] = 0  # Every token stays in the vocabulary.
     else:
         raise TypeError(f"alphabet must be an Alphabet, not a {type(alphabet).__name__}")
+    ids = torch.from_numpy(read_corpus(sentences, corpus, alphabet))
+    arguments = ids, len(corpus.words), tensor(thresholds, np.int64)
+    table, kept = interruptible(ops.estimate_ngram, *arguments)
+    return table, tuple(corpus.words[index] for index in kept[len(SPECIAL_WORDS) :].tolist())
 
+
+def read_corpus(
+    sentences: Iterable[str] | PathLike,
+    corpus: WordCorpus | TokenCorpus,
+    alphabet: Alphabet | None = None,
+) -> Ids:
+    """The alphabet helps to tell a file's encoding."""
     with ExitStack() as stack:
         total = None
         if isinstance(sentences, str | os.PathLike):
@@ -45,18 +64,10 @@ def estimate(
             raise TypeError(f"sentences must be strings or a path, not {type(sentences).__name__}")
         total = total or operator.length_hint(sentences) or None
         bar = tqdm(desc="Reading", total=total, unit=" lines", disable=None, leave=False)
-        stack.enter_context(bar)
-        ids = corpus.read(sentences, bar.update)
-        if corpus.warning:
-            warnings.warn(corpus.warning, stacklevel=_CALLER)
-        bar.set_description("Estimating")
-        table, kept = interruptible(
-            ops.estimate_ngram,
-            torch.from_numpy(ids),
-            len(corpus.words),
-            tensor(thresholds, np.int64),
-        )
-    return table, tuple(corpus.words[index] for index in kept[len(SPECIAL_WORDS) :].tolist())
+        ids = corpus.read(sentences, stack.enter_context(bar).update)
+    if corpus.warning:
+        warn(corpus.warning)
+    return ids
 
 
 def _thresholds(order: int, prune: Sequence[int]) -> list[int]:
@@ -93,7 +104,7 @@ def _read(path: PathLike, alphabet: Alphabet | None) -> str:
     except ValueError as error:
         raise ValueError(_without_encoding_argument(str(error))) from None
     if warning:
-        warnings.warn(f"{path}: {_without_encoding_argument(warning)}", stacklevel=_CALLER + 1)
+        warn(f"{path}: {_without_encoding_argument(warning)}")
     return text.removesuffix("\n")
 
 

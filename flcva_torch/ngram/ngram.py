@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +19,7 @@ from ..alphabet.letter_case import LetterCase
 from .arpa import SPECIAL_WORDS, read_arpa
 from .estimate import estimate
 from .kenlm import MappedFile, is_kenlm, read_kenlm, reopen_probing
+from .mix import mix
 from .variants import Variants
 from .word_index import ABSENT, WordIndex, as_lines
 from .write import write_arpa
@@ -88,6 +89,7 @@ class NGram:
         *,
         alphabet: Alphabet | None = None,
         prune: Sequence[int] = (),
+        spell: Callable[[str], Iterable[str | int]] | None = None,
     ) -> NGram:
         """Estimates an interpolated modified Kneser-Ney model, as KenLM's ``lmplz`` does.
 
@@ -97,12 +99,44 @@ class NGram:
             alphabet: Makes it a model over this alphabet's tokens, in place of words.
             prune: A count for each order from 1. An n-gram that occurs that often or less is
                 left out. The last count also serves the higher orders.
+            spell: With ``alphabet``: a function from a sentence to its tokens or indices, such as
+                ``tokenizer.tokenize``. By default a word is written in the fewest tokens.
 
         >>> NGram.from_text(["the cat sat", "the dog sat"], 2).words
         ('the', 'cat', 'sat', 'dog')
         """
         model = cls.__new__(cls)
-        model._set_table(*estimate(sentences, order, alphabet, prune))
+        model._set_table(*estimate(sentences, order, alphabet, prune, spell))
+        return model
+
+    @classmethod
+    def mix(
+        cls,
+        models: Iterable[NGram],
+        weights: Iterable[float] | None = None,
+        *,
+        text: Iterable[str] | str | os.PathLike[str] | None = None,
+    ) -> NGram:
+        """Interpolates models linearly, as one back-off model over all their words.
+
+        A word takes the form that it has in the largest vocabulary, whatever its letter case.
+
+        Args:
+            models: Of any orders.
+            weights: Each one's share. They are scaled to sum to 1, and are equal by default.
+            text: In place of weights: sentences, or a file of them, that the weights should suit
+                best. Use other sentences than the models were made from.
+
+        >>> NGram.mix([NGram.from_text(["the cat sat"]), NGram.from_text(["The Dog"], 2)]).words
+        ('the', 'cat', 'sat', 'dog')
+        """
+        given: list[Any] = list(models) if isinstance(models, Iterable) else [models]
+        if not isinstance(models, Iterable) or not all(isinstance(each, NGram) for each in given):
+            raise TypeError(f"models must be a list of NGram, not {models!r:.80}")
+        if not given:
+            raise ValueError("there are no models to mix")
+        model = cls.__new__(cls)
+        model._set_table(*mix(given, weights, text))
         return model
 
     @classmethod

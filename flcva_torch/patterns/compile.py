@@ -2,13 +2,13 @@
 
 import itertools
 import re
-import warnings
 from collections.abc import Collection, Sequence
 
 import numpy as np
 import torch
 
 from .._native import ops, tensor
+from .._warnings import warn
 from ..alphabet import Alphabet
 from .characters import Characters, characters_of
 from .nodes import MAX_PARTS, Nodes, TooLarge
@@ -43,10 +43,9 @@ def compile_patterns(patterns: Patterns, alphabet: Alphabet, with_spaces: bool) 
             reason = _lack(missing, characters) if missing else _other_reason(used, characters)
             raise ValueError(f"the alphabet cannot write {shown(expression)}: {reason}")
         if missing:
-            warnings.warn(
+            warn(
                 f"the alphabet cannot write a part of {shown(expression)}: "
                 f"{_lack(missing, characters)}",
-                stacklevel=6,
             )
     return automaton
 

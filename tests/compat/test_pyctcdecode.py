@@ -227,7 +227,7 @@ def test_the_unigrams_encoding_may_be_given(tmp_path):
         ({"logits": A_BAT * np.nan}, ValueError, "nan as the highest value of frame 0"),
         ({"hotwords": "CAT"}, TypeError, "a list of strings"),
         ({"hotwords": [["CAT"]]}, TypeError, "must be strings"),
-        ({"hotwords": ["CAT"], "hotword_weight": -1}, ValueError, "must be from 0"),
+        ({"hotwords": ["CAT"], "hotword_weight": -1e4}, ValueError, "must be from -1000"),
         ({"beam_width": 0}, ValueError, "beam_width must be from 1"),
         ({"beam_prune_logp": 10}, ValueError, "beam_prune_logp must be from -inf to 0"),
         ({"lm_start_state": object()}, NotImplementedError, "stream"),

@@ -16,7 +16,7 @@ from references.utterances import large_decoder, noise, resident_megabytes, smal
 
 from flcva_torch import HMM, Alphabet, Lexicon, LexiconDecoder
 from flcva_torch._native import ops
-from flcva_torch.decoder.word_lists import NO_EXTRAS
+from flcva_torch.decoder.lists.extras import NO_EXTRAS
 
 
 def flat(items, frames, classes):

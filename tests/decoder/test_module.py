@@ -16,7 +16,7 @@ from torch.utils import _pytree
 
 from flcva_torch import HMM, Alphabet, Decoding, Lexicon, LexiconDecoder, NGram
 from flcva_torch._native import ops
-from flcva_torch.decoder.word_lists import NO_EXTRAS
+from flcva_torch.decoder.lists.extras import NO_EXTRAS
 
 modes = pytest.mark.parametrize("mode", ["word", "sequence"])
 BATCHES = [(3, 9), (5, 14), (2, 30)]

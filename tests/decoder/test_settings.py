@@ -4,8 +4,8 @@ import pytest
 from references.utterances import noise, small_decoder
 
 from flcva_torch._native import NO_LONGS, ops
+from flcva_torch.decoder.lists.extras import NO_EXTRAS
 from flcva_torch.decoder.settings import pack_settings
-from flcva_torch.decoder.word_lists import NO_EXTRAS
 
 
 def test_a_setting_that_only_the_library_has_is_named():

@@ -12,6 +12,7 @@ from references.cases import Case
 from references.utterances import LETTERS, best, noise, said, small_decoder
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder
+from flcva_torch.decoder.lists.source import Source
 from flcva_torch.decoder.transcribe import continued
 
 FEATURES = ("weights", "homophones", "word_score", "free", "inner_gaps", "unknown")
@@ -37,7 +38,7 @@ def go_on(decoder, earlier, kept, whole):
     fields, labels = ([n for word in rest for n in word[part]] for part in (0, 1))
     item = whole._transcript.tail.item
     return continued(
-        decoder._options, (), item, earlier, kept, fields, labels, whole.score, whole.exact
+        decoder._options, Source(), item, earlier, kept, fields, labels, whole.score, whole.exact
     )
 
 

@@ -15,9 +15,10 @@ void BoundedSearch::begin(const Task& task, const Language& language, Frames& fr
   scout_.begin();
   proof_.begin();
   is_proving_ = effort.budget > 0;
-  window_ = effort.has_fallback ? Policy::kPlainWindowFrames
-            : task.nbest > 1    ? Policy::kNBestWindowFrames
-                                : Policy::kWindowFrames;
+  const bool proves_late = effort.has_fallback || task.lists.grammar.is_closed();
+  window_ = proves_late      ? Policy::kPlainWindowFrames
+            : task.nbest > 1 ? Policy::kNBestWindowFrames
+                             : Policy::kWindowFrames;
   reviewed_at_ = 0;
 }
 

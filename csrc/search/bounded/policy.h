@@ -32,6 +32,8 @@ struct Policy {
   // With no model, these are added: the second for each nat between the heaviest word and the
   // lightest, up to the third.
   static constexpr double kPlainBeam = 0.5, kBeamPerPrior = 0.25, kMostPriorBeam = 3.5;
+  // Added under a grammar, where a path that is lost cannot be made up for by another word.
+  static constexpr double kGrammarBeam = 9;
   // Added for each doubling of `nbest`.
   static constexpr double kRunnerUpBeam = 1;
   // The beam for word ends, as a share of that for tokens.
@@ -76,6 +78,8 @@ struct Policy {
   static constexpr double kRichWork = 300, kRichShare = 0.3;
   // When no hypothesis fits, or too few, the beam grows by this much, and then by twice as much.
   static constexpr double kRescueBeam = 8;
+  // From this growth on, each word that a grammar still needs counts as a loss of that much.
+  static constexpr double kFirstHaste = 16;
 
   // The floors. Lower ones fail less often, and each nat multiplies the work.
 
@@ -98,6 +102,8 @@ struct Policy {
 
   // Work a frame for each unit of `budget`, and work for any item however short.
   static constexpr double kWorkPerBudget = 3, kLeastWork = 4096;
+  // Under a grammar with no model the budget is this many times as large, and no floor is too deep.
+  static constexpr double kGrammarBudget = 256;
   // With no limit on work, a pass with no more tokens than this first looks for a better path to
   // expect.
   static constexpr size_t kFirstPassTokens = 120;
@@ -134,7 +140,8 @@ struct Policy {
   static constexpr int32_t kWindowFrames = 128;
   // For several hypotheses, which need room to differ.
   static constexpr int32_t kNBestWindowFrames = 512;
-  // Where the sweep backs the proof up. A stream that is asked for a result may then end one early.
+  // Where the sweep backs the proof up: a stream that is asked for a result may then end one early.
+  // Also under a grammar, where the leader in mid-sentence may be bound for a dead end.
   static constexpr int32_t kPlainWindowFrames = 1024, kShortestWindow = 32;
   // Under a model the proof stays so many words behind the scout, but no more than so many frames.
   static constexpr int32_t kTrailingWords = 2, kLongestTrail = 96;

@@ -26,6 +26,7 @@ bool is_evident(const Finals& finals, double highest_dropped, const Trail& trail
   const Task& task = *trail.task;
   const double bonus = std::max(trail.language->ceilings().word(), 0.0);
   return !task.scoring.lm && !task.scoring.token_lm && !(task.rules.sequence && bonus > 0) &&
+         !task.lists.grammar.is_open && task.lists.grammar.best_final == 0 &&
          finals.score(task.nbest - 1) > highest_dropped + bonus + kMargin;
 }
 
@@ -126,15 +127,19 @@ Proof::Outcome Proof::attempt(int32_t end, double& gap) {
     return Outcome::kRetry;
   }
 
-  const double allowed = Policy::kLeastWork + Policy::kWorkPerBudget * effort.budget *
-                                                  (frames_ + Policy::kFramesOfCredit);
+  const auto work_for = [&](double budget) {
+    return Policy::kLeastWork +
+           Policy::kWorkPerBudget * budget * (frames_ + Policy::kFramesOfCredit);
+  };
+  const double allowed = work_for(effort.budget);
   const double wealth = std::max((allowed - work_) / Policy::kWorkAtDeepest, 1.0);
   const bool is_hopeless =
       depth > std::min(Policy::kDeepest + Policy::kDepthPerWealth * std::log(wealth),
                        effort.beam + Policy::kOpenEnd);
   // A budget is better spent on the proof itself than on looking for a better path first.
   if (allowed < kInfinity) max_tokens_ = Pruning::kCapacity;
-  const Outcome outcome = pass(first, end, gap, allowed, is_hopeless);
+  const Outcome outcome =
+      pass(first, end, gap, std::min(allowed, work_for(effort.most_budget)), is_hopeless);
   if (outcome == Outcome::kComplete && effort.has_fallback && depth > kWidestExact)
     return Outcome::kFailed;
   if (outcome != Outcome::kCrowded) return outcome;

@@ -23,6 +23,7 @@ void Scout::begin() {
     const double spread = task.main->highest_weight - scoring.lightest_weight;
     beam += Policy::kPlainBeam + std::min(Policy::kBeamPerPrior * spread, Policy::kMostPriorBeam);
   }
+  if (task.lists.grammar.is_closed()) beam += Policy::kGrammarBeam;
   beam += trail_.language->highest_bonus() + Policy::kLavishBeam * std::log(lavishness);
   const size_t tokens = effort.has_fallback ? Policy::kPlainTokens : Policy::kTokens;
   const double slack = Policy::kRunnerUpBeam * std::log2(nbest);
@@ -164,12 +165,16 @@ bool Scout::rescue(bool at_end, int32_t first_block, auto suffices) {
     Pruning pruning = is_widest ? Pruning{.nbest = narrowest_.nbest} : widened(by);
     pruning.max_tokens = max_tokens;
     if (is_widest) first_block = 0;
+    pruning.bounds = &ranking_;
+    if (at_end && trail_.task->lists.grammar.is_closed() && by >= Policy::kFirstHaste) {
+      pruning.haste = static_cast<float>(by);
+      first_block = 0;
+    }
     while (ranking_.first() > Trail::first_frame(first_block))
       ranking_.extend(trail_.frames->peaks()[ranking_.first() - 1]);
-    pruning.bounds = &ranking_;
     if (at_end) {
       frontier.restore(trail_.blocks[first_block].snapshot);
-      frontier.forget_proof();
+      frontier.forget_proof(pruning.haste);
     } else {
       resume(first_block);
       trail_.proved = std::min(trail_.proved, first_block);

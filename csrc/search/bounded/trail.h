@@ -10,6 +10,8 @@ struct Effort {
   double budget = kInfinity;  // The user's.
   double beam = kInfinity;    // No pass is wider.
 
+  double most_budget = kInfinity;  // Ends a proof that has no `budget`, and changes nothing else.
+
   // With these the sweep takes over once the search has done so much work, as `Frontier::work`
   // counts it: this much at once, and for each frame. Without, only the proof is ever given up.
   bool has_fallback = false;

@@ -58,12 +58,19 @@ void FrameReader::prepare(const Task& task) {
       }
     }
   };
+  mark(rules.gaps, kGap);
   for (const Network* network : {task.main, task.extra}) {
     if (!network) continue;
     mark(network->first_labels, kFirst);
     mark(network->inner_labels, kInner);
+    for (const Label& label : network->break_labels) {
+      if (!std::ranges::binary_search(rules.gaps, label)) mark({&label, 1}, kFirst);
+    }
   }
-  mark(rules.gaps, kGap);
+  for (const Automaton& automaton : task.lists.automata) {
+    mark(automaton.first_labels, kFirst);
+    mark(automaton.inner_labels, kInner);
+  }
   mark(rules.patterns.first_labels, kFirst);
   mark(rules.patterns.inner_labels, kInner);
   mark(rules.unknown.first_labels, kFirst);

@@ -28,6 +28,25 @@ void Heuristic::start_at_end(const Rules& rules, const Ceilings& ceilings, int32
   }
 }
 
+// A phrase's words have any length, but it has only so many.
+void Heuristic::extend_phrases(const Peaks& peaks, const Bounds& next, Bounds& now) const {
+  using enum Reach::Other;
+  const float *letters = next.of + kLetters + int{kPhrase},
+              *blanks = next.of + kBlanks + int{kPhrase};
+  const float* on_break = next.of + kLetters + int{kOnBreak};
+  const float inner = peaks.of[kInner], parting = ceilings_.on_break(peaks);
+  const float stay = rules_->words_adjoin() ? inner : std::max(inner, peaks.of[kFirst]);
+  for (int left = 0; left <= std::min(ceilings_.breaks, Reach::kMostBreaks); ++left) {
+    float onward = std::max({now.of[kWordEnd], peaks.blank + blanks[left], inner + letters[left]});
+    if (left > 0) raise(onward, parting + on_break[left - 1]);
+    if (left == Reach::kMostBreaks) raise(onward, parting + letters[left]);
+    now.of[kBlanks + int{kPhrase} + left] = onward;
+    now.of[kLetters + int{kPhrase} + left] = std::max(onward, stay + letters[left]);
+    if (left < Reach::kMostBreaks)
+      now.of[kLetters + int{kOnBreak} + left] = std::max(onward, parting + on_break[left]);
+  }
+}
+
 void Heuristic::extend(const Peaks& peaks, double cap) {
   using enum Reach::Other;
   const Rules& rules = *rules_;
@@ -40,10 +59,14 @@ void Heuristic::extend(const Peaks& peaks, double cap) {
 
   // Where only its first letter parts a word from the last, a path must not stay on one for free.
   const bool adjoin = rules.words_adjoin();
-  const double word = peaks.of[kFirst] +
-                      (adjoin ? ceilings_.word() + next.on(kOpening)
-                              : std::max(ceilings_.listed + next.within(kLetters, ceilings_.reach),
-                                         ceilings_.unknown + next.on(kUnknown)));
+  double word = peaks.of[kFirst] +
+                (adjoin ? ceilings_.word() + next.on(kOpening)
+                        : std::max(ceilings_.listed + next.within(kLetters, ceilings_.reach),
+                                   ceilings_.unknown + next.on(kUnknown)));
+  if (ceilings_.breaks > 0) {
+    const float phrase = next.within(kLetters, Reach::in_phrase(ceilings_.breaks));
+    raise(word, peaks.of[kFirst] + ceilings_.listed + phrase);
+  }
   const float gap = std::max(peaks.blank, peaks.of[kGap]);
   const float before =
       std::max(gap + next.on(kBefore), static_cast<float>(std::min(word, cap - now.base)));
@@ -76,6 +99,8 @@ void Heuristic::extend(const Peaks& peaks, double cap) {
   blanks[kOpening] = std::max(blanks[0], blanks[kUnknown]);
   letters[kOpening] = std::max(
       {adjoin ? peaks.of[kFirst] + next.on(kOpening) : kImpossible, letters[0], letters[kUnknown]});
+  for (float* lanes : {letters, blanks}) std::fill(lanes + kPhrase, lanes + kAll, kImpossible);
+  if (ceilings_.breaks > 0) extend_phrases(peaks, next, now);
 
   if (std::abs(before) > kDrift && std::isfinite(before)) {
     now.base += before;

@@ -17,12 +17,18 @@ inline constexpr double kWidestExact = 128;
 
 // The most that the relaxed lexicon's steps can add to a score, besides the frames' values.
 struct Ceilings {
-  double listed = -kInfinity;   // Starting a listed word, or a pattern's.
-  double unknown = -kInfinity;  // Starting an unknown word, its first label included.
-  double unknown_label = 0;     // Each later label of that.
-  double finish = 0;            // Ending the sentence.
-  Reach reach{};                // Of a listed word or a pattern's, from the first letter.
+  double listed = -kInfinity;       // Starting a listed word, or a pattern's.
+  double unknown = -kInfinity;      // Starting an unknown word, its first label included.
+  double unknown_label = 0;         // Each later label of that.
+  double finish = 0;                // Ending the sentence.
+  Reach reach{};                    // Of a listed word or a pattern's, from the first letter.
+  int32_t breaks = 0;               // The most in any phrase.
+  bool breaks_start_words = false;  // Else they are gaps.
 
+  // The best value of a frame for a break.
+  float on_break(const Peaks& peaks) const {
+    return std::max(peaks.of[kGap], breaks_start_words ? peaks.of[kFirst] : kImpossible);
+  }
   double word() const { return std::max(listed, unknown); }
 };
 
@@ -56,6 +62,8 @@ class Heuristic {
   }
 
  private:
+  void extend_phrases(const Peaks& peaks, const Bounds& next, Bounds& now) const;
+
   const Rules* rules_ = nullptr;
   const Kernels* kernels_ = nullptr;
   Ceilings ceilings_;

@@ -14,9 +14,9 @@ Vector<T> copy(Span<T> values) {
   return {values.begin(), values.end()};
 }
 
-void add_junctions(const GraphView& graph, OwnedNetwork& network) {
+void add_junctions(const GraphView& graph, const Rules& rules, OwnedNetwork& network) {
   struct Lengths {
-    int32_t fewest, most;
+    int32_t fewest, most, breaks;
   };
   std::vector<Lengths> remaining;  // By junction.
   const std::vector<int32_t> junction_of = junctions_of_nodes(graph);
@@ -28,7 +28,7 @@ void add_junctions(const GraphView& graph, OwnedNetwork& network) {
     junction.first_arc = static_cast<int32_t>(network.arcs.size());
     junction.suffix_count = counts[node];
     junction.final_weight = kImpossible;
-    Lengths onward{kMaxSpellingLength, -1};
+    Lengths onward{kMaxSpellingLength, -1, 0};
     int32_t first_branch = 0;  // The most words under an arc that has the first.
     for (int32_t arc = graph.arc_offsets[node]; arc < graph.arc_offsets[node + 1]; ++arc) {
       const int32_t successor = graph.arc_targets[arc];
@@ -39,8 +39,14 @@ void add_junctions(const GraphView& graph, OwnedNetwork& network) {
       const int32_t target = junction_of[successor];
       const int32_t increment = graph.arc_increments[arc];
       const Junction& next = network.junctions[target];
+      // A phrase's first label counts as a break where nothing else parts it from the word before.
+      int32_t breaks = remaining[target].breaks;
+      const bool is_break = std::ranges::binary_search(rules.breaks, graph.labels[successor]);
+      breaks += node == graph.root() ? breaks > 0 && (is_break || rules.words_adjoin()) : is_break;
       network.arcs.push_back({graph.labels[successor], target, increment, graph.arc_weights[arc],
-                              2 * increment + next.middle, next.first_arc, next.reach});
+                              2 * increment + next.middle, next.first_arc,
+                              breaks > 0 ? Reach::in_phrase(breaks) : next.reach});
+      if (breaks == 0) raise(network.longest_part, remaining[target].most + 1);
       if (increment == 0 && counts[successor] > first_branch) {
         first_branch = counts[successor];
         junction.middle = first_branch == counts[node] ? next.middle : 2 * first_branch - 1;
@@ -48,16 +54,19 @@ void add_junctions(const GraphView& graph, OwnedNetwork& network) {
       if (is_composed) network.arc_ends.push_back(increment + counts[successor]);
       junction.labels |= label_bit(graph.labels[successor]);
       onward = {std::min(onward.fewest, remaining[target].fewest),
-                std::max(onward.most, remaining[target].most)};
+                std::max(onward.most, remaining[target].most), std::max(onward.breaks, breaks)};
     }
     junction.end_arc = static_cast<int32_t>(network.arcs.size());
-    remaining.push_back({junction.is_final() ? 0 : onward.fewest + 1, onward.most + 1});
+    remaining.push_back(
+        {junction.is_final() ? 0 : onward.fewest + 1, onward.most + 1, onward.breaks});
     junction.reach = Reach::between(remaining.back().fewest, remaining.back().most);
     junction.onward_reach = Reach::between(onward.fewest, onward.most);
+    if (onward.breaks > 0) junction.reach = junction.onward_reach = Reach::in_phrase(onward.breaks);
     network.junctions.push_back(junction);
   }
   network.shortest = remaining.back().fewest;
   network.longest = remaining.back().most;
+  network.most_breaks = remaining.back().breaks;
 }
 
 Vector<Label> distinct_labels(Span<Arc> arcs) {
@@ -122,15 +131,18 @@ void add_phrases(Span<int32_t> fields, OwnedNetwork& network) {
 
 }  // namespace
 
-OwnedNetwork build_network(const GraphView& graph, const ReadingTable& table) {
+OwnedNetwork build_network(const GraphView& graph, const ReadingTable& table, const Rules& rules) {
   OwnedNetwork network;
   network.graph = {copy(graph.labels), copy(graph.arc_offsets), copy(graph.arc_targets),
                    copy(graph.arc_increments), copy(graph.arc_weights)};
-  add_junctions(graph, network);
+  add_junctions(graph, rules, network);
   network.by_label = index_by_label(network.junctions, network.arcs);
   const Span<Arc> arcs = network.arcs, first_arcs = arcs.subspan(network.root().first_arc);
   network.first_labels = distinct_labels(first_arcs);
-  network.inner_labels = distinct_labels(arcs.first(network.root().first_arc));
+  for (const Label label : distinct_labels(arcs.first(network.root().first_arc))) {
+    const bool is_break = std::ranges::binary_search(rules.breaks, label);
+    (is_break ? network.break_labels : network.inner_labels).push_back(label);
+  }
   network.highest_weight = std::ranges::max(first_arcs, {}, &Arc::weight).weight;
   add_readings(table, network);
   add_phrases(table.phrase_words, network);

@@ -5,6 +5,7 @@
 
 #include "graph/graph.h"
 #include "search/model/arc_index.h"
+#include "search/model/rules.h"
 
 namespace flcva {
 
@@ -17,8 +18,8 @@ struct Reading {
 };
 
 // One word of a phrase. A phrase is one path and one reading, but counts as all its words.
-// A word that is found only inside phrases may have a row for each of its labels, after the
-// phrases' rows: `phrase` is then its id, `word` the label, and `lm_word` is -1.
+// A word that is found only inside phrases or a grammar may have a row for each of its labels:
+// `phrase` is then its id, `word` the label, and `lm_word` is -1.
 struct PhraseWord {
   int32_t phrase;  // The `word` of its reading.
   int32_t word, lm_word;
@@ -37,7 +38,7 @@ struct BasicNetwork {
   Array<Arc> arcs;
   Array<LabelledArc> by_label;
   Array<int32_t> arc_ends;  // By arc: its `end_increment`. Empty unless the graph is composed.
-  Array<Label> first_labels, inner_labels;
+  Array<Label> first_labels, inner_labels, break_labels;  // No break counts as an inner label.
 
   Array<int32_t> reading_offsets;  // By PPH.
   Array<Reading> readings;         // Within a PPH: heaviest first, then by word.
@@ -46,7 +47,9 @@ struct BasicNetwork {
   Array<LookAhead> look_ahead;  // With a model over words: by the number of a prefix.
 
   int32_t shortest = 0, longest = 0;  // Spellings, in labels.
-  int32_t most_spellings = 0;         // Of any one word.
+  int32_t longest_part = 0,
+          most_breaks = 0;     // Of the labels after a last break, and of a spelling.
+  int32_t most_spellings = 0;  // Of any one word.
   float highest_weight = 0;
 
   const Junction& root() const { return junctions.back(); }
@@ -71,23 +74,28 @@ struct BasicNetwork {
                                            reading_offsets[pph + 1] - reading_offsets[pph]);
   }
 
-  // The rows of `phrase_words` with this id. A reading's word has none unless it is a phrase.
+  // The rows of `phrase_words` with this id.
   Span<PhraseWord> words_of(int32_t word) const {
     return std::ranges::equal_range(phrase_words, word, {}, &PhraseWord::phrase);
+  }
+  // The same, unless they are labels.
+  Span<PhraseWord> phrase_of(int32_t word) const {
+    const Span<PhraseWord> rows = words_of(word);
+    return rows.empty() || rows[0].lm_word < 0 ? Span<PhraseWord>{} : rows;
   }
 
   // Visits what a language model reads for one reading.
   void for_each_lm_word(const Reading& reading, auto visit) const {
-    const Span<PhraseWord> phrase = words_of(reading.word);
+    const Span<PhraseWord> phrase = phrase_of(reading.word);
     if (phrase.empty()) visit(reading.lm_word);
     for (const PhraseWord& each : phrase) visit(each.lm_word);
   }
 
   static auto fields(auto& self) {
     return std::tie(self.graph, self.junctions, self.arcs, self.by_label, self.arc_ends,
-                    self.first_labels, self.inner_labels, self.reading_offsets, self.readings,
-                    self.phrase_words, self.look_ahead, self.shortest, self.longest,
-                    self.most_spellings, self.highest_weight);
+                    self.first_labels, self.inner_labels, self.break_labels, self.reading_offsets,
+                    self.readings, self.phrase_words, self.look_ahead, self.shortest, self.longest,
+                    self.longest_part, self.most_breaks, self.most_spellings, self.highest_weight);
   }
 };
 
@@ -101,6 +109,7 @@ struct ReadingTable {
   Span<int32_t> phrase_words;  // Not by row: the fields of each `PhraseWord`.
 };
 
-BasicNetwork<Vector> build_network(const GraphView& graph, const ReadingTable& table);
+BasicNetwork<Vector> build_network(const GraphView& graph, const ReadingTable& table,
+                                   const Rules& rules);
 
 }  // namespace flcva

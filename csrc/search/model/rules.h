@@ -22,13 +22,15 @@ struct BasicRules {
 
   bool sequence = false;   // Any number of words, not exactly one.
   bool needs_gap = false;  // Neighbouring words must have a gap label between them.
-  Array<Label> gaps;       // The separator and the free tokens.
+  Array<Label> gaps;       // The separator and the free tokens, in order.
+  // In a sequence: the labels that part the words of a phrase, in order. The relaxed lexicon does
+  // not count them as letters, or one of its words could run through a whole sentence.
+  Array<Label> breaks;
 
   // The words that are in no list. `texts` is empty if both are.
   Automaton patterns, unknown;
   LabelTexts texts;
 
-  bool only_listed() const { return patterns.empty() && unknown.empty(); }
   bool words_adjoin() const { return sequence && !needs_gap; }
   bool ctc() const { return blank != kNoLabel; }
   int32_t num_labels() const { return static_cast<int32_t>(units.size()) / states; }
@@ -39,8 +41,8 @@ struct BasicRules {
 
   static auto fields(auto& self) {
     return std::tie(self.units, self.states, self.num_columns, self.blank, self.transition_bias,
-                    self.sequence, self.needs_gap, self.gaps, self.patterns, self.unknown,
-                    self.texts);
+                    self.sequence, self.needs_gap, self.gaps, self.breaks, self.patterns,
+                    self.unknown, self.texts);
   }
 };
 

@@ -5,7 +5,7 @@
 
 #include "graph/pph.h"
 #include "search/model/link.h"
-#include "search/model/network.h"
+#include "search/model/lists.h"
 #include "search/model/rules.h"
 
 namespace flcva {
@@ -25,6 +25,8 @@ struct Scoring {
   const WordModel* lm = nullptr;
   double lm_weight = 0;  // At least 0.
   bool lm_sentence_marks = true;
+  // What each model has read before the first frame: ids of words, and labels.
+  Span<int32_t> lm_history{}, token_history{};
 
   // A value that is further than this below its frame's highest loses `kUnheard` more.
   double token_margin = kInfinity;
@@ -42,12 +44,21 @@ struct Task {
   const Scoring& scoring;
   const Network* main;   // Null when the item has its own candidates.
   const Network* extra;  // Hotwords or candidates, or null. A word in both takes its better score.
+  const Lists& lists;    // All that came with those.
   int32_t nbest;
   bool spell;  // Whether listed words need their labels in the result.
   // How far behind the best the paths of a lattice may lie. Negative if none is wanted.
   double lattice_width = -1;
   bool spell_lattice = false;  // Whether its words need their labels where that takes a search.
 
+  bool has_patterns() const { return !rules.patterns.empty() || !lists.automata.empty(); }
+  bool only_listed() const { return rules.unknown.empty() && !has_patterns(); }
+  // What a word scorer reads for a word that is in no list. 0 is a model's <unk>.
+  int32_t symbol_of(int32_t form) const {
+    const int32_t own = form - rules.patterns.num_patterns - 1;
+    if (own < 0 || lists.grammar.empty()) return 0;
+    return Grammar::kFirstSymbol + static_cast<int32_t>(lists.network.readings.size()) + own;
+  }
   bool wants_lattice() const { return lattice_width >= 0; }
 
   // Tokens that a state must keep for `nbest` different words: several may spell the same one.
@@ -55,13 +66,13 @@ struct Task {
     const int64_t spellings =
         (main ? main->most_spellings : 0) + (extra ? extra->most_spellings : 0);
     const int64_t enough = (nbest - 1) * std::max<int64_t>(spellings, 1) + 1;
-    const bool only_main = main && !extra && !rules.sequence && rules.only_listed();
+    const bool only_main = main && !extra && !rules.sequence && only_listed();
     return only_main ? std::min<int64_t>(enough, std::ssize(main->readings)) : enough;
   }
 };
 
 // The id of a word that is in no list. Its form is the index of its pattern, or the number of
-// patterns if it is unknown.
+// patterns if it is unknown. The item's own patterns come after that.
 inline constexpr int32_t kUnknownWord = -2;
 // In a lattice, the id on the edge of the path that has no words.
 inline constexpr int32_t kNoWord = -1;

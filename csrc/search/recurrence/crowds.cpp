@@ -12,7 +12,8 @@ constexpr size_t kRivalsToThin = 4;
 void Frontier::deal_with_crowd() {
   if (size() > 2 * now_.thinned_size && (word_scorer_ || nbest_ > 1)) {
     // Listed words that compete by prefix have one token in each state already.
-    if (!(pruning_->by_prefix && has_rows_ && rules_.only_listed())) thin(now_.words);
+    if (!(pruning_->by_prefix && has_rows_ && task_->only_listed() && task_->lists.grammar.empty()))
+      thin(now_.words);
     thin(now_.gaps);
     now_.thinned_size = size();
   }

@@ -26,7 +26,7 @@ void Frontier::begin(const Task& task, const Language& language, const FrameRead
   any_context_ = label_scorer_ ? label_scorer_->any_history() : 0;
   lm_weight_ = static_cast<float>(task.scoring.lm_weight);
   label_ceiling_ = task.scoring.label_ceiling;
-  unknown_may_win_ = word_scorer_ || !task.main;
+  unknown_may_win_ = word_scorer_ || !task.main || !task.lists.replaced.empty();
   nbest_ = task.nbest;
   // A model may favour any of the words with one spelling. With none, the n heaviest will do.
   most_readings_ = word_scorer_ ? INT32_MAX : task.nbest;
@@ -56,13 +56,17 @@ void Frontier::save(Snapshot& snapshot) {
   snapshot = now_;
 }
 
-void Frontier::forget_proof() {
+void Frontier::forget_proof(float haste) {
   is_proof_ = false;
+  haste_ = haste;
   keep_if([&](Token& token, int where) {
-    if (token.kind != Token::kGap) {
+    if (token.kind == Token::kGap) {
+      token.look_ahead = -delay(token.starts[where], 0);
+    } else {
       const Words& words = *kinds_[token.kind].words;
-      token.look_ahead =
-          look_ahead(words, 2 * token.key.pph + words.junctions[token.key.junction].middle);
+      const auto [pph, junction] = std::pair(token.key.pph, token.key.junction);
+      token.look_ahead = look_ahead(words, 2 * pph + words.junctions[junction].middle, pph,
+                                    junction, token.starts[where]);
     }
     for (const History* at = &now_.histories[token.starts[where]]; at->is_marked(); ++at) {
       if (at->rest == 0) return false;
@@ -101,8 +105,10 @@ void Frontier::step(const float* row, const Peaks& peaks, const Pruning& pruning
 // Makes the fresh tokens.
 inline void Frontier::move() {
   const Bounds& bounds = pruner_.bounds();
-  const double to_letter = std::max(peaks_.of[kInner] + bounds.of[kLetters],
-                                    peaks_.of[kLoose] + bounds.on(Reach::kUnknown));
+  const double to_letter =
+      std::max({double{peaks_.of[kInner] + bounds.of[kLetters]},
+                double{peaks_.of[kLoose] + bounds.on(Reach::kUnknown)},
+                in_phrase(std::max(peaks_.of[kInner], language_->ceilings().on_break(peaks_)))});
   pass_between_words();
   if (now_.top_word.hope + to_letter >= pruner_.cutoff()) leave_junctions(to_letter);
   if (!spelling_.empty()) spell_on();
@@ -113,7 +119,8 @@ inline void Frontier::open(const float* row, const Peaks& peaks, const Pruning& 
   pruning_ = &pruning;
   nbest_ = pruning.nbest;
   is_proof_ = pruning.is_proof;
-  has_rows_ = (word_scorer_ || nbest_ > 1) && !label_scorer_;
+  has_rows_ = (word_scorer_ || nbest_ > 1) && !label_scorer_ && pruning.haste == 0;
+  haste_ = pruning.haste;
   row_ = row;
   peaks_ = peaks;
   if (rules_.ctc()) {

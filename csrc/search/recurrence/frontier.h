@@ -48,7 +48,7 @@ class Frontier {
   void save(Snapshot& snapshot);
   void restore(const Snapshot& snapshot) { now_ = snapshot, is_proof_ = false; }
   // For a pass that is no proof to go on from one that was.
-  void forget_proof();
+  void forget_proof(float haste = 0);
 
   void step(const float* row, const Peaks& peaks, const Pruning& pruning);
   // Adds links, and changes nothing else.
@@ -136,7 +136,8 @@ class Frontier {
   float onward_bound(const Junction& junction, bool is_first) const;
   void for_each_near_arc(const Token& from, double best, bool is_first, auto visit);
   void take(const Token& from, const Arc& arc, Side side, bool is_first);
-  void start_words(Start start);
+  void start_words(const Start& start);
+  void start_listed(Start start, size_t kind, double ahead);
   void spell_on();
   void enter_gaps(const Start& start, int32_t junction, bool may_wait);
   void add(const Token& token, double rank);
@@ -212,10 +213,26 @@ class Frontier {
   }
   // Those of the labels that may follow a word.
   int roles_after_word() const { return 1 << kGap | rules_.words_adjoin() << kFirst; }
-  float look_ahead(const Words& words, int32_t number) const {
-    if (!word_scorer_ || !words.network) return 0;
-    const LookAhead& known = words.network->look_ahead[number];
-    return lm_weight_ * (is_proof_ ? known.bound : known.guess) + static_cast<float>(kMargin / 2);
+  // Of a prefix that follows a start.
+  float look_ahead(const Words& words, int32_t number, int32_t pph, int32_t junction,
+                   int32_t start) const {
+    const float gain = words.are_narrow ? narrow_gain(words, pph, junction, start) : words.gain;
+    if (!words.look_ahead) return gain;
+    const LookAhead& known = words.look_ahead[number];
+    return lm_weight_ * (is_proof_ ? known.bound : known.guess) + gain;
+  }
+  // What `haste` takes from the rank of a start's token, after so many more words.
+  float delay(int32_t start, int32_t words) const {
+    if (haste_ == 0) [[likely]]
+      return 0;
+    return haste_ * std::max(word_scorer_->distance(now_.histories[start].state) - words, 0);
+  }
+  float narrow_gain(const Words& words, int32_t pph, int32_t junction, int32_t start) const;
+  // The most that a rank gains in a phrase, from a label with this value.
+  double in_phrase(float value) const {
+    const int32_t breaks = language_->ceilings().breaks;
+    return breaks == 0 ? -kInfinity
+                       : value + pruner_.bounds().within(kLetters, Reach::in_phrase(breaks));
   }
   // An unknown word must not spell a listed one. So one that still could stands for no other.
   bool is_guarded(const Words& words, int32_t prefix) const {
@@ -232,7 +249,7 @@ class Frontier {
   Scorer *word_scorer_ = nullptr, *label_scorer_ = nullptr;
   int32_t any_state_ = 0, any_context_ = 0;  // Their `any_history`.
   int32_t most_readings_ = 1;                // Of one spelling.
-  float lm_weight_ = 0;
+  float lm_weight_ = 0, haste_ = 0;
   double label_ceiling_ = 0;
   bool unknown_may_win_ = false;  // Over the listed word with the same spelling.
 

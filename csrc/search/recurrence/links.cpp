@@ -1,7 +1,5 @@
 #include "search/recurrence/links.h"
 
-#include "lm/ngram.h"
-
 namespace flcva {
 namespace {
 
@@ -45,7 +43,8 @@ void Links::begin(const Task& task) {
   links_.assign(1, {});
   identities_.assign(1, {});
   places_.clear();
-  for (const Network* network : {task.main, task.extra}) {
+  // A grammar's words are read only within it, so elsewhere they may be unknown ones.
+  for (const Network* network : {task.main, task.lists.grammar.empty() ? task.extra : nullptr}) {
     if (network) places_.push_back({network, &network->root()});
   }
   strings_.assign(1, {{}, 0, static_cast<int32_t>(places_.size()), false, 0});
@@ -93,8 +92,8 @@ Links::Identity Links::identity(int32_t parent, Path path, int32_t index) {
   int32_t before = links_[parent].identity;
   const int32_t word = is_spelled(path) ? listed_word(path) : reading(path, index).word;
   if (word == kUnknownWord) return as_spelled(before, path);
-  const Span<PhraseWord> phrase = rows_of(word);
-  if (phrase.empty()) return {before, word, 0, 0};
+  const Span<PhraseWord> phrase = extra ? extra->phrase_of(word) : Span<PhraseWord>{};
+  if (phrase.empty()) return in_phrase(before, word);
   // A phrase is the same as its words, one after another.
   for (const PhraseWord& each : phrase.first(phrase.size() - 1))
     before = number(in_phrase(before, each.word));
@@ -134,7 +133,7 @@ int32_t Links::extend_text(int32_t text, Label label, bool is_first) {
 
 // Only a pattern may end on a listed word's spelling.
 int32_t Links::listed_word(Path path) {
-  if (task_->rules.patterns.empty() || (!task_->main && !task_->extra)) return kUnknownWord;
+  if (!task_->has_patterns() || (!task_->main && !task_->extra)) return kUnknownWord;
   const int32_t whole = prefix(path);
   int32_t& word = strings_[whole - first_string_].word;
   if (word != kNotAsked) return word;
@@ -217,7 +216,7 @@ Links::Identity Links::name(const Link& link) {
 }
 
 double Links::read(Scorer& scorer, int32_t& state, Path path, int32_t index) const {
-  if (is_spelled(path)) return scorer.read(state, NGram::kUnknown);
+  if (is_spelled(path)) return scorer.read(state, task_->symbol_of(index));
   double cost = 0;
   (path.pph < first_extra_ ? task_->main : task_->extra)
       ->for_each_lm_word(reading(path, index),

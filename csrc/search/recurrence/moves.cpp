@@ -27,9 +27,19 @@ inline void Frontier::limit_fresh_words() {
 
 // The bound of a token that has taken one of the junction's arcs.
 inline float Frontier::onward_bound(const Junction& junction, bool is_first) const {
-  return is_first && rules_.words_adjoin()
-             ? pruner_.bounds().on(Reach::kOpening)
-             : pruner_.bounds().within(kLetters, junction.onward_reach);
+  const float onward = pruner_.bounds().within(kLetters, junction.onward_reach);
+  if (!is_first || !rules_.words_adjoin()) return onward;
+  const float opening = pruner_.bounds().on(Reach::kOpening);
+  return junction.onward_reach.is_in_phrase() ? std::max(opening, onward) : opening;
+}
+
+float Frontier::narrow_gain(const Words& words, int32_t pph, int32_t junction,
+                            int32_t start) const {
+  const Span<int32_t> symbols = words.network->reading_offsets;
+  const int32_t end =
+      std::min(pph + words.junctions[junction].suffix_count, words.network->num_paths());
+  return word_scorer_->outlook(now_.histories[start].state, symbols[pph], symbols[end]) -
+         delay(start, 1) + static_cast<float>(words.look_ahead ? kMargin / 2 : 0);
 }
 
 // Visits the arcs by which a token with this score may get into the frame.
@@ -46,8 +56,10 @@ inline float Frontier::onward_bound(const Junction& junction, bool is_first) con
 [[gnu::always_inline]] inline void Frontier::take(const Token& from, const Arc& arc, Side side,
                                                   bool is_first) {
   const Words& words = *kinds_[from.kind].words;
-  const Reach reach = is_first && rules_.words_adjoin() ? Reach::only(Reach::kOpening) : arc.reach;
-  const float ahead = look_ahead(words, 2 * from.key.pph + arc.number);
+  const bool opens = is_first && rules_.words_adjoin() && !arc.reach.is_in_phrase();
+  const Reach reach = opens ? Reach::only(Reach::kOpening) : arc.reach;
+  const float ahead = look_ahead(words, 2 * from.key.pph + arc.number, from.key.pph + arc.increment,
+                                 arc.target, side.start);
   const double hope = double{ahead} + pruner_.bounds().within(kLetters, reach);
   double score = side.score + arc.weight + near_.value(arc.label);
   int32_t context = from.key.context;
@@ -110,11 +122,9 @@ void Frontier::leave_junctions(double gain) {
 void Frontier::take_moves() {
   using enum Token::Where;
   fresh_words_.make_room(moves_.size());
-  if (word_scorer_) {
-    for (const auto [token, arc] : moves_) {
-      const Span<LookAhead> table = kinds_[token->kind].words->network->look_ahead;
-      __builtin_prefetch(&table[2 * token->key.pph + arc->number]);
-    }
+  if (task_->scoring.lm) {
+    for (const auto [token, arc] : moves_)
+      __builtin_prefetch(kinds_[token->kind].words->look_ahead + 2 * token->key.pph + arc->number);
   }
   for (const auto [token, arc] : moves_) {
     // Under CTC only the blank's side can go on to the same label.
@@ -150,8 +160,7 @@ void Frontier::leave_spelled(const Token& token) {
   });
 }
 
-void Frontier::start_words(Start start) {
-  bool needs_date = pruning_->max_edges > 0;
+void Frontier::start_words(const Start& start) {
   for (size_t index = first_kind_; index < kinds_.size(); ++index) {
     const Language::Kind& kind = kinds_[index];
     const Words& words = *kind.words;
@@ -163,26 +172,38 @@ void Frontier::start_words(Start start) {
       // The word scorer reads all spelled words alike, so it is asked at once. Few states are left.
       for_each_history(start, floor, [&](History history) {
         history.score += words.cost;
-        if (word_scorer_) history.score += word_scorer_->read(history.state, NGram::kUnknown);
+        if (word_scorer_) history.score += word_scorer_->read(history.state, words.symbol);
+        if (history.score == -kInfinity) return;
         history.path = {};
         history.began = now_.frame;
         spelling_.push_back(
             {history, {.context = start.context}, 0, words.root, static_cast<uint16_t>(index)});
       });
-      continue;
+    } else if (words.are_narrow) {
+      for_each_history(start, floor, [&](const History& history) {
+        start_listed(single(history, start.context), index, ahead);
+      });
+    } else {
+      start_listed(start, index, ahead);
     }
-    Token root{.key = {.junction = words.root, .context = start.context},
-               .look_ahead = static_cast<float>(ahead + kMargin),
-               .kind = static_cast<uint16_t>(index)};
-    for_each_near_arc(root, start.side.score + words.cost, true, [&](const Arc& arc, bool is_near) {
-      if (!is_near) return;
-      if (std::exchange(needs_date, false)) start = dated(start);
-      const Start own = start.bars & label_bit(arc.label) ? without(start, arc.label) : start;
-      root.key.origin = pruning_->by_prefix && has_rows_ ? kRow : own.origin;
-      fresh_words_.make_room(1);
-      take(root, arc, {own.side.score + words.cost, own.side.start}, true);
-    });
   }
+}
+
+inline void Frontier::start_listed(Start start, size_t kind, double ahead) {
+  const Words& words = *kinds_[kind].words;
+  const bool shares_origin = pruning_->by_prefix && has_rows_ && !words.are_narrow;
+  bool needs_date = pruning_->max_edges > 0;
+  Token root{.key = {.junction = words.root, .context = start.context},
+             .look_ahead = static_cast<float>(ahead + kMargin),
+             .kind = static_cast<uint16_t>(kind)};
+  for_each_near_arc(root, start.side.score + words.cost, true, [&](const Arc& arc, bool is_near) {
+    if (!is_near) return;
+    if (std::exchange(needs_date, false)) start = dated(start);
+    const Start own = start.bars & label_bit(arc.label) ? without(start, arc.label) : start;
+    root.key.origin = shares_origin ? kRow : own.origin;
+    fresh_words_.make_room(1);
+    take(root, arc, {own.side.score + words.cost, own.side.start}, true);
+  });
 }
 
 // Each spelled word has its string in its own history.
@@ -229,12 +250,14 @@ void Frontier::enter_gaps(const Start& start, int32_t junction, bool may_wait) {
   const float bound = pruner_.bounds().within(kLetters, reach);
   const auto enter = [&](const Start& from, double gain, int where, int32_t unit) {
     const double score = from.side.score + gain;
-    if (score + bound < pruner_.cutoff()) return;
+    const float ahead = score > -kInfinity ? -delay(from.side.start, 0) : 0;
+    if (score + ahead + bound < pruner_.cutoff()) return;
     Token token{.starts = {from.side.start, from.side.start},
                 .key = {from.origin, 0, junction, unit, from.context},
+                .look_ahead = ahead,
                 .reach = reach};
     token.scores[where] = score;
-    add(token, score + bound);
+    add(token, score + ahead + bound);
   };
   float waiting = may_wait ? peaks_.blank : kImpossible;
   if (start.side.score + peaks_.of[kGap] + bound >= pruner_.cutoff()) {

@@ -29,6 +29,8 @@ struct Pruning {
   double easing = 0, fast_easing = 0;
   // A history is not asked about a word that would have to be this much likelier than its 1-gram.
   float most_surprise = kInfinity;
+  // A rank loses this for each word that a grammar still needs, so that some path gets to its end.
+  float haste = 0;
   bool by_prefix = false;  // Tokens of one prefix compete, whatever their starts.
 
   // For a lattice: so many of the words that end in a frame get links, even if they lose there.

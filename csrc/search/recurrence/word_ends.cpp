@@ -21,8 +21,9 @@ void Frontier::pass_between_words() {
   const float before = bounds.on(Reach::kBefore), after = bounds.on(Reach::kAfter);
   // The most that a rank gains by going on to a gap label, and to a word.
   const double to_gap = peaks_.of[kGap] + (rules_.sequence ? before : after);
-  const double to_word =
-      peaks_.of[kFirst] + language_->best_start(is_proof_) + bounds.on(Reach::kOpening);
+  const double to_word = language_->best_start(is_proof_) + haste_ +
+                         std::max<double>(peaks_.of[kFirst] + bounds.on(Reach::kOpening),
+                                          in_phrase(peaks_.of[kFirst]));
   const double cutoff = pruner_.cutoff();
   const bool adjoin = rules_.words_adjoin();
   const Bounds* now = is_proof_ ? &(*pruning_->bounds)[now_.frame] : nullptr;
@@ -79,7 +80,7 @@ void Frontier::end_words(bool is_last) {
     enders_.next() = &token;
     enders_.keep(int{token.best() + token.look_ahead >= end_floor_} & token.reach.may_end());
   }
-  if (word_scorer_) {
+  if (task_->scoring.lm) {
     for (const Token* token : enders_) {
       const Words& words = *kinds_[token->kind].words;
       if (!words.network) continue;
@@ -110,9 +111,9 @@ void Frontier::end_word(const Token& token, bool is_last) {
   if (!junction.is_final()) return;
   const int32_t pph = token.key.pph + junction.suffix_count - 1;
   const bool needs_scorer = word_scorer_ && words.network;
-  const LookAhead known = needs_scorer ? words.network->look_ahead[2 * pph] : LookAhead{};
-  const double hope =
-      lm_weight_ * std::min(known.bound, known.guess + pruning_->most_surprise) + kMargin;
+  const LookAhead known = words.look_ahead ? words.look_ahead[2 * pph] : LookAhead{};
+  const double hope = lm_weight_ * std::min(known.bound, known.guess + pruning_->most_surprise) +
+                      words.gain + kMargin;
   if (token.best() + junction.final_weight + hope < end_floor_) return;
 
   const auto end_side = [&](Side side, Label bar, int32_t left) {
@@ -298,6 +299,7 @@ Finals Frontier::finish(const Pruning& pruning) {
     path.state = path.end.context = 0;
     path.bar = kNoLabel;
   }
+  std::erase_if(ended_, [](const Candidate& path) { return path.score == -kInfinity; });
   sift(ended_);
   Finals finals{.frames = now_.frame};
   for (const History& path : ended_)

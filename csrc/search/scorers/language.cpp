@@ -19,6 +19,11 @@ void Language::prepare(const Task& task) {
   label_scorer_.reset();
   if (const WordModel* lm = scoring.lm)
     word_scorer_ = std::make_unique<WordScorer>(view(word_model_, lm->bytes, lm->tables), scoring);
+  const Grammar& grammar = task.lists.grammar;
+  grammar_scorer_ = nullptr;
+  if (!grammar.empty())
+    word_scorer_.reset(grammar_scorer_ = new GrammarScorer(grammar, std::move(word_scorer_)));
+  has_word_model_ = scoring.lm;
   if (const TokenModel* lm = scoring.token_lm) {
     label_scorer_ =
         std::make_unique<TokenScorer>(view(token_model_, lm->bytes, lm->tables.model), scoring);
@@ -30,37 +35,49 @@ void Language::prepare(const Task& task) {
   kinds_.clear();
   best_guess_ = -kInfinity;
   int32_t shortest = kMaxSpellingLength, longest = 1;
-  const auto add_lengths = [&](const auto& words) {
-    shortest = std::min(shortest, words.shortest);
-    raise(longest, words.longest);
-  };
   for (const Network* network : {task.main, task.extra}) {
     if (!network) continue;
-    add(std::make_unique<ListedWords>(*network, task), scoring.lm_weight);
-    add_lengths(*network);
+    auto words = std::make_unique<ListedWords>(*network, task);
+    words->are_narrow = !grammar.empty() && network == task.extra;
+    words->gain = words->are_narrow ? grammar.best_gain : grammar.best_final;
+    add(std::move(words), scoring.lm_weight);
+    shortest = std::min(shortest, network->shortest);
+    raise(longest, network->longest_part);
+    raise(ceilings_.breaks, network->most_breaks);
   }
-  if (!rules.patterns.empty()) {
-    add(std::make_unique<PatternWords>(rules.patterns, scoring.word_score), scoring.lm_weight);
-    add_lengths(rules.patterns);
-  }
+  const auto add_patterns = [&](const Automaton& automaton, int32_t first_form) {
+    auto words = std::make_unique<PatternWords>(automaton, scoring.word_score, first_form);
+    words->symbol = task.symbol_of(first_form);
+    add(std::move(words), scoring.lm_weight);
+    shortest = std::min(shortest, automaton.shortest);
+    raise(longest, automaton.longest);
+  };
+  if (!rules.patterns.empty()) add_patterns(rules.patterns, 0);
+  for (int32_t form = rules.patterns.num_patterns + 1; const Automaton& own : task.lists.automata)
+    add_patterns(own, std::exchange(form, form + own.num_patterns));
   if (!rules.unknown.empty()) add(std::make_unique<UnknownWords>(task), scoring.lm_weight);
   ceilings_.reach = Reach::between(shortest - 1, longest - 1);
-  highest_bonus_ = task.main && task.extra
-                       ? std::max(task.extra->highest_weight - task.main->highest_weight, 0.0f)
-                       : 0;
+  ceilings_.breaks_start_words =
+      rules.words_adjoin() || !std::ranges::includes(rules.gaps, rules.breaks);
+
+  const float usual = task.main ? task.main->highest_weight : 0;
+  highest_bonus_ = grammar.is_open ? grammar.best_gain : 0;
+  if (task.main && task.extra) raise(highest_bonus_, task.extra->highest_weight - usual);
 }
 
 void Language::add(std::unique_ptr<Words> words, double lm_weight) {
-  Kind kind{nullptr, 0, 0, 0};
+  Kind kind{nullptr, 0, words->gain, words->gain};
   for (const Kind& earlier : kinds_)
     kind.first_pph += earlier.words->network ? earlier.words->network->num_paths() : 0;
-  if (word_scorer_ && words->network) {
-    const LookAhead root = words->network->look_ahead[words->network->root().middle];
-    kind.guess = lm_weight * root.guess;
-    kind.bound = on_grid(lm_weight * root.bound) + kMargin;
-  } else if (word_scorer_) {
+  if (words->look_ahead) {
+    const LookAhead root = words->look_ahead[words->network->root().middle];
+    kind.guess += lm_weight * root.guess;
+    kind.bound += on_grid(lm_weight * root.bound) + kMargin;
+    words->gain += kMargin / 2;
+  } else if (word_scorer_ && !words->network) {
     int32_t state = word_scorer_->any_history();
-    kind.guess = kind.bound = word_scorer_->read(state, NGram::kUnknown);
+    kind.guess = kind.bound = word_scorer_->read(state, words->symbol);
+    if (kind.bound == -kInfinity) return;  // A grammar has no place for these.
   }
   raise(words->are_unknown ? ceilings_.unknown : ceilings_.listed,
         words->cost + words->best_arc + kind.bound);
@@ -70,8 +87,9 @@ void Language::add(std::unique_ptr<Words> words, double lm_weight) {
 }
 
 void Language::trim() {
-  if (word_scorer_) word_model_->trim();
+  if (has_word_model_) word_model_->trim();
   if (label_scorer_) token_model_->trim();
+  if (grammar_scorer_) grammar_scorer_->clear();
 }
 
 }  // namespace flcva

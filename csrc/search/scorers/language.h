@@ -4,7 +4,7 @@
 #include <memory>
 
 #include "lm/model.h"
-#include "search/scorers/scorer.h"
+#include "search/scorers/grammar_scorer.h"
 #include "search/words/listed_words.h"
 
 namespace flcva {
@@ -42,6 +42,8 @@ class Language {
 
   std::optional<Model> word_model_, token_model_;
   std::unique_ptr<Scorer> word_scorer_, label_scorer_;
+  GrammarScorer* grammar_scorer_ = nullptr;  // The word scorer, if it is one.
+  bool has_word_model_ = false;
   std::vector<Kind> kinds_;
   Ceilings ceilings_;
   double highest_bonus_ = 0, best_guess_ = 0;

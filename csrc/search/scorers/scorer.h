@@ -11,7 +11,7 @@ class Scorer {
  public:
   virtual ~Scorer() = default;
 
-  virtual int32_t start() const = 0;
+  virtual int32_t start() = 0;
   // A state from which no continuation costs more than it does from any other.
   virtual int32_t any_history() const = 0;
 
@@ -19,6 +19,11 @@ class Scorer {
   virtual double read(int32_t& state, int32_t symbol) = 0;
   // Says that it will soon be asked this, so that it can start to fetch the answer.
   virtual void expect(int32_t /* state */, int32_t /* symbol */) const {}
+  // The most that it adds, besides a model's part, for a symbol from `first` up to `end`. It is
+  // asked only about words that are `narrow`.
+  virtual float outlook(int32_t /* state */, int32_t /* first */, int32_t /* end */) { return 0; }
+  // The fewest symbols that it must still read before a sentence can end.
+  virtual int32_t distance(int32_t /* state */) const { return 0; }
   // What ending the sentence adds.
   virtual double finish(int32_t state) = 0;
 };

@@ -25,9 +25,16 @@ struct TokenModel {
 class TokenScorer final : public Scorer {
  public:
   TokenScorer(Model& model, const Scoring& scoring)
-      : model_(model), tables_(scoring.token_lm->tables), weight_(scoring.token_lm_weight) {}
+      : model_(model),
+        tables_(scoring.token_lm->tables),
+        weight_(scoring.token_lm_weight),
+        history_(scoring.token_history) {}
 
-  int32_t start() const override { return pack(model_.start(), kNothingRead); }
+  int32_t start() override {
+    int32_t packed = pack(model_.start(), kNothingRead);
+    for (const Label label : history_) read(packed, label);
+    return packed;
+  }
   // A separator that is still to be paid for could add up to `Scoring::label_ceiling` besides.
   int32_t any_history() const override { return pack(model_.any_history(), kNothingRead); }
 
@@ -64,6 +71,7 @@ class TokenScorer final : public Scorer {
   Model& model_;
   const BasicTokenTables<Span>& tables_;
   double weight_;
+  Span<Label> history_;
 };
 
 }  // namespace flcva

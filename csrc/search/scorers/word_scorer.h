@@ -15,9 +15,16 @@ struct WordModel {
 class WordScorer final : public Scorer {
  public:
   WordScorer(Model& model, const Scoring& scoring)
-      : model_(model), weight_(scoring.lm_weight), has_marks_(scoring.lm_sentence_marks) {}
+      : model_(model),
+        weight_(scoring.lm_weight),
+        has_marks_(scoring.lm_sentence_marks),
+        history_(scoring.lm_history) {}
 
-  int32_t start() const override { return has_marks_ ? model_.start() : model_.empty_history(); }
+  int32_t start() override {
+    int32_t state = has_marks_ ? model_.start() : model_.empty_history();
+    for (const int32_t word : history_) state = model_.step(state, word).next;
+    return state;
+  }
   int32_t any_history() const override { return model_.any_history(); }
 
   double read(int32_t& state, int32_t word) override {
@@ -34,6 +41,7 @@ class WordScorer final : public Scorer {
   Model& model_;
   double weight_;
   bool has_marks_;
+  Span<int32_t> history_;
 };
 
 }  // namespace flcva

@@ -86,8 +86,9 @@ void GuidedSweep::sweep_back(Span<SweepItem> items, const Kernels& kernels) {
         Peaks peaks;
         frames_.reader().read(items[lane].item, frame, row_.data(), peaks);
         values_[rules.blank * lanes_ + lane] = peaks.blank - shift;
-        for (const Span<Label> labels : {network_.first_labels, network_.inner_labels,
-                                         rules.unknown.first_labels, rules.unknown.inner_labels}) {
+        for (const Span<Label> labels :
+             {network_.first_labels, network_.inner_labels, network_.break_labels,
+              rules.unknown.first_labels, rules.unknown.inner_labels}) {
           for (const Label label : labels) values_[label * lanes_ + lane] = row_[label] - shift;
         }
         now = step_gaps(next, peaks, lane, shift);

@@ -15,8 +15,7 @@ class GuidedSweep {
  public:
   // It knows only the main lexicon and unknown words, under CTC.
   static bool suits(const Task& task) {
-    return task.nbest > 1 && task.main && !task.extra && task.rules.ctc() &&
-           task.rules.patterns.empty();
+    return task.nbest > 1 && task.main && !task.extra && task.rules.ctc() && !task.has_patterns();
   }
   // The memory that one lane takes.
   static int64_t bytes(const Task& task, int32_t frames) {

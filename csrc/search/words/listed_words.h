@@ -15,6 +15,8 @@ class ListedWords final : public Words {
     best_arc = list.highest_weight;
     network = &list;
     by_label = list.by_label;
+    if (task.scoring.lm) look_ahead = list.look_ahead.data();
+    if (&list == task.main) replaced_ = task.lists.replaced;
   }
 
   Span<Ending> endings(int32_t junction, int32_t pph, int32_t most) override {
@@ -25,14 +27,18 @@ class ListedWords final : public Words {
   Span<Ending> readings(int32_t pph, float added, int32_t most) {
     // The first reading weighs 0, so the table, which is seldom in the cache, may not be needed.
     endings_.assign(1, {added, 0});
-    if (most == 1) return endings_;
+    if (most == 1 && replaced_.empty()) return endings_;
+    endings_.clear();
     const Span<Reading> all = network->readings_of(pph);
-    for (int32_t at = 1; at < std::min<int64_t>(std::ssize(all), most); ++at)
-      endings_.push_back({added + all[at].weight, at});
+    for (int32_t at = 0; at < std::ssize(all) && std::ssize(endings_) < most; ++at) {
+      if (!std::ranges::binary_search(replaced_, all[at].word))
+        endings_.push_back({added + all[at].weight, at});
+    }
     return endings_;
   }
 
  private:
+  Span<int32_t> replaced_;
   std::vector<Ending> endings_;
 };
 

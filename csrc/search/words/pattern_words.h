@@ -8,7 +8,8 @@ namespace flcva {
 // A word's reading is the index of its pattern.
 class PatternWords : public Words {
  public:
-  PatternWords(const Automaton& automaton, double start_cost) : automaton_(automaton) {
+  PatternWords(const Automaton& automaton, double start_cost, int32_t first_reading)
+      : automaton_(automaton), first_reading_(first_reading) {
     junctions = automaton.junctions.data();
     arcs = automaton.arcs.data();
     root = Automaton::kRoot;
@@ -22,11 +23,9 @@ class PatternWords : public Words {
     return {&ending_, 1};
   }
 
- protected:
-  int32_t first_reading_ = 0;
-
  private:
   const Automaton& automaton_;
+  int32_t first_reading_;
   Ending ending_{};
 };
 
@@ -35,10 +34,10 @@ class PatternWords : public Words {
 class UnknownWords final : public PatternWords {
  public:
   explicit UnknownWords(const Task& task)
-      : PatternWords(task.rules.unknown, task.scoring.word_score + task.scoring.unknown_word),
+      : PatternWords(task.rules.unknown, task.scoring.word_score + task.scoring.unknown_word,
+                     task.rules.patterns.num_patterns),
         junctions_(task.rules.unknown.junctions.begin(), task.rules.unknown.junctions.end()),
         arcs_(task.rules.unknown.arcs.begin(), task.rules.unknown.arcs.end()) {
-    first_reading_ = task.rules.patterns.num_patterns;
     best_arc = static_cast<float>(task.scoring.unknown_token);
     are_unknown = true;
     const Reach reach = Reach::only(Reach::kUnknown);

@@ -36,6 +36,13 @@ class Words {
   const Network* network = nullptr;
   // Unknown words have their own lanes in the bounds, and never spell a listed word.
   bool are_unknown = false;
+  int32_t symbol = 0;  // What the word scorer reads for any of them, if they have no list.
+
+  // What the word scorer may add for a listed word: a model's part by prefix, and more besides.
+  const LookAhead* look_ahead = nullptr;
+  float gain = 0;
+  // Each state allows few of them, so the scorer is asked about each prefix, for one history.
+  bool are_narrow = false;
 };
 
 }  // namespace flcva

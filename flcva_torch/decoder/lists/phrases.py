@@ -1,10 +1,10 @@
 """A new hotword of several words is one path, but scores as they would one after another."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ..hypothesis.spaces import split, without_spaces
-from .options import Options
+from ...hypothesis.spaces import split, without_spaces
+from ..options import Options
 
 
 class Phrases(NamedTuple):
@@ -34,14 +34,20 @@ def find_phrases(options: Options, new_words: Sequence[str]) -> Phrases:
     words = {
         phrase_id: list(map(id_of, lexicon._fold_all(parts)))
         for phrase_id, text in enumerate(new_words, len(lexicon))
-        if len(parts := _words_of(options, text)) > 1
+        if len(parts := words_of(options, text)) > 1
     }
-    labels = {}
-    if options.allow_unknown or options.patterns or options.is_unconstrained:
-        for text in others:
-            tokens = lexicon._speller.fewest_tokens(text) or []
-            labels[ids[text]] = [token for token in tokens if token != lexicon.alphabet.separator]
-    return Phrases(words, others, labels)
+    return Phrases(words, others, as_unknown(options, {ids[text]: text for text in others}))
+
+
+def as_unknown(options: Options, texts: Mapping[int, str]) -> dict[int, list[int]]:
+    """The labels of these words, if the decoder could also read them without any list."""
+    if not (options.allow_unknown or options.patterns or options.is_unconstrained):
+        return {}
+    separator, fewest = options.lexicon.alphabet.separator, options.lexicon._speller.fewest_tokens
+    return {
+        word_id: [token for token in fewest(text) or [] if token != separator]
+        for word_id, text in texts.items()
+    }
 
 
 def as_shown(options: Options, text: str) -> str:
@@ -54,7 +60,7 @@ def as_shown(options: Options, text: str) -> str:
 
 def writings(options: Options, text: str) -> list[str]:
     """The texts to spell for a new hotword. Its words are parted as those of a sequence may be."""
-    lexicon, words = options.lexicon, _words_of(options, text)
+    lexicon, words = options.lexicon, words_of(options, text)
     if len(words) < 2 or options.mode == "word":
         return [text]
     spaced = " ".join(words)
@@ -67,7 +73,7 @@ def writings(options: Options, text: str) -> list[str]:
     return [way for way in dict.fromkeys(ways) if has_space or " " not in way]
 
 
-def _words_of(options: Options, text: str) -> list[str]:
+def words_of(options: Options, text: str) -> list[str]:
     return (not options.spaces and _listed_words(options, text)) or text.split()
 
 

@@ -1,0 +1,1 @@
+"""A call's hotwords and candidates: words, patterns and grammars beside the lexicon."""

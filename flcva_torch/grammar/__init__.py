@@ -1,0 +1,5 @@
+"""Sentences with choices and slots, as an automaton over words."""
+
+from .grammar import Grammar
+
+__all__ = ["Grammar"]
