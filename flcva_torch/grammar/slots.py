@@ -13,6 +13,8 @@ _Slots = tuple[str, ...]
 _Item = tuple[int, int, _Slots]  # A node, where its tree returns to, and the slots of that tree.
 _Way = tuple[float, Any]  # Its weight, and its words' slots as a linked list, last first.
 
+_LONGER = 1e-6  # For each word, so that of two matches that tie the longer fills the slots.
+
 
 class SlotFinder:
     """The search keeps only the words, so this parses them again, for their best weight.
@@ -20,32 +22,44 @@ class SlotFinder:
     Args:
         terms: By a word's form, the term that it was read as. Other words are not the grammar's.
         bonus: None if a text is one sentence. Else each sentence within it gains this.
+        listed: By a lexicon's word id, the term that scores the same. The search keeps either.
     """
 
-    def __init__(self, grammar: Grammar, terms: Mapping[int, Term], bonus: float | None) -> None:
+    def __init__(
+        self,
+        grammar: Grammar,
+        terms: Mapping[int, Term],
+        bonus: float | None,
+        listed: Mapping[int, Term],
+    ) -> None:
         # It holds no reference to the grammar, which is the key of a cache that holds this.
         self.automaton: Automaton = grammar._automaton
-        self._grammar, self.terms, self.bonus = grammar.__getstate__(), terms, bonus
+        self._grammar, self._listed = grammar.__getstate__(), listed
+        self.terms, self.bonus = terms, bonus
 
-    def stored(self) -> dict[str, Any]:
-        return {"grammar": self._grammar, "terms": self.terms, "bonus": self.bonus}
+    def stored(self) -> tuple[Any, ...]:
+        return self._grammar, self.terms, self.bonus, self._listed
 
     @classmethod
-    def restored(cls, stored: dict[str, Any]) -> "SlotFinder":
-        grammar = Grammar(stored["grammar"]["rules"], **stored["grammar"]["slots"])
-        return cls(grammar, stored["terms"], stored["bonus"])
+    def restored(cls, stored: tuple[Any, ...]) -> "SlotFinder":
+        grammar, *others = stored
+        return cls(Grammar(grammar["rules"], **grammar["slots"]), *others)
 
-    def __call__(self, forms: Sequence[int]) -> dict[str, list[int]]:
-        """The indices of the words in each slot that was filled."""
+    def __call__(self, words: Sequence[tuple[int, int]]) -> dict[str, list[int]]:
+        """From each word's id and form, the indices of the words in each slot that was filled."""
         ways: dict[_Item, _Way] = {(START, -1, ()): (0.0, None)}
-        for form in forms:
-            before, ways = ways, {}
-            for item, weight, trail, slots in self._steps(before, self.terms.get(form)):
+        for word_id, form in words:
+            term = self.terms.get(form if word_id >= 0 else ~form)
+            steps = [*self._steps(ways, term)]
+            if term is None and word_id in self._listed:
+                steps += self._steps(ways, self._listed[word_id])
+            ways = {}
+            for item, weight, trail, slots in steps:
                 if weight > ways.get(item, (-math.inf,))[0]:
                     ways[item] = weight, (slots, trail)
         found: dict[str, list[int]] = defaultdict(list)
         trail = self._ended(ways)[1]
-        for index in reversed(range(len(forms))):
+        for index in reversed(range(len(words))):
             slots, trail = trail
             for name in dict.fromkeys(reversed(slots)):
                 found[name].append(index)
@@ -72,7 +86,7 @@ class SlotFinder:
         for (node, onward, slots), (weight, trail) in starts:
             for edge in self._edges.get((node, self.automaton.terms[term]), ()):
                 item = (onward, -1, ()) if edge.target == RETURN else (edge.target, onward, slots)
-                yield item, weight + edge.weight, trail, slots or edge.slots
+                yield item, weight + edge.weight + _LONGER, trail, slots or edge.slots
 
     def _ended(self, ways: dict[_Item, _Way]) -> _Way:
         def ending(node: int) -> float:

@@ -141,7 +141,7 @@ class Transcript:
             return {}
         places = self._places(sys.maxsize)
         pairs = (passage.fields[4 * index : 4 * index + 2] for passage, index in places)
-        return finder([form if word_id >= 0 else ~form for word_id, form in pairs])
+        return finder([(word_id, form) for word_id, form in pairs])
 
     def last_names(self, count: int) -> list[tuple[str, int | None, bool]]:
         """Of its last words: the bare text, the id, and whether it was in no list."""

@@ -43,7 +43,8 @@ def estimate(
         raise TypeError(f"alphabet must be an Alphabet, not a {type(alphabet).__name__}")
     ids = torch.from_numpy(read_corpus(sentences, corpus, alphabet))
     arguments = ids, len(corpus.words), tensor(thresholds, np.int64)
-    table, kept = interruptible(ops.estimate_ngram, *arguments)
+    with tqdm(desc="Estimating", bar_format="{desc}", disable=None, leave=False):
+        table, kept = interruptible(ops.estimate_ngram, *arguments)
     return table, tuple(corpus.words[index] for index in kept[len(SPECIAL_WORDS) :].tolist())
 
 

@@ -9,7 +9,7 @@ from flcva_torch import NGram
 def test_a_file_of_rules_gives_the_slots(flcva):
     save("item.pt", reading("é|ba|ab"))
     write("names.txt", "ba\nbb\n")
-    write("rules.txt", "# Calls\n\né {name} [{code}]\n{name} = @names.txt\n{code} = /a[ab]/\n")
+    write("rules.txt", "# Calls\n\né {name} {code}\n{name} = @names.txt\n{code} = /a[ab]/\n")
     for option in "--grammar", "--hotword-grammar":
         record = json.loads(flcva(f"decode lexicon item.pt {option} rules.txt --json"))
         assert record["hypotheses"][0]["slots"] == {"name": ["ba"], "code": ["ab"]}

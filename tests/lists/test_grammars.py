@@ -211,6 +211,12 @@ def test_slots_are_found_among_other_words_and_in_lattices(decoder):
     assert slots_of(lattice.best) == {"contact": ["Bob"]}
 
 
+def test_an_optional_slot_of_listed_words_is_filled_though_it_gains_nothing():
+    decoder = LexiconDecoder(Lexicon(["at", "home", "now"], LETTERS))
+    [[best]] = decoder.decode(spoken("call bob at home at now"), hotwords=COMMANDS)
+    assert slots_of(best) == {"contact": ["Bob"], "place": ["home"]}
+
+
 def test_each_item_may_have_its_own_grammar(decoder):
     frames = spoken("call bob").expand(2, -1, -1)
     found = decoder.decode(frames, candidates=[COMMANDS, Grammar("(tall | see) rob")])

@@ -54,7 +54,8 @@ def spell_grammar(options: Options, tables: Tables, name: str, grammar: Grammar)
         except ValueError as error:
             raise automaton.error(automaton.terms[pattern[0]], str(error)) from None
     spelled = speller.graph(own._replace(forms=FIRST_SHOWN + rows, weights=weights), word_ids)
-    slots = SlotFinder(grammar, read_as, options.hotword_bonus if are_hotwords else None)
+    listed = {int(ids[at]): terms[at] for at in indices if are_hotwords and ids[at] < len(lexicon)}
+    slots = SlotFinder(grammar, read_as, options.hotword_bonus if are_hotwords else None, listed)
     return Source(not are_hotwords, spelled, list(new), shown, (), patterns, slots)
 
 
