@@ -28,6 +28,7 @@ from .sections import (
     streaming,
     subwords,
     token_model,
+    written,
 )
 
 SPEED = {
@@ -63,6 +64,7 @@ SPEED = {
 }
 ACCURACY = {
     "wer": accuracy.against_greedy,
+    "written": written.written_text,
     "confidence": accuracy.confidence,
     "lattices": lattices.lattices,
     "priors": accuracy.priors,

@@ -6,6 +6,8 @@ from .calibrating import calibrate
 from .decoder import LexiconDecoder
 from .decoder.stream import Stream
 from .decoding import Decoding
+from .evaluation import Report
+from .evaluation.evaluate import evaluate
 from .grammar import Grammar
 from .hmm import HMM
 from .hypothesis import Hypothesis, TokenSpan, Word
@@ -26,9 +28,11 @@ __all__ = [
     "LexiconDecoder",
     "Match",
     "NGram",
+    "Report",
     "Stream",
     "TokenSpan",
     "Word",
     "calibrate",
+    "evaluate",
     "tune",
 ]

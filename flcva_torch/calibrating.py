@@ -7,7 +7,7 @@ import numpy as np
 from ._warnings import warn
 from .decoder import LexiconDecoder
 from .decoder.options import instance
-from .evaluation.batches import Batches, checked
+from .evaluation.batches import Batches, each_checked
 from .evaluation.edits import aligned
 from .evaluation.error_rates import ErrorCounter
 from .evaluation.normalise import Normalize
@@ -36,8 +36,7 @@ def calibrate(
     counter = ErrorCounter(decoder, normalize)
     rows: dict[float, list[tuple[float, ...]]] = {scale: [] for scale in _SCALES}
     right: list[bool] = []
-    for given in batches:
-        batch = checked(decoder, given)
+    for batch in each_checked(decoder, batches):
         lattices = decoder.lattices(batch.log_probs, batch.lengths, **batch.lists)
         for lattice, target in zip(lattices, batch.targets, strict=True):
             if lattice.best is None:

@@ -1,16 +1,18 @@
 """Chooses a decoder's weights and penalties on validation data."""
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from statistics import fmean
-from typing import Any, Literal
+from typing import Literal
 
 from tqdm.auto import tqdm
 
 from .decoder import LexiconDecoder
 from .decoder.options import instance
-from .evaluation.batches import Batches, checked
+from .evaluation.batches import Batches, each_checked
 from .evaluation.error_rates import ErrorCounter, summed
+from .evaluation.normalise import Normalize
+from .evaluation.scoring import scored
 
 __all__ = ["tune"]
 
@@ -39,6 +41,7 @@ def tune(
     batches: Batches,
     *,
     metric: Literal["wer", "cer"] = "wer",
+    normalize: Normalize | None = None,
     progress: bool = True,
 ) -> LexiconDecoder:
     """A decoder like this one, with the weights and penalties that suit the validation data.
@@ -52,6 +55,7 @@ def tune(
         batches: Each ``(log_probs, lengths, targets)``, or a dict with those keys. The targets are
             strings, and the lengths may be None. They are read once, and copied to the CPU.
         metric: Whether to count errors in words or in characters.
+        normalize: Maps a text to the form in which it is compared, such as ``str.lower``.
         progress: Show a progress bar.
 
     >>> import torch
@@ -64,13 +68,13 @@ def tune(
     instance("decoder", decoder, LexiconDecoder)
     if metric not in ("wer", "cer"):
         raise ValueError(f"metric must be 'wer' or 'cer', not {metric!r}")
-    names = _tunable_options(decoder)
+    names = tunable_options(decoder)
     if not names:
         warnings.warn(
             "there is nothing to tune in word mode without lm or allow_unknown", stacklevel=2
         )
         return decoder
-    data = _Validation(decoder, batches, metric)
+    data = _Validation(decoder, batches, metric, normalize)
     given = {name: getattr(decoder, name) for name in names}
     single = decoder.replace(nbest=1)  # Only the best counts, and it is the cheapest to find.
     search = _GridSearch(given, lambda values: data.error_rate(single.replace(**values)))
@@ -89,7 +93,7 @@ def tune(
     return tuned
 
 
-def _tunable_options(decoder: LexiconDecoder) -> list[str]:
+def tunable_options(decoder: LexiconDecoder) -> list[str]:
     options = decoder._options
     applies = {
         "lm_weight": options.lm is not None,
@@ -158,20 +162,16 @@ class _GridSearch:
 class _Validation:
     """The batches, checked and copied, and a decoder's error rate on them."""
 
-    def __init__(self, decoder: LexiconDecoder, batches: Iterable[Any], metric: str) -> None:
-        self._counter, self._metric = ErrorCounter(decoder), metric
-        self._batches = [checked(decoder, batch) for batch in batches]
+    def __init__(
+        self, decoder: LexiconDecoder, batches: Batches, metric: str, normalize: Normalize | None
+    ) -> None:
+        self._counter, self._metric = ErrorCounter(decoder, normalize), metric
+        self._batches = [batch._replace(ids=None) for batch in each_checked(decoder, batches)]
         if not any(text.strip() for batch in self._batches for text in batch.targets):
             raise ValueError(
                 f"nothing to tune on: no target has a word, in {len(self._batches)} batches"
             )
 
     def error_rate(self, decoder: LexiconDecoder) -> float:
-        counts = (
-            self._counter.count(target, [hypothesis.text for hypothesis in found[:1]])
-            for log_probs, lengths, targets, lists in self._batches
-            for found, target in zip(
-                decoder.decode(log_probs, lengths, **lists), targets, strict=True
-            )
-        )
-        return self._counter.rates(summed(counts))[self._metric]
+        items = (item for batch in self._batches for item in scored(decoder, self._counter, batch))
+        return self._counter.rates(summed(item.counts for item in items))[self._metric]

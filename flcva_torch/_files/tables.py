@@ -62,7 +62,7 @@ def find_delimiter(sample: list[str]) -> str | None:
 
 
 def read_table(
-    text: str, delimiter: str, with_weights: bool, fold: Callable[[list[str]], list[str]]
+    text: str, delimiter: str, with_weights: bool | None, fold: Callable[[list[str]], list[str]]
 ) -> Table:
     """A word's weight is the log of its share of the counts. Those that `fold` merges add up."""
     is_wide = delimiter == " " and (_is_wide(text) or is_tagged(sample_of(text)))
@@ -98,7 +98,7 @@ def read_table(
     if headings[word_column : word_column + 1] not in (["word"], ["words"]):
         doubts.append(_doubt_about_column(rows, word_column))
     weights = {}
-    if with_weights:
+    if with_weights or (with_weights is None and count_columns):
         numbers = {column: [row.cell(column) for row in rows] for column in count_columns}
         column, doubt = count_column(numbers, dict(enumerate(headings)))
         weights = _log_shares(listed, fold(listed), _counts(rows, numbers[column], delimiter))

@@ -13,7 +13,7 @@ from ..alphabet.visual_order import ORDERS
 from ..decoder.module import DEFAULTS
 from ..lexicon.build import GRAPH_KINDS
 from ..lexicon.read import FORMATS
-from . import commands, lattices, timed_text
+from . import commands, lattices, measuring, timed_text
 from .emissions import SUFFIXES
 from .texts import ID_PLACES
 
@@ -44,7 +44,7 @@ def make_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="flcva", description="Exact lexicon-constrained decoding.")
     parser.add_argument("--version", action="version", version=f"flcva {__version__}")
     subparsers = parser.add_subparsers(
-        required=True, metavar="{build,lm,mix,info,decode,find,align,eval,calibrate}"
+        required=True, metavar="{build,lm,mix,info,decode,find,align,eval,tune,calibrate}"
     )
 
     def command(name: str, run: Callable[..., None], summary: str) -> argparse.ArgumentParser:
@@ -115,9 +115,17 @@ def make_parser() -> argparse.ArgumentParser:
     add("--no-spaces", dest="spaces", action="store_false", help=_NO_SPACES)
     _add_timed_flags(align)
 
-    evaluate = command("eval", commands.evaluate, "print error rates, with greedy's beside them")
+    evaluate = command("eval", measuring.evaluate, "print error rates, with greedy's beside them")
+    add = evaluate.add_argument
+    add("--report", action="store_true", help="add intervals, confusions and the worst items")
+    add("-o", "--output", type=Path, metavar="FILE", help="write each item's errors there, as CSV")
     _add_reference_flags(evaluate)
     _add_decoding_flags(evaluate)
+
+    tune = command("tune", measuring.tune, "print the weights and penalties that suit true texts")
+    tune.add_argument("--metric", choices=("wer", "cer"), default="wer", help="(default: wer)")
+    _add_reference_flags(tune)
+    _add_decoding_flags(tune)
 
     calibrate = command("calibrate", lattices.calibrate, "fit words' probabilities to true texts")
     calibrate.add_argument("-o", "--output", type=Path, required=True, help="the file to write")
@@ -195,6 +203,8 @@ def _add_timed_flags(parser: argparse.ArgumentParser) -> None:
 def _add_decoding_flags(parser: argparse.ArgumentParser) -> None:
     _add_input_flags(parser)
     add = parser.add_argument_group("decoding").add_argument
+    add("--written-text", action="store_true", help="read capitals, punctuation, numbers and names")
+    add("--transcripts", type=Path, metavar="FILE", help="other lines as written, to learn from")
     add("--nbest", type=_count, metavar="N", help="hypotheses for each item (default: 1)")
     add("--mode", choices=("word", "sequence"), help="(default: sequence if there is a separator)")
     add("--search", choices=("auto", "sweep"), help="(default: auto)")

@@ -31,20 +31,27 @@ def in_batches(
     fits: Callable[[_Result], object] = bool,
 ) -> Iterator[tuple[Item, _Result]]:
     """`search` takes a batch's first item, its padded frames and their lengths."""
-    if "threads" in arguments:
-        torch.set_num_threads(min(arguments.threads, _BATCH_ITEMS))
     unfit = 0
     with tqdm(total=len(items), unit="item", disable=None, leave=False) as bar:
-        for batch in _batches(items):
-            frames = [item.frames for item in batch]
+        for batch, frames, lengths in padded(items, arguments):
             with errors_naming(batch[0].file):
-                padded = pad_sequence(frames, batch_first=True)
-                results = search(batch[0], padded, [*map(len, frames)])
+                results = search(batch[0], frames, lengths)
             unfit += sum(not fits(result) for result in results)
             yield from zip(batch, results, strict=True)
             bar.update(len(batch))
     if unfit:
         warnings.warn(f"{if_unfit} {unfit:,} of {len(items):,} items", stacklevel=1)
+
+
+def padded(
+    items: list[Item], arguments: Namespace
+) -> Iterator[tuple[list[Item], torch.Tensor, list[int]]]:
+    """Each batch's items, frames and lengths. It also applies ``--threads``."""
+    if "threads" in arguments:
+        torch.set_num_threads(min(arguments.threads, _BATCH_ITEMS))
+    for batch in _batches(items):
+        frames = [item.frames for item in batch]
+        yield batch, pad_sequence(frames, batch_first=True), [*map(len, frames)]
 
 
 def _batches(items: list[Item]) -> Iterator[list[Item]]:

@@ -11,8 +11,6 @@ import torch
 
 from .._files.envelope import is_stored
 from ..decoder import LexiconDecoder
-from ..evaluation.error_rates import ErrorCounter, summed
-from ..evaluation.greedy import greedy_texts
 from ..hypothesis import Hypothesis
 from ..lattice import Calibration
 from ..lexicon import Lexicon
@@ -110,21 +108,6 @@ def align(arguments: Namespace) -> None:
         words = (word for hypothesis in found for word in hypothesis.words)
         rows = (f"{number}\t{w.start}\t{w.end}\t{w.confidence:.4f}\t{w.text}" for w in words)
         print_lines([item_json(item, found)] if arguments.json else rows)
-
-
-def evaluate(arguments: Namespace) -> None:
-    items, decoder = inputs.load_items(arguments), inputs.load_decoder(arguments)
-    references = inputs.load_references(arguments, items, decoder)
-    if not any(map(str.strip, references)):
-        raise ValueError("the references have no words, so there is no error rate")
-    counter, counts, proved = ErrorCounter(decoder, inputs.normalize_of(arguments)), [], 0
-    decoded = _decoded(decoder, items, arguments)
-    for (item, found), reference in zip(decoded, references, strict=True):
-        [greedy] = greedy_texts(decoder, item.frames[None])
-        counts.append(counter.count(reference, [hypothesis.text for hypothesis in found], greedy))
-        proved += not found or found[0].exact
-    rates = counter.rates(summed(counts))
-    print_fields({"items": len(items), **rates, "exact": proved / len(items)}, arguments.json)
 
 
 def _decoded(

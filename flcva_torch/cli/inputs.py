@@ -40,12 +40,13 @@ _LEXICON_FLAGS = ("format", "encoding", "graph", "weights", "case_variants", "st
 _LISTS = {"hotwords": "hotwords", "grammar": "candidates", "hotword_grammar": "hotwords"}
 # Each of these flags has an effect only with one of those listed for it.
 _NEEDS = {
-    "lm_weight": ["lm"],
-    "token_lm_weight": ["token_lm"],
-    "budget": ["lm", "token_lm", "beam"],
+    "transcripts": ["written_text"],
+    "lm_weight": ["lm", "transcripts"],
+    "token_lm_weight": ["token_lm", "transcripts"],
+    "budget": ["lm", "token_lm", "beam", "transcripts"],
     "hotword_bonus": ["hotwords", "hotword_grammar"],
-    "unknown_word_penalty": ["allow_unknown"],
-    "unknown_token_penalty": ["allow_unknown"],
+    "unknown_word_penalty": ["allow_unknown", "written_text"],
+    "unknown_token_penalty": ["allow_unknown", "written_text"],
 }
 
 
@@ -154,8 +155,12 @@ def _load_alphabet_alone(arguments: Namespace) -> Alphabet:
     needless = () if "patterns" in arguments else ("allow_unknown",)
     if idle := _given(arguments, (*_LEXICON_FLAGS, *needless)):
         raise ValueError(f"{_flag(min(idle))} has no effect without a word list")
+    return _one_alphabet(arguments, "with no word list")
+
+
+def _one_alphabet(arguments: Namespace, case: str) -> Alphabet:
     if not (alphabets := _load_alphabets(arguments)):
-        raise ValueError("with no word list, --alphabet is needed")
+        raise ValueError(f"{case}, --alphabet is needed")
     (first, alphabet), *others = alphabets.items()
     for path, other in others:
         if other != alphabet:
@@ -178,14 +183,27 @@ def load_decoder(arguments: Namespace) -> LexiconDecoder:
             flags = " or ".join(map(_flag, needed))
             raise ValueError(f"{_flag(name)} has no effect without {flags}")
     has_words = arguments.lexicon != _NO_LEXICON or _NO_LEXICON.is_file()
-    lexicon = load_lexicon(arguments) if has_words else None
-    alphabet = _load_alphabet_alone(arguments) if lexicon is None else lexicon.alphabet
+    if "written_text" in arguments:
+        if not has_words or is_stored(head_of(arguments.lexicon)):
+            raise ValueError("--written-text needs a word list or a table of counts, as text")
+        alphabet = _one_alphabet(arguments, "with --written-text")
+        own = _given(arguments, {"transcripts", *_LEXICON_FLAGS} - {"weights"})
+        own |= _decoder_options(arguments, alphabet)
+        return LexiconDecoder.for_written_text(arguments.lexicon, alphabet, **own)
+    if has_words:
+        lexicon = load_lexicon(arguments)
+        return LexiconDecoder(lexicon, **_decoder_options(arguments, lexicon.alphabet))
+    alphabet = _load_alphabet_alone(arguments)
+    return LexiconDecoder(alphabet, **_decoder_options(arguments, alphabet))
+
+
+def _decoder_options(arguments: Namespace, alphabet: Alphabet) -> dict[str, Any]:
     if alphabet.blank is None:
         raise ValueError("the alphabet has no blank. The command decodes CTC; HMMs need Python.")
     options = _given(arguments, DEFAULTS)
     for name, path in _given(arguments, ("lm", "token_lm")).items():
         options[name] = NGram.from_file(path)
-    return LexiconDecoder(alphabet if lexicon is None else lexicon, **options)
+    return options
 
 
 def load_lists(arguments: Namespace, decoder: LexiconDecoder) -> dict[str, Any]:

@@ -22,7 +22,7 @@ from .._pretrained.tokens import read_alphabet, read_labels
 from .._pretrained.weights import Weights
 from .._pretrained.words import known_words, lexicon_of
 from ..decoder import LexiconDecoder
-from ..decoder.blank_check import BlankCheck
+from ..decoder.checks.blank import BlankCheck
 from ..decoder.options import number
 from ..ngram import NGram
 from .pyctcdecode_call import Call, single_words

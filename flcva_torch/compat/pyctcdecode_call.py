@@ -16,7 +16,7 @@ from ..alphabet import Alphabet
 from ..alphabet.spelling import speller_for
 from ..alphabet.symbols import Symbols
 from ..decoder import LexiconDecoder
-from ..decoder.blank_check import BlankCheck
+from ..decoder.checks.blank import BlankCheck
 from ..decoder.inputs import as_floats
 from ..decoder.options import MAX_NBEST, number
 from ..hypothesis import Hypothesis

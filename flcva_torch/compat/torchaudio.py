@@ -69,6 +69,7 @@ class CTCDecoder:
         self._decoder = decoder
         self._lexicon = decoder._options.lexicon
         decoder._search.blank_check.advice = "If it is the blank, give its token as blank_token."
+        decoder._search.text_check.stop()  # Its advice names options that this interface lacks.
         self._silence = silence
         self._sil_score = sil_score
         self._unk_word = unk_word

@@ -32,7 +32,7 @@ def find_lattices(
     """Nothing may write to the frames again."""
     options = search.options
     *words, heads, cells, scores = _search(search, frames, lengths, extras, width, spelled=False)
-    search.blank_check.see_batch(frames, lengths)
+    search.check_frames(frames, lengths, extras)
     sizes = lengths.tolist() or [frames.shape[1]] * len(frames)
 
     def respelled(position: int) -> Graph:

@@ -10,6 +10,8 @@ from .._files.envelope import PathLike
 from .._native import NO_LONGS, interruptible, ops, untraced
 from .._pickles import public
 from .._pretrained.arguments import decoder_arguments
+from .._written.arguments import written_text_arguments
+from .._written.words import Words
 from ..alphabet import Alphabet
 from ..decoding import Decoding
 from ..hmm import HMM
@@ -140,6 +142,30 @@ class LexiconDecoder(torch.nn.Module):
                 ``revision``, ``cache_dir``, ``token`` and ``local_files_only``.
         """
         return cls(**decoder_arguments(name_or_folder, options))
+
+    @classmethod
+    def for_written_text(
+        cls,
+        words: Words,
+        alphabet: Alphabet,
+        *,
+        transcripts: Iterable[str] | PathLike | None = None,
+        **options: Any,
+    ) -> "LexiconDecoder":
+        """A decoder for lines with capitals, punctuation, numbers and names.
+
+        It sets up case variants, free tokens, a pattern for numbers, unknown words and priors.
+        Print it to see what was chosen.
+
+        Args:
+            words: A list, a mapping to counts or frequencies, or a file of either. Counts help.
+            alphabet: The network's tokens.
+            transcripts: Lines as written, or a file of them. They add their words, and give a
+                model over words and one over tokens. Leave out those that you measure on.
+            options: Arguments of `LexiconDecoder`, which override what is chosen. Also ``graph``,
+                ``case_variants``, ``strict``, ``format`` and ``encoding`` of `Lexicon.from_file`.
+        """
+        return cls(**written_text_arguments(words, alphabet, transcripts, options))
 
     def _configure(self, options: Options, earlier: Search | None = None) -> None:
         # These are plain attributes, not buffers: the state dict, DDP and `.to()` must skip them.

@@ -10,7 +10,8 @@ from ..grammar import Grammar
 from ..hypothesis import Hypothesis
 from ..hypothesis.lazy import lazy
 from ..hypothesis.timings import Item
-from .blank_check import BlankCheck
+from .checks.blank import BlankCheck
+from .checks.text import TextCheck
 from .inputs import copied
 from .lists.extras import NO_EXTRAS, Compiler, Extras, WordLists, per_item
 from .lists.source import Source
@@ -28,6 +29,9 @@ class Search:
     def __init__(self, options: Options, earlier: "Search | None" = None) -> None:
         self.options = options
         self.blank_check = BlankCheck(options.lexicon.alphabet)
+        self.text_check: TextCheck = TextCheck(options)
+        if earlier is not None and TextCheck.key(earlier.options) == TextCheck.key(options):
+            self.text_check = earlier.text_check
         if earlier is not None and Tables.key(earlier.options) == Tables.key(options):
             self.tables: Tables = earlier.tables
         else:
@@ -85,6 +89,12 @@ class Search:
             for model in (self.options.lm, self.options.token_lm):
                 _ = model is None or model._table
 
+    def check_frames(self, frames: torch.Tensor, lengths: torch.Tensor, extras: Extras) -> None:
+        """Warns of whole items that do not suit the decoder. A call's lists may write anything."""
+        self.blank_check.see_batch(frames, lengths)
+        if not extras.lists:
+            self.text_check.see_batch(frames, lengths)
+
     def arguments(self, extras: Extras) -> tuple[Any, ...]:
         """What every search operator takes."""
         tables = self.tables
@@ -107,7 +117,7 @@ class Search:
         """The fields of a `Decoding`."""
         arguments = frames, lengths, *self.arguments(extras)
         outputs = interruptible(_decode_ids, *arguments, self.options.mode == "sequence")
-        self.blank_check.see_batch(frames, lengths)
+        self.check_frames(frames, lengths, extras)
         return outputs
 
     def hypotheses(
@@ -119,7 +129,7 @@ class Search:
     ) -> list[list[Hypothesis]]:
         arguments = frames, lengths, *self.arguments(extras)
         outputs = interruptible(ops.decode_words.default, *arguments)
-        self.blank_check.see_batch(frames, lengths)
+        self.check_frames(frames, lengths, extras)
         if borrowed:  # Timings are computed when read, and the caller may reuse its tensor first.
             frames = copied(frames)
         sizes = lengths.tolist() or [frames.shape[1]] * len(frames)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from .._native import close_stream, interruptible, ops, tensor, untraced
+from .._native import NO_LONGS, close_stream, interruptible, ops, tensor, untraced
 from .._pickles import public
 from .._warnings import warn
 from ..hypothesis import Hypothesis
@@ -88,6 +88,8 @@ class Stream:
     def partial(self) -> list[Hypothesis]:
         """What `finish` would return now. `Hypothesis.stable` says which words will stay."""
         try:
+            if self._finished and not self._extras.lists:
+                self._search.text_check.see_batch(self._tensor[:, : self._length], NO_LONGS)
             return self._result()
         except BaseException:
             self._drop_search()  # It may take words for reported that were not.

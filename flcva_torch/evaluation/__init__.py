@@ -1,1 +1,5 @@
-"""Compares hypotheses with references, for the callback, `tune` and the command line."""
+"""Compares hypotheses with references."""
+
+from .report import ItemErrors, Report
+
+__all__ = ["ItemErrors", "Report"]

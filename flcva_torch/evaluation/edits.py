@@ -40,19 +40,26 @@ def _columns(a: Sequence[Hashable], b: Sequence[Hashable]) -> Iterator[tuple[int
 def aligned(a: Sequence[Hashable], b: Sequence[Hashable]) -> list[tuple[int | None, int | None]]:
     """The indices that the fewest edits pair. An inserted or deleted symbol is paired with None.
 
+    Common ends are paired first, which settles ties as jiwer does.
+
     >>> aligned("cat", "ate")
     [(0, None), (1, 0), (2, 1), (None, 2)]
     """
-    columns = list(_columns(a, b))
+    start, row, column = 0, len(a), len(b)
     pairs: list[tuple[int | None, int | None]] = []
-    row, column = len(a), len(b)
-    while row and column:
-        if columns[column][0] >> row - 1 & 1:
+    while start < min(row, column) and a[start] == b[start]:
+        start += 1
+    while start < min(row, column) and a[row - 1] == b[column - 1]:
+        pairs.append((row := row - 1, column := column - 1))
+    columns = list(_columns(a[start:row], b[start:column]))
+    while row > start and column > start:
+        if columns[column - start][0] >> row - start - 1 & 1:
             pairs.append((row := row - 1, None))
-        elif columns[column - 1][1] >> row - 1 & 1:
+        elif columns[column - start - 1][1] >> row - start - 1 & 1:
             pairs.append((None, column := column - 1))
         else:
             pairs.append((row := row - 1, column := column - 1))
-    pairs += [(at, None) for at in reversed(range(row))]
-    pairs += [(None, at) for at in reversed(range(column))]
+    pairs += [(at, None) for at in reversed(range(start, row))]
+    pairs += [(None, at) for at in reversed(range(start, column))]
+    pairs += [(at, at) for at in reversed(range(start))]
     return pairs[::-1]

@@ -58,16 +58,36 @@ class ErrorCounter:
         text = self._normalise(self._given(text))
         return text.split() if self._spaces else units(without_spaces(text, self._alphabet))
 
-    def count(self, reference: str, hypotheses: list[str], greedy: str = "") -> Counts:
-        """Counts one item's errors. Having no hypothesis counts as returning an empty text."""
+    def word_pair(self, reference: str, hypothesis: str) -> tuple[list[str], list[str]]:
+        """The words that `count` compares."""
+        said, read = map(self._split, self._compared(reference, hypothesis))
+        return said, read
+
+    def listed_words(self, lexicon: Lexicon) -> set[str]:
+        """All that its entries write, in the form that is compared."""
+        texts = list(lexicon.words)
+        if lexicon._compiled.case_variants:
+            forms = self._folding.forms
+            texts += [self._folding.case_variant(text, form) for text in texts for form in forms]
+        texts = texts if self._given is str else list(map(self._given, texts))
+        return set(self._split(self._normalise(" ".join(texts))))
+
+    def _compared(self, reference: str, *others: str) -> list[str]:
         reference = reference.replace(self._separator, " ")
-        given = reference, greedy, *(hypotheses or [""])
-        texts = [self._normalise(self._given(text)) for text in given]
+        texts = [self._normalise(self._given(text)) for text in (reference, *others)]
         if self._folding.capitals_lose and self._folding.fold_case and reference.isupper():
             texts = list(map(self._folding.case.upper, texts))  # It shows neither ß nor accents.
         if not self._spaces:  # Nothing shows where words end, so each character counts as one.
             texts = [without_spaces(text, self._alphabet) for text in texts]
-        words, greedy_words, best_words = map(str.split if self._spaces else units, texts[:3])
+        return texts
+
+    def _split(self, text: str) -> list[str]:
+        return text.split() if self._spaces else units(text)
+
+    def count(self, reference: str, hypotheses: list[str], greedy: str = "") -> Counts:
+        """Counts one item's errors. Having no hypothesis counts as returning an empty text."""
+        texts = self._compared(reference, greedy, *(hypotheses or [""]))
+        words, greedy_words, best_words = map(self._split, texts[:3])
         if self._unspaced:
             texts = [text.replace(" ", "") for text in texts]
         reference, greedy, *hypotheses = texts

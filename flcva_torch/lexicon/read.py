@@ -42,9 +42,10 @@ def read_lexicon(
     *,
     format: str | None,
     encoding: str | None,
-    with_weights: bool,
+    with_weights: bool | None,
     has_spell: bool,
 ) -> Source:
+    """With None for `with_weights`, it takes them from a table that has counts."""
     if format not in (None, *FORMATS):
         raise ValueError(f"format must be one of {FORMATS}, not {format!r}")
     text, warning = read_text(path, encoding or hunspell.declared_encoding(path), speller.can_spell)
@@ -58,7 +59,7 @@ def read_lexicon(
                 f"it starts with {sample[0]!r:.20}, so it is not a list of words. "
                 "If it is one, pass format='words'."
             )
-        format, doubt = _detect(path, text, sample, speller, with_weights, has_spell)
+        format, doubt = _detect(path, text, sample, speller, bool(with_weights), has_spell)
         warnings += [doubt] if doubt else []
     if with_weights and format not in ("counts", "lexiconp"):
         raise ValueError(
@@ -73,7 +74,7 @@ def read_lexicon(
         fold = _tidy if has_spell else speller.fold_all
         table = read_table(text, find_delimiter(sample) or ",", with_weights, fold)
         return Source(table.words, table.weights, warnings + table.warnings)
-    entries = _entries(text, sample, format, speller, with_weights)
+    entries = _entries(text, sample, format, speller, bool(with_weights))
     if format != "torchaudio":
         entries = without_silent_words(entries, speller.columns)
     return Source(Entries(entries), {}, warnings)

@@ -1,6 +1,5 @@
 """The callback: it hands each batch to an `Evaluation`, and logs the rates."""
 
-import csv
 import inspect
 import warnings
 from collections.abc import Callable, Mapping
@@ -14,6 +13,8 @@ from ..decoder import LexiconDecoder
 from ..decoder.inputs import misnamed_lengths
 from ..decoder.options import instance
 from ..evaluation.error_rates import ErrorCounter
+from ..evaluation.normalise import Normalize, checked_normalize
+from ..evaluation.tables import csv_text
 from .base import Callback
 from .epoch import Evaluation, Mistake, Totals
 from .keys import keys_of_others, log_if_free
@@ -40,8 +41,8 @@ class LexiconCallback(Callback):
     """Decodes what ``validation_step`` and ``test_step`` return, and logs the error rates.
 
     A step returns a dict with ``log_probs`` and ``lengths``, as the decoder takes them, and
-    ``targets``: strings, or CTC labels. It may add ``target_lengths``, ``hotwords`` and
-    ``candidates``.
+    ``targets``: strings, or CTC labels. It may add ``target_lengths``, ``hotwords``,
+    ``candidates``, and ``ids`` for the table of the worst items.
 
     The callback logs ``val_wer``, ``val_cer``, ``val_acc``, ``val_top{nbest}_acc``,
     ``val_greedy_wer``, ``val_greedy_cer`` and ``val_greedy_acc``, and the same with ``test_``.
@@ -54,7 +55,10 @@ class LexiconCallback(Callback):
         extract: For a step that returns something else: makes the dict from ``(outputs, batch)``.
         worst: Log a table of this many items with the most errors.
         name: Tells several callbacks apart. ``"lm"`` gives ``val_lm_wer``.
+        normalize: Maps a text to the form in which it is compared, such as ``str.lower``.
     """
+
+    _normalize: Normalize | None = None  # Which a pickle of an earlier release lacks.
 
     def __init__(
         self,
@@ -63,12 +67,15 @@ class LexiconCallback(Callback):
         extract: Callable[[Any, Any], Mapping[str, Any]] | None = None,
         worst: int = 0,
         name: str = "",
+        normalize: Normalize | None = None,
     ) -> None:
         instance("decoder", decoder, LexiconDecoder)
         if extract is not None and not callable(extract):
             raise TypeError(f"extract must be a function of (outputs, batch), not {extract!r}")
         if type(worst) is not int or worst < 0:
             raise ValueError(f"worst must be a number of items, not {worst!r}")
+        checked_normalize(normalize)
+        self._normalize = normalize
         self._decoder, self._extract, self._worst, self._name = decoder, extract, worst, name
         self._evaluation: Evaluation | None = None
         self._keys: set[str] | None = None  # Of the last evaluation, once one has ended.
@@ -161,7 +168,8 @@ class LexiconCallback(Callback):
         shares = _shares(trainer)
         totals = Totals(len(shares), sync_on_compute=trainer.world_size > 1)
         totals.to(trainer.strategy.root_device)
-        return Evaluation(decoder, ErrorCounter(self._decoder), totals, shares, self._worst)
+        counter = ErrorCounter(self._decoder, self._normalize)
+        return Evaluation(decoder, counter, totals, shares, self._worst)
 
 
 def _shares(trainer: "Trainer") -> list[Share]:
@@ -189,11 +197,12 @@ def _problem_with(outputs: Any) -> str | None:
 
 
 def _log_table(trainer: "Trainer", key: str, mistakes: list[Mistake]) -> None:
-    columns, rows = list(Mistake._fields), [list(mistake) for mistake in mistakes]
+    size = len(Mistake._fields) - (not any(mistake.id for mistake in mistakes))
+    columns, rows = list(Mistake._fields)[:size], [list(mistake)[:size] for mistake in mistakes]
     folders = [logger.log_dir for logger in trainer.loggers if logger.log_dir]
     folder = str(folders[0] if folders else trainer.default_root_dir)
     with fsspec.open(f"{folder}/{key}.csv", "w", encoding="utf-8", newline="") as file:
-        csv.writer(file).writerows([columns, *rows])
+        file.write(csv_text(columns, rows))
     for logger in trainer.loggers:
         if hasattr(logger, "log_table"):  # Weights & Biases.
             logger.log_table(key=key, columns=columns, data=rows)

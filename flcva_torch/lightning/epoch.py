@@ -2,7 +2,6 @@
 
 import heapq
 import itertools
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -10,10 +9,12 @@ import torch
 from torchmetrics import Metric
 
 from ..decoder import LexiconDecoder
+from ..evaluation.batches import Batch
 from ..evaluation.error_rates import Counts, ErrorCounter, summed
 from ..evaluation.greedy import greedy_texts
 from ..evaluation.references import are_strings, label_texts
-from .padding import Scored, Share, held_once
+from ..evaluation.scoring import Scored, scored
+from .padding import Share, held_once
 
 
 class Mistake(NamedTuple):
@@ -23,9 +24,10 @@ class Mistake(NamedTuple):
     hypothesis: str
     greedy: str
     dataloader: int
+    id: str  # Empty if the step gave none.
 
 
-class Report(NamedTuple):
+class Gathered(NamedTuple):
     rates: dict[str, float]
     mistakes: list[Mistake]
     repeats: dict[int, int]  # By dataloader: how many items may have been counted twice.
@@ -73,19 +75,14 @@ class Evaluation:
         self._mistakes = heapq.nlargest(self._worst, self._mistakes + _mistakes(items, dataloader))
 
     def _scored(self, outputs: Mapping[str, Any]) -> list[Scored]:
-        frames = outputs["log_probs"], outputs.get("lengths")
-        greedy = greedy_texts(self._decoder, *frames)
+        log_probs, lengths = outputs["log_probs"], outputs.get("lengths")
+        greedy = greedy_texts(self._decoder, log_probs, lengths)
         references = self._references(outputs, len(greedy))
-        results = self._decoder.decode(
-            *frames, hotwords=outputs.get("hotwords"), candidates=outputs.get("candidates")
-        )
-        items = []
-        for reference, hypotheses, reading in zip(references, results, greedy, strict=True):
-            texts = [hypothesis.text for hypothesis in hypotheses]
-            counts = self._counter.count(reference, texts, reading)
-            score = hypotheses[0].score if hypotheses else -math.inf
-            items.append(Scored(reference, "".join(texts[:1]), reading, score, counts))
-        return items
+        lists = {name: outputs.get(name) for name in ("hotwords", "candidates")}
+        # Only the table shows ids, so a step may use that key for something else without one.
+        ids = outputs.get("ids") if self._worst else None
+        batch = Batch(log_probs, lengths, references, lists, ids)
+        return scored(self._decoder, self._counter, batch, greedy)
 
     def _references(self, outputs: Mapping[str, Any], items: int) -> list[str]:
         targets, options = outputs["targets"], self._decoder._options
@@ -107,7 +104,7 @@ class Evaluation:
             )
         return references
 
-    def gather(self) -> Report:
+    def gather(self) -> Gathered:
         """The results of all processes, each of which must call this."""
         sums = self._totals.compute().view(-1, len(Counts._fields))
         totals = [Counts(*row) for row in sums.tolist()]
@@ -123,7 +120,7 @@ class Evaluation:
             mistakes += _mistakes(items, index)
             if missed:
                 repeats[index] = missed
-        return Report(self._rates(totals), heapq.nlargest(self._worst, mistakes), repeats)
+        return Gathered(self._rates(totals), heapq.nlargest(self._worst, mistakes), repeats)
 
     def _rates(self, totals: list[Counts]) -> dict[str, float]:
         rates = self._counter.rates(summed(totals))
@@ -136,7 +133,15 @@ class Evaluation:
 
 def _mistakes(items: list[Scored], dataloader: int) -> list[Mistake]:
     return [
-        Mistake(counts.word_errors, counts.character_errors, reference, best, greedy, dataloader)
-        for reference, best, greedy, _, counts in items
-        if not counts.correct
+        Mistake(
+            item.counts.word_errors,
+            item.counts.character_errors,
+            item.reference,
+            item.hypothesis,
+            item.greedy,
+            dataloader,
+            "" if item.id is None else str(item.id),
+        )
+        for item in items
+        if not item.counts.correct
     ]

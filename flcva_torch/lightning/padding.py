@@ -7,17 +7,7 @@ from typing import Any, NamedTuple
 
 from torch.utils.data import BatchSampler, DataLoader, DistributedSampler
 
-from ..evaluation.error_rates import Counts
-
-
-class Scored(NamedTuple):
-    """One item of a step's outputs."""
-
-    reference: str
-    hypothesis: str
-    greedy: str
-    score: float
-    counts: Counts
+from ..evaluation.scoring import Scored
 
 
 class Repeat(NamedTuple):

@@ -16,8 +16,8 @@ from references.utterances import noise
 from flcva_torch import HMM, Alphabet, Lexicon, LexiconDecoder
 from flcva_torch.cli import main
 from flcva_torch.compat import build_ctcdecoder, ctc_decoder
-from flcva_torch.decoder import blank_check
-from flcva_torch.decoder.blank_check import BlankCheck
+from flcva_torch.decoder.checks import blank as blank_check
+from flcva_torch.decoder.checks.blank import BlankCheck
 from flcva_torch.lightning import LexiconCallback
 
 TEXT = "the quick brown fox jumps over the lazy dog"
@@ -110,8 +110,8 @@ def test_a_network_is_still_checked_once_it_has_learned():
 
 @pytest.mark.parametrize(("frames", "most"), [(spoken(), 86), (noise(100, len(TOKENS)), 10_000)])
 def test_few_frames_are_ever_read(frames, most, monkeypatch):
-    read, summarised = [], blank_check._summarised
-    monkeypatch.setattr(blank_check, "_summarised", lambda x: read.append(len(x)) or summarised(x))
+    read, summarised = [], blank_check.summarised
+    monkeypatch.setattr(blank_check, "summarised", lambda x: read.append(len(x)) or summarised(x))
     check = BlankCheck(Alphabet(TOKENS))
     for _ in range(5000):
         check.see(frames.numpy())

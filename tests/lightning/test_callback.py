@@ -328,6 +328,15 @@ def test_the_worst_items_go_to_a_file_and_to_loggers_that_draw_tables(tmp_path):
     assert seen["text"].splitlines()[2:] == ["2 | 7 | dad ab cab | DAD | DAD | 0"]
 
 
+def test_the_worst_items_have_their_ids_and_stay_text_and_are_normalised(tmp_path):
+    batch = collate([("A B", "ab!"), ("A B", "=dad")]) | {"ids": ["first", "@second"]}
+    options = {"normalize": lambda text: text.strip("!"), "worst": 5}
+    rates = validate(batch, trainer_options={"default_root_dir": tmp_path}, **options)
+    with open(tmp_path / "val_worst.csv", newline="") as file:
+        [row] = csv.DictReader(file)
+    assert (rates["val_wer"], row["id"], row["reference"]) == (0.5, "'@second", "'=dad")
+
+
 def test_real_handwriting_gets_the_known_rates(shared_data):
     folder = shared_data / "handwriting_words"
     alphabet = Alphabet.from_file(folder / "alphabet.json")

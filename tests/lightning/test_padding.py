@@ -7,7 +7,8 @@ from lightning.fabric.utilities.distributed import DistributedSamplerWrapper
 from lightning.pytorch.overrides.distributed import UnrepeatedDistributedSampler
 from torch.utils.data import BatchSampler, DataLoader, DistributedSampler
 
-from flcva_torch.lightning.padding import Scored, Share, held_once
+from flcva_torch.evaluation.scoring import Scored
+from flcva_torch.lightning.padding import Share, held_once
 
 
 def item(index, reference=None, score=None):

@@ -77,7 +77,7 @@ def test_a_quick_run_prints_every_section_and_draws_the_plots(folder, tmp_path):
     assert len(tables) >= len(SECTIONS)
     assert all(table.count("\n|") >= 3 for table in tables)
     with_own_rows = [table for table in tables if "`pieces`" in table or "`written`" in table]
-    assert len(with_own_rows) == 3  # The two of the section lm, and the noise over subwords.
+    assert len(with_own_rows) == 5  # Two each of the sections lm and lattices, and lm-noise.
     assert all(path.read_bytes().startswith(b"\x89PNG") for path in plots[1::2])
 
 

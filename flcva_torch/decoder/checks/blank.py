@@ -1,24 +1,27 @@
 """Warns when a decoder's first frames plainly contradict its alphabet's blank."""
 
 import math
-import sys
-import warnings
 from collections.abc import Iterable
 
 import numpy as np
 import torch
 
-from ..alphabet import Alphabet
+from ..._pickles import formerly, public
+from ..._warnings import warn
+from ...alphabet import Alphabet
 
 _FEWEST, _PIECE, _WINDOW = 32, 128, 1024  # Frames: to judge, to read at once, and to give up after.
 _LONGEST_REST = 1024  # In windows.
 _SURE = 2.0  # A lead over the second best class, in nats.
+_PICKLED_AS = "flcva_torch.decoder.blank_check"
 _ADVICE = (
     "If it is the blank, make the alphabet with blank={column}. If the tokens were listed without "
     "a blank, put one in that column, as add_blank= of Alphabet.from_file does."
 )
 
 
+@public(_PICKLED_AS)
+@formerly(_PICKLED_AS, "BlankCheck")
 class BlankCheck:
     """Reads frames until they show which column is the blank, and then never again.
 
@@ -65,7 +68,7 @@ class BlankCheck:
         for piece in (
             item[at : at + _PIECE] for item in items for at in range(0, len(item), _PIECE)
         ):
-            self._unread = unread = [*self._unread, _as_array(piece)]
+            self._unread = unread = [*self._unread, as_array(piece)]
             if sum(map(len, unread)) >= _FEWEST:
                 self._unread = []
                 self._judge(np.concatenate(unread))
@@ -73,16 +76,16 @@ class BlankCheck:
                 return
 
     def _judge(self, frames: np.ndarray) -> None:
-        self._summary = summary = np.concatenate([self._summary, _summarised(frames)])
+        self._summary = summary = np.concatenate([self._summary, summarised(frames)])
         winners, leads, spreads = summary[summary[:, 1] > 0].T  # Padding with zeros has no winner.
         winners, blank, tokens = winners.astype(int), self._alphabet.blank, self._alphabet.tokens
         column = _between_tokens(winners, leads, len(tokens))
         if column is not None and column == blank:
             self.stop()
-        elif column is not None and _are_spikes(*(x[winners != column] for x in (leads, spreads))):
+        elif column is not None and are_spikes(*(x[winners != column] for x in (leads, spreads))):
             assert blank is not None
             self.stop()
-            _warn(
+            warn(
                 f"the blank seems to be column {column} ({tokens[column]!r}), not column {blank} "
                 f"({tokens[blank]!r}): it stands between the other tokens, and is the best class "
                 f"in {np.mean(winners == column):.0%} of the frames, against "
@@ -94,17 +97,17 @@ class BlankCheck:
             self._start_window()
 
 
-def _as_array(frames: torch.Tensor | np.ndarray) -> np.ndarray:
+def as_array(frames: torch.Tensor | np.ndarray) -> np.ndarray:
     """A copy. numpy makes it, as torch's thread pool can hang in a forked process."""
     if isinstance(frames, np.ndarray):
         return frames.astype(np.promote_types(frames.dtype, np.float32))
     if frames.dtype != torch.bfloat16:
-        return _as_array(frames.numpy(force=True))
+        return as_array(frames.numpy(force=True))
     bits = frames.resolve_neg().view(torch.int16).numpy()
     return (bits.astype(np.int32) << 16).view(np.float32)
 
 
-def _summarised(frames: np.ndarray) -> np.ndarray:
+def summarised(frames: np.ndarray) -> np.ndarray:
     """By frame: its best class, and that one's lead over the second and over a middling class."""
     rows, winners = np.arange(len(frames)), frames.argmax(1)
     best = frames[rows, winners]
@@ -129,17 +132,7 @@ def _between_tokens(winners: np.ndarray, leads: np.ndarray, classes: int) -> int
     return column if np.count_nonzero(is_sure) >= len(winners) / 3 else None
 
 
-def _are_spikes(leads: np.ndarray, spreads: np.ndarray) -> bool:
+def are_spikes(leads: np.ndarray, spreads: np.ndarray) -> bool:
     """Whether tokens stand out as those of a trained network do. Noise does not, at any scale."""
     needed = np.maximum(_SURE, np.where(np.isfinite(spreads), spreads, 0) / 5)
     return bool(np.mean(leads >= needed) >= 0.5)
-
-
-def _warn(message: str) -> None:
-    """Blames the caller's line, however deep in this package or in torch the frames came from."""
-    level, frame = 1, sys._getframe()
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith(
-        ("flcva_torch", "torch.")
-    ):
-        level, frame = level + 1, frame.f_back
-    warnings.warn(message, stacklevel=level)

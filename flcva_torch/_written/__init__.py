@@ -1,0 +1,1 @@
+"""Chooses the decoder for lines with capitals, punctuation, numbers and names."""

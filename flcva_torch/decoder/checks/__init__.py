@@ -1,0 +1,1 @@
+"""Warnings about frames that do not suit their decoder."""
