@@ -10,7 +10,7 @@ from flcva_torch import Alphabet, Lexicon, LexiconDecoder, NGram, tune
 SMALL = "abcdefghijklmnopqrstuvwxyzé"
 LETTERS = Alphabet(["<blank>", *f" {SMALL}{SMALL.upper()}0123456789.,'-()!"], separator=" ")
 WORDS = ["the", "cat", "sat", "on", "mat", "qu'il", "homme", "arc", "ciel", "été", "00"]
-LINES = ["The cat sat on the mat.", "McCoy sat, the cat sat!", "Okafor sat on 2 mats."] * 3
+LINES = ["The cat sat on the mat.", "McCoy sat, the cat sat!", "Okafor sat on 2 mats."] * 150
 for_written_text = LexiconDecoder.for_written_text
 
 
@@ -52,6 +52,11 @@ def test_transcripts_add_their_words_and_both_models(write):
     assert tune(decoder, [(frames, None, ["Okafor"])], progress=False).token_lm is decoder.token_lm
 
 
+def test_a_few_transcripts_count_for_little():
+    few, many = (for_written_text(WORDS, LETTERS, transcripts=own) for own in (LINES[:3], LINES))
+    assert 0 < few.token_lm_weight < many.token_lm_weight / 50
+
+
 def test_options_override_what_is_chosen():
     lm = NGram.from_text(["the cat"])
     options = {"allow_unknown": False, "lm": lm, "token_lm": None, "nbest": 2, "free_tokens": "."}
@@ -73,7 +78,7 @@ def test_a_script_without_spaces_gets_none():
         (Alphabet(f"_|{SMALL}'", separator="|"), WORDS, None, "one letter case"),
         (Alphabet(f"_{SMALL}{SMALL.upper()}'"), WORDS, None, "no space or separator"),
         (LETTERS, [*WORDS, "кот", "дом"], None, "cannot spell 2 of"),
-        (LETTERS, ["le", "chat"], LINES * 3, "same language"),
+        (LETTERS, ["le", "chat"], LINES, "same language"),
     ],
 )
 def test_it_says_what_does_not_suit_it(alphabet, words, transcripts, problem):
@@ -91,6 +96,7 @@ def test_it_says_what_does_not_suit_it(alphabet, words, transcripts, problem):
         (["12", "!"], {}, "has a letter"),
         (WORDS, {"transcripts": []}, "no word in the 0 transcripts"),
         (WORDS, {"transcripts": "The cat sat."}, "taken as a path"),
+        (WORDS, {"transcripts": [__file__]}, "names a file"),
         (WORDS, {"encoding": "cp1252"}, "not a path"),
         (WORDS, {"beam_width": 3}, "beam_width"),
     ],

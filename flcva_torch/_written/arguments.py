@@ -24,7 +24,7 @@ _FEW = 0.05  # Any large list has this share of words with foreign letters, whic
 # penalties for an unknown word and for each of its tokens. They were chosen on French and English
 # handwriting and on English speech, as docs/benchmarks.md says.
 _WEIGHTS = {
-    (False, False): (0.0, -2.25, 3.0, 0.375),
+    (False, False): (0.5, 3.5, 3.0, 0.375),
     (True, False): (0.625, 2.75, 1.0, 0.5),
     (False, True): (0.5, 4.0, 2.0, 0.25),
     (True, True): (0.5, 2.75, 1.0, 0.25),
@@ -32,6 +32,7 @@ _WEIGHTS = {
 # The least that these cost with `word_score`. If one paid, it would be cut in two at any mark.
 _NUMBER_COST, _UNKNOWN_COST = 0.5, 1.0
 _UNSPACED_TOKEN_PENALTY = 2.0  # Such a character is half a word, and nothing else ends the word.
+_TRUSTED = 10_000  # Characters. Fewer transcripts count in proportion, or they would do harm.
 _WORD_ORDER, _LM_WEIGHT = 3, 0.1
 _TOKEN_ORDER, _TOKEN_LM_WEIGHT = 6, 0.35
 
@@ -51,20 +52,25 @@ def written_text_arguments(
         for names in (_READING, _COMPILING)
     )
     vocabulary = Vocabulary(words, speller, reading)
-    scale, word_score, unknown_word, unknown_token = _WEIGHTS[
-        vocabulary.has_counts, transcripts is not None
-    ]
+    lines = None if transcripts is None else _lines(transcripts, speller)
+    trust = min(sum(map(len, lines or ())) / _TRUSTED, 1.0)
+    ends = zip(*(_WEIGHTS[vocabulary.has_counts, has] for has in (False, True)), strict=True)
+    scale, word_score, unknown_word, unknown_token = (
+        round(without + trust * (with_all - without), 3) for without, with_all in ends
+    )
     chosen = _for_tokens(speller, min(-word_score - _NUMBER_COST, 0.0), given)
     has_spaces = (chosen | given).get("spaces", True)
-    if transcripts is not None:
-        lines = _lines(transcripts, speller)
+    if lines is not None:
         # Without spaces, nothing shows the transcripts' words.
-        sentences = vocabulary.add(lines) if has_spaces else None
+        sentences = vocabulary.add(lines, trust / 2) if has_spaces else None
         if sentences and "lm" not in given:
-            chosen |= {"lm": NGram.from_text(sentences, _WORD_ORDER), "lm_weight": _LM_WEIGHT}
+            chosen |= {
+                "lm": NGram.from_text(sentences, _WORD_ORDER),
+                "lm_weight": round(trust * _LM_WEIGHT, 3),
+            }
         if "token_lm" not in given:
             token_lm = NGram.from_text(lines, _TOKEN_ORDER, alphabet=alphabet)
-            chosen |= {"token_lm": token_lm, "token_lm_weight": _TOKEN_LM_WEIGHT}
+            chosen |= {"token_lm": token_lm, "token_lm_weight": round(trust * _TOKEN_LM_WEIGHT, 3)}
     lightest = scale * math.log(min(vocabulary.shares.values()))
     chosen |= {
         "word_score": word_score,
@@ -109,7 +115,7 @@ def _lexicon(
     vocabulary: Vocabulary, speller: Speller, scale: float, options: Mapping[str, Any]
 ) -> Lexicon:
     shares = vocabulary.shares
-    weights = {word: scale * math.log(share) for word, share in shares.items()} if scale else None
+    weights = {word: scale * math.log(share) for word, share in shares.items()}
     options = {"case_variants": True, **options}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -138,4 +144,6 @@ def _lines(transcripts: Iterable[str] | PathLike, speller: Speller) -> list[str]
     lines = list(transcripts) if isinstance(transcripts, Iterable) else [transcripts]
     if others := [line for line in lines if not isinstance(line, str)]:
         raise TypeError(f"transcripts must be lines of text or a path, not {others[0]!r:.40}")
+    if lines and all("." in line[-5:-1] and os.path.isfile(line) for line in lines):
+        raise ValueError(f"transcripts are lines or one path, but {lines[0]!r} names a file")
     return [line for line in lines if line.strip()]

@@ -45,8 +45,8 @@ class Vocabulary:
             for part in filter(str.isalpha, _APOSTROPHES.split(word)):
                 self.shares.setdefault(part, share)
 
-    def add(self, transcripts: Sequence[str]) -> list[str]:
-        """Gives the transcripts' words half of all text. Returns the lines in listed words."""
+    def add(self, transcripts: Sequence[str], share: float) -> list[str]:
+        """Gives the transcripts' words this share of text. Returns the lines in listed words."""
         lower = self._speller.folding.case.lower
         listed = {lower(word): word for word in self.shares}
         listed |= {word: word for word in self.shares if word in listed}
@@ -72,7 +72,7 @@ class Vocabulary:
         lines = [[listed.get(lower(word), UNKNOWN) for word in line] for line in lines]
         counts = Counter(word for line in lines for word in line if word != UNKNOWN)
         self.shares = {
-            word: (self.shares.get(word, 0) + counts[word] / len(written)) / 2
+            word: (1 - share) * self.shares.get(word, 0) + share * counts[word] / len(written)
             for word in self.shares | counts
         }
         return [" ".join(line) for line in lines]

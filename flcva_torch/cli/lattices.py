@@ -7,6 +7,8 @@ from pathlib import Path
 import torch
 from tqdm import tqdm
 
+from .._warnings import warn
+from ..alphabet.spelling import speller_for
 from ..calibrating import calibrate as fit
 from ..decoder import LexiconDecoder
 from ..hypothesis import Hypothesis
@@ -68,6 +70,11 @@ def word_rows(number: int, found: list[Hypothesis], arguments: Namespace) -> lis
 def find(arguments: Namespace) -> None:
     queries, least = inputs.load_queries(arguments), arguments.min_probability
     items, decoder = inputs.load_items(arguments), inputs.load_decoder(arguments)
+    speller = speller_for(decoder._options.lexicon.alphabet)
+    if decoder.lexicon is None or decoder.lexicon._compiled.by_letters:
+        for query in queries:
+            if lacking := speller.lacking(speller.fold(query.lower()).replace(" ", "")):
+                warn(f"{query!r} may never be found: the alphabet has no {lacking!r}")
     results = zip(inputs.names_of(items), _lattices(decoder, items, arguments), strict=True)
     found = [
         (name, item, match)

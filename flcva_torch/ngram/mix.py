@@ -1,6 +1,6 @@
 """Interpolates models. The C++ library merges their n-grams."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -94,7 +94,8 @@ class _Vocabulary:
 def _checked_weights(weights: Iterable[float] | None, count: int) -> np.ndarray:
     if weights is None:
         return np.full(count, 1 / count)
-    given = list(weights) if isinstance(weights, Iterable) else [None]
+    is_list = isinstance(weights, Iterable) and not isinstance(weights, Mapping | set)
+    given = list(weights) if is_list else [None]
     if any(isinstance(weight, bool) or not hasattr(weight, "__float__") for weight in given):
         raise TypeError(f"weights must be a number for each model, not {weights!r:.60}")
     shares = np.array(given, float)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -131,6 +131,8 @@ class NGram:
         ('the', 'cat', 'sat', 'dog')
         """
         given: list[Any] = list(models) if isinstance(models, Iterable) else [models]
+        if isinstance(models, Mapping):
+            raise TypeError("models must be a list. Give their shares as weights=[...].")
         if not isinstance(models, Iterable) or not all(isinstance(each, NGram) for each in given):
             raise TypeError(f"models must be a list of NGram, not {models!r:.80}")
         if not given:

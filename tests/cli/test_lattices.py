@@ -105,3 +105,8 @@ def test_flags_that_do_not_go_together_are_refused(doubtful, command, flags, mes
 def test_a_folder_without_emissions_is_named(flcva):
     Path("empty").mkdir()
     assert "empty has no emissions.npz" in flcva("find lexicon empty -q ab", 1)
+
+
+def test_find_says_when_a_query_cannot_be_spelled(doubtful, flcva):
+    assert doubtful("find", "-q ab.") == ""
+    assert "the alphabet has no '.'" in flcva.err

@@ -91,6 +91,13 @@ def test_bad_weights_are_refused(options, problem):
         NGram.mix([estimated(0, "ab", 2)] * 2, **options)
 
 
+def test_a_mapping_is_not_read_as_its_keys():
+    model = estimated(0, "ab", 2)
+    for arguments in [{model: 0.9}], [[model, model], {0: 0.9, 1: 0.1}]:
+        with pytest.raises(TypeError, match="must be a"):
+            NGram.mix(*arguments)
+
+
 def test_a_probing_binary_is_refused_with_the_reason():
     probing = NGram.from_file(kenlm_files.FILES / "probing.bin")
     with pytest.raises(ValueError, match=r"model 2 .* only hashes"):

@@ -18,6 +18,8 @@ from .spellings import ListSpeller, Spellings, joined
 def spell_grammar(options: Options, tables: Tables, name: str, grammar: Grammar) -> Source:
     """As candidates its words weigh 0. As hotwords they weigh what they do in the lexicon."""
     lexicon, automaton, are_hotwords = options.lexicon, grammar._automaton, name == "hotwords"
+    if are_hotwords and options.hotword_bonus < 0:
+        raise ValueError("a Grammar can only favour words, so hotword_bonus must be 0 or more")
     terms = list(automaton.terms)
     indices = [index for index, term in enumerate(terms) if not isinstance(term, re.Pattern)]
     written = {index: _text(terms[index]) for index in indices}
