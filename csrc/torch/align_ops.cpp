@@ -92,7 +92,8 @@ std::vector<Span<T>> split(const std::vector<T>& values, const Tensor& ends) {
 }
 
 // `arcs` has the fields of some graphs of spellings, which end at `graph_ends`. `words` has each
-// word's graph, or -1 for a wildcard, and the items' texts end at `text_ends`.
+// word's graph, or -1 for a wildcard, and then whether it is optional. The items' texts end at
+// `text_ends`.
 //
 // Returns by item its score, whether that is proved, and its number of letters, or -1 if it has no
 // alignment. Then, for those that have one, the letters' fields and the words' starts, ends and
@@ -108,9 +109,11 @@ auto align_texts(const Tensor& log_probs, const Tensor& lengths, const Tensor& r
     all_arcs.push_back({fields[0], fields[1], fields[2]});
   const std::vector<Span<LetterArc>> graphs = split(all_arcs, graph_ends);
   std::vector<TextWord> all_words;
-  for (const int32_t graph : words.flat<int32_t>()) {
+  for (Span<int32_t> fields = words.flat<int32_t>(); fields.size() >= 2;
+       fields = fields.subspan(2)) {
+    const int32_t graph = fields[0];
     require(graph < std::ssize(graphs), "a word has no spellings");
-    all_words.push_back({graph < 0 ? Span<LetterArc>{} : graphs[graph], graph < 0});
+    all_words.push_back({graph < 0 ? Span<LetterArc>{} : graphs[graph], graph < 0, fields[1] != 0});
   }
   const std::vector<Span<TextWord>> texts = split(all_words, text_ends);
   const int32_t items = emissions.num_items();

@@ -10,6 +10,7 @@ from .letter_case import PLAIN, LetterCase, language_shown
 
 APOSTROPHES = "'’ʼ‘"
 
+_PARTS = re.compile(r"(?<=[ -])|(?<=\b\w['’])(?=\w{3})")  # As in Jean-Paul O'Brien.
 _UNTIDY = re.compile(r"[^\S\n]")
 _STRESSED_GREEK = dict(zip("ΑΕΙΟΥΩ", "ΆΈΊΌΎΏ", strict=True))
 # What stands for these letters where an alphabet of one case lacks them.
@@ -23,16 +24,17 @@ class Folding:
     Attributes:
         case: The rules of the alphabet's language.
         fold_case: Brings text to the alphabet's letter case. None if it has both, or neither.
-        forms: Those that `case_variant` takes, besides 0.
         capitals_lose: Whether it has letters that capitals do not show, such as ß and ό.
     """
+
+    forms = (1, 2, 3)  # Those that `case_variant` takes, besides 0.
 
     def __init__(self, alphabet: Alphabet) -> None:
         characters = alphabet._characters
         self.case = LetterCase(alphabet.language or language_shown(characters))
         self.fold_case = case_folding(characters, alphabet.language)
         is_plain = self.case.language == PLAIN
-        self.forms = (1, 2, 3) if "ẞ" in characters and not is_plain else (1, 2)
+        self.has_capital_sharp_s = "ẞ" in characters and not is_plain
         self.capitals_lose = not is_plain and not characters.isdisjoint("ßαεηιουω")
         own = [mark for mark in APOSTROPHES if mark in characters]
         self._apostrophes = {mark: own[0] for mark in APOSTROPHES if own and mark not in own}
@@ -58,12 +60,20 @@ class Folding:
         return text
 
     def case_variant(self, word: str, form: int) -> str:
-        """The word as listed (0), Capitalised (1), in UPPER CASE (2), or that with ẞ for ß (3)."""
+        """The word as listed (0), Capitalised (1), in UPPER CASE (2), or As A Name (3).
+
+        A word with ß is in upper case with ẞ instead, if the alphabet has that.
+        """
         if form == 0:
             return word
         if form == 1:
             return self.case.capitalised(word)
-        return self.case.upper(word if form == 2 else word.replace("ß", "ẞ"))
+        if form == 2:
+            return self.case.upper(word)
+        if self.has_capital_sharp_s and "ß" in word:
+            return self.case.upper(word.replace("ß", "ẞ"))
+        parts = _PARTS.split(self.case.lower(word) if word.isupper() else word)
+        return "".join(map(self.case.capitalised, parts))
 
 
 @functools.lru_cache(maxsize=8)

@@ -63,6 +63,16 @@ class Speller:
         """The first character of a folded word that the alphabet lacks, or ""."""
         return next((c for c in word if not self._has(c, self._bytes)), "")
 
+    def plainer(self, word: str) -> list[str]:
+        """Ways to write a word without the accents and the punctuation that the alphabet lacks."""
+        text = "".join(c if self.can_spell(c) else unicodedata.normalize("NFKD", c) for c in word)
+        marks = {c: unicodedata.category(c) for c in text if not (c == " " or self.can_spell(c))}
+        if not all(kind == "Mn" or kind[0] == "P" for kind in marks.values()):
+            return []
+        tables = ({ord(c): gap * (kind == "Pd") for c, kind in marks.items()} for gap in (" ", ""))
+        ways = dict.fromkeys(self.fold(text.translate(table)) for table in tables)
+        return [way for way in ways if way and not self.lacking(way)]
+
     def plain_columns(self, text: str) -> np.ndarray:
         """By character: the one column that can write it, or else `NOT_PLAIN`."""
         columns = self._plain.take(code_points(text), mode="clip")

@@ -85,7 +85,7 @@ def decode(arguments: Namespace) -> None:
     items, decoder = inputs.load_items(arguments), inputs.load_decoder(arguments)
     results = (lattices.decoded if has_lattices else _decoded)(decoder, items, arguments)
     if is_timed:
-        return timed_output.write(arguments, items, results)
+        return timed_output.write(arguments, items, results, _separator(decoder))
     for number, (item, found) in enumerate(results):
         if arguments.json:
             lines = [item_json(item, found, getattr(arguments, "alternatives", None))]
@@ -101,13 +101,19 @@ def decode(arguments: Namespace) -> None:
 def align(arguments: Namespace) -> None:
     is_timed = timed_output.is_wanted(arguments)
     items, decoder = inputs.load_items(arguments), inputs.load_decoder(arguments)
+    if not decoder.spaces:  # Its text is cut into words, even if the alphabet has no separator.
+        decoder = decoder.replace(mode="sequence")
     results = _aligned(decoder, items, inputs.load_texts(arguments, items, decoder), arguments)
     if is_timed:
-        return timed_output.write(arguments, items, results)
+        return timed_output.write(arguments, items, results, _separator(decoder))
     for number, (item, found) in enumerate(results):
         words = (word for hypothesis in found for word in hypothesis.words)
         rows = (f"{number}\t{w.start}\t{w.end}\t{w.confidence:.4f}\t{w.text}" for w in words)
         print_lines([item_json(item, found)] if arguments.json else rows)
+
+
+def _separator(decoder: LexiconDecoder) -> int | None:
+    return decoder._options.lexicon.alphabet.separator
 
 
 def _decoded(

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import torch
 
 from .._files.envelope import is_stored
+from .._files.subtitles import cue_text
 from .._files.text import errors_naming
 from ..alphabet import Alphabet
 from ..alphabet.spelling import speller_for
@@ -261,7 +262,10 @@ def load_items(arguments: Namespace) -> list[Item]:
 def load_texts(arguments: Namespace, items: list[Item], decoder: LexiconDecoder) -> list[str]:
     """To align. The text of a single item may have many lines."""
     if len(items) == 1 and "texts" in arguments:
-        return ["\n".join(_texts([arguments.texts], arguments, items, decoder))]
+        lines = lines_of(arguments.texts)
+        if (cues := cue_text("\n".join(lines))) is not None:
+            return [cues]
+        return ["\n".join(_texts([arguments.texts], lines, arguments, items, decoder))]
     return load_references(arguments, items, decoder, "texts")
 
 
@@ -271,7 +275,10 @@ def load_references(
     paths = [getattr(arguments, flag)] if flag in arguments else _in_sets(arguments, _REFERENCES)
     if not all(paths):
         raise ValueError(f"--{flag} is needed: a file with the true text of each item on a line")
-    references, count = _texts(paths, arguments, items, decoder), len(items)
+    lines = [line for path in paths for line in lines_of(path)]
+    if cue_text("\n".join(lines)) is not None:
+        raise ValueError(f"{paths[0]} is a subtitle file, and not a line of text for each item")
+    references, count = _texts(paths, lines, arguments, items, decoder), len(items)
     while len(references) > count and not references[-1].strip():
         references.pop()
     if len(references) != count:
@@ -281,9 +288,12 @@ def load_references(
 
 
 def _texts(
-    paths: list[Path], arguments: Namespace, items: list[Item], decoder: LexiconDecoder
+    paths: list[Path],
+    lines: list[str],
+    arguments: Namespace,
+    items: list[Item],
+    decoder: LexiconDecoder,
 ) -> list[str]:
-    lines = [line for path in paths for line in lines_of(path)]
     can_spell = speller_for(decoder._options.lexicon.alphabet).can_spell
     with errors_naming(", ".join(map(str, paths))):
         return texts_of_items(lines, names_of(items), getattr(arguments, "ids", None), can_spell)

@@ -39,6 +39,8 @@ def texts_of_items(
     """The texts: by id if the ids are the items' `names`, or else in order, one for each line."""
     if lines and all(line.startswith('{"') for line in lines if line.strip()) and any(lines):
         raise ValueError("the lines are JSON, as in a manifest. Give each item's text on a line.")
+    if place != "none":
+        lines = _without_spreadsheet_rows(lines)
     if place != "none" and (rows := _under_header(lines)):
         return _in_order(rows, names)
     is_plain, place = place == "none", place or _detect(lines, names, can_spell)
@@ -49,6 +51,16 @@ def texts_of_items(
     if not is_plain:
         _warn_of_columns([line for line in split if line.text.strip()])
     return lines if place == "none" else _in_order(split, names)
+
+
+def _without_spreadsheet_rows(lines: list[str]) -> list[str]:
+    """Drops a first line such as ``sep=;``, and empties rows that have only delimiters."""
+    lines = lines[1:] if lines and re.fullmatch(r'"?sep=."?[,;\t]*', lines[0]) else lines
+    for delimiter in ",;|":
+        if all(delimiter in line for line in lines if line.strip()):
+            rows = [line if line.strip(f'{delimiter}" ') else "" for line in lines]
+            return rows if any(rows) else lines
+    return lines
 
 
 def _in_order(split: list[_Line], names: Sequence[str]) -> list[str]:

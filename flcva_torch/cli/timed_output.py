@@ -1,6 +1,7 @@
 """Sends each item's words, in the format of --output-format, to a file or standard output."""
 
 import itertools
+import math
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
 
@@ -27,7 +28,10 @@ def is_wanted(arguments: Namespace) -> bool:
 
 
 def write(
-    arguments: Namespace, items: list[Item], results: Iterable[tuple[Item, list[Hypothesis]]]
+    arguments: Namespace,
+    items: list[Item],
+    results: Iterable[tuple[Item, list[Hypothesis]]],
+    separator: int | None,
 ) -> None:
     form, step = FORMATS[arguments.output_format], arguments.frame_duration
     names = file_names_of(items)
@@ -40,6 +44,7 @@ def write(
         )
     left_out = "", getattr(arguments, "wildcard", "")
     most = getattr(arguments, "alternatives", 0)
+    printed = {}
     for name, (item, found) in zip(names, results, strict=True):
         words = [
             TimedWord(
@@ -53,6 +58,9 @@ def write(
             for word, gap in (_with_gaps(found[0], "spaces" not in arguments) if found else ())
             if (text := " ".join(word.text.split())) not in left_out
         ]
+        has_free = found and "free_tokens" in arguments
+        if has_free and (loose := list(_loose_numbers(found[0], item, step, separator))):
+            words = sorted([*words, *loose], key=lambda word: word.start)
         if form is not FORMATS["srt"]:
             words.sort(key=lambda word: word.start)  # Those of a line in visual order are not.
         elif any(first.start > second.start for first, second in itertools.pairwise(words)):
@@ -63,7 +71,23 @@ def write(
             path = arguments.output / (name + form.suffix)
             path.write_text(content, encoding="utf-8", errors="backslashreplace")
         else:
-            print(content, end="")
+            printed[name] = content
+    # sclite needs a file's recordings in the order of their names' bytes.
+    print(*(printed[name] for name in sorted(printed)), sep="", end="")
+
+
+def _loose_numbers(
+    hypothesis: Hypothesis, item: Item, step: float, separator: int | None
+) -> Iterator[TimedWord]:
+    """Free tokens that stand alone are in no word, but those with a digit or a letter were read."""
+    covered = {frame for word in hypothesis.words for frame in range(word.start, word.end)}
+    for is_gap, group in itertools.groupby(hypothesis.tokens, lambda token: token.id == separator):
+        tokens = list(group)
+        start, end, text = tokens[0].start, tokens[-1].end, "".join(t.text for t in tokens)
+        has_word = any(token.start in covered for token in tokens)
+        if not (is_gap or has_word) and any(map(str.isalnum, text)):
+            odds = [item.frames[t.start].float().softmax(-1)[t.id].item() for t in tokens]
+            yield TimedWord(text, start * step, end * step, math.prod(odds))
 
 
 def _sureness(word: Word) -> float:

@@ -2,12 +2,14 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from .cues import ends_sentence, opens
+
 _LINE_WIDTH = 42
 _LONGEST_CUE, _LONGEST_PAUSE = 7.0, 1.0  # Seconds.
-_SENTENCE_END = re.compile(r"[.?!…。？！][\"'”’»)」』）]*$")
 # Where a player would read a tag, a style code, a line break or the arrow between two times.
 _MARKUP = re.compile(r"(?<=[<{\\])(?=\S)|(?<=--)(?=>)|(?<=&)(?=#?\w+;)")
 _WORD_JOINER = "\u2060"
@@ -97,25 +99,34 @@ FORMATS = {
 
 
 def _lasting(words: list[TimedWord]) -> list[TimedWord]:
-    """A word that takes no time, such as a dash, joins the one before it, or else the next."""
+    """A word that takes no time, such as a dash, joins the neighbour that it belongs to."""
     result: list[TimedWord] = []
-    waiting = ""
+    waiting: list[TimedWord] = []
+    seen: Counter[str] = Counter()
     for word in words:
         if word.start < word.end:
-            result.append(word._replace(text=(waiting and waiting + word.gap) + word.text))
-            waiting = ""
-        elif result:
-            result[-1] = result[-1]._replace(text=f"{result[-1].text}{word.gap}{word.text}")
+            result.append(_joined([*waiting, word], word))
+            waiting = []
+            continue
+        if waiting or not result or opens(word.text, result[-1].text, seen[word.text]):
+            waiting.append(word)
         else:
-            waiting += (waiting and word.gap) + word.text
-    return result
+            result[-1] = _joined([result[-1], word], result[-1])
+        seen[word.text] += 1
+    return [*result[:-1], *(_joined([last, *waiting], last) for last in result[-1:])]
+
+
+def _joined(words: list[TimedWord], timed: TimedWord) -> TimedWord:
+    text = words[0].text + "".join(word.gap + word.text for word in words[1:])
+    return timed._replace(text=text, gap=words[0].gap)
 
 
 def _cues(words: list[TimedWord]) -> Iterator[list[TimedWord]]:
     cue: list[TimedWord] = []
+    has_capitals = any(word.text != word.text.lower() for word in words)
     for word in words:
         if cue and (
-            _SENTENCE_END.search(cue[-1].text)
+            ends_sentence(cue[-1].text, word.text, has_capitals)
             or word.start - cue[-1].end > _LONGEST_PAUSE
             or word.end - cue[0].start > _LONGEST_CUE
             or len(_wrapped([*cue, word])) > 2

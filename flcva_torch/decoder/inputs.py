@@ -14,6 +14,7 @@ from .options import Options
 Frames = torch.Tensor | np.ndarray
 Lengths = torch.Tensor | Sequence[int] | np.ndarray | None
 
+_STARS = ("*", "<star>")
 _FLOATS = (torch.float32, torch.float16, torch.bfloat16, torch.float64)
 _LENGTHS = re.compile(r"length|lens?(?![a-z])", re.IGNORECASE)
 
@@ -92,7 +93,17 @@ def checked_frames(options: Options, classes: int, log_probs: torch.Tensor) -> t
         log_probs = as_floats(log_probs)
     if log_probs.requires_grad:
         log_probs = log_probs.detach()
-    return log_probs if log_probs.is_cpu else log_probs.cpu()
+    log_probs = log_probs if log_probs.is_cpu else log_probs.cpu()
+    tokens = options.lexicon.alphabet.tokens
+    has_star = tokens[-1] in _STARS and log_probs.shape[-1] == len(tokens)
+    return _without_star(log_probs) if has_star else log_probs
+
+
+def _without_star(log_probs: torch.Tensor) -> torch.Tensor:
+    """Rules out a last column of zeros beside whole distributions, as MMS_FA's star is."""
+    others, star = log_probs[..., :-1], log_probs[..., -1:]
+    is_appended = (star == 0) & (others.float().logsumexp(-1, keepdim=True).abs() < 0.02)
+    return torch.cat([others, star.masked_fill(is_appended, -torch.inf)], -1)
 
 
 def as_floats(values: torch.Tensor) -> torch.Tensor:

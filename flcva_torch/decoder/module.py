@@ -21,7 +21,7 @@ from ..lattice.calibration import warn_if_other
 from ..lexicon import Lexicon
 from ..ngram import NGram
 from ..patterns.syntax import Expression
-from .align import align_texts
+from .align.forced import align_texts
 from .inputs import Frames, Lengths, as_tensor, checked_batch, checked_word_ids, copied
 from .lattices import find_lattices
 from .lists.extras import WordList, WordLists

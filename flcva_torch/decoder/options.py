@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..alphabet import Alphabet
+from ..alphabet.unspaced import UNSPACED
 from ..hmm import HMM
 from ..lexicon import Lexicon
 from ..lexicon.build import MAX_WEIGHT
@@ -61,6 +62,14 @@ class Options:
         """What `checked_options` makes these from."""
         lexicon = self.lexicon or self.lexicon.alphabet
         return vars(self) | {"lexicon": lexicon, "patterns": dict(self.patterns) or None}
+
+    @property
+    def needs_separators(self) -> bool:
+        """A network for a script without spaces may have a separator for other scripts alone."""
+        alphabet = self.lexicon.alphabet
+        if alphabet.separator is None:
+            return False
+        return self.spaces or not UNSPACED.search("".join(alphabet.tokens))
 
     @property
     def is_unconstrained(self) -> bool:

@@ -29,7 +29,8 @@ class Tables:
     @staticmethod
     def key(options: Options) -> list[Any]:
         names = ("mode", "topology", "free_tokens", "allow_unknown", "lm", "token_lm", "patterns")
-        return [options.arguments()["lexicon"], *(getattr(options, name) for name in names)]
+        values = [getattr(options, name) for name in (*names, "needs_separators")]
+        return [options.arguments()["lexicon"], *values]
 
     def __init__(self, options: Options, earlier: "Tables | None" = None) -> None:
         lexicon, alphabet = options.lexicon, options.lexicon.alphabet
@@ -49,7 +50,7 @@ class Tables:
             transitions=transitions,
             blank=-1 if alphabet.blank is None else alphabet.blank,
             sequence=options.mode == "sequence",
-            needs_gap=alphabet.separator is not None,
+            needs_gap=options.needs_separators,
             gaps=sorted(gaps),
         )
         self._breaks = _breaks(options)

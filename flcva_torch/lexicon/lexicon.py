@@ -262,7 +262,11 @@ class Lexicon:
         for listed in (case.lower(text[:size]) + text[size:] for size in (1, 2)):  # Dutch has IJ.
             if listed in self._ids and text == case.capitalised(listed):
                 return self._ids[listed]
-        return self._ids_by_capitals.get(text) if text.isupper() else None
+        if text.isupper():
+            return self._ids_by_capitals.get(text)
+        small = case.lower(text)
+        names = map(self._ids.get, (small, case.capitalised(small), case.upper(text)))
+        return next((i for i in names if i is not None and self._case_variant(i, 3) == text), None)
 
     def _find_any_case(self, text: str) -> int | None:
         """The same, but a dictionary's word is found whatever its letter case."""
@@ -303,7 +307,8 @@ class Lexicon:
             variants = {
                 index: variant
                 for index, text in enumerate(texts)
-                if (variant := case_variant(text, form)) not in (text, case_variant(text, form - 1))
+                if (variant := case_variant(text, form))
+                not in map(case_variant, [text] * form, range(form))
             }
             spelled = spell_texts(list(variants.values()), symbols, self._spell, word_by_word)
             yield form, spelled._replace(owners=np.array(list(variants), np.int32)[spelled.owners])
@@ -323,7 +328,7 @@ class Lexicon:
         """Of words that look the same in capitals, the first."""
         folding, lines = self._speller.folding, "\n".join(reversed(self._words))
         ids: dict[str, int] = {}
-        for form in reversed(folding.forms[1:]):
+        for form in (3, 2) if folding.has_capital_sharp_s and "ß" in lines else (2,):
             capitals = folding.case_variant(lines, form).split("\n")
             ids.update(zip(capitals, reversed(range(len(self))), strict=False))
         return ids

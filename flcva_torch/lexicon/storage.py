@@ -14,7 +14,7 @@ from ..alphabet.spelling import Speller, speller_for
 from .build import GRAPH_KINDS, MAX_WEIGHT, Graph, Readings
 
 KIND = "lexicon"
-VERSION = 2
+VERSION = 3
 
 _GRAPH = {
     "labels": np.int32,
@@ -42,11 +42,21 @@ class Compiled(NamedTuple):
     @property
     def version(self) -> int:
         """The oldest that can hold it, so that earlier releases open what they can."""
+        if self._has_names():
+            return 3
         if self.composed or self.silences:
             return 2
         folding, text = self.speller.folding, self.text.decode(errors="surrogatepass")
-        has_rules = folding.case.language or 3 in folding.forms or has_greek(text)
+        has_rules = folding.case.language or folding.has_capital_sharp_s or has_greek(text)
         return 2 if self.alphabet._script() or (self.case_by_language and has_rules) else 1
+
+    def _has_names(self) -> bool:
+        """Whether a reading has the last case variant for another reason than ẞ."""
+        word_ids = self.readings.word_ids.numpy()[self.readings.forms.numpy() == 3].tolist()
+        if not (word_ids and self.speller.folding.has_capital_sharp_s):
+            return bool(word_ids)
+        words = self.text.split(b"\n")
+        return any("ß".encode() not in words[word_id] for word_id in word_ids)
 
     @property
     def speller(self) -> Speller:

@@ -82,7 +82,10 @@ class Problem:
             self.classes *= self.options["topology"].states
 
     def spellings(self, word):
-        forms = {word, word.capitalize(), word.upper()} if self.has_cases else {word}
+        name = " ".join(
+            w[0].upper() + w[1:] for w in (word.lower() if word.isupper() else word).split()
+        )
+        forms = {word, word.capitalize(), word.upper(), name} if self.has_cases else {word}
         return [way for form in forms for way in self.ways.get(form, ())]
 
     def add_list(self, kind):

@@ -224,7 +224,7 @@ def test_new_words_are_spelled_by_the_lexicons_rules():
     lexicon = Lexicon(["a"], MIXED, case_variants=True)
     forms = lexicon._spell_new(["a b", "B"], Symbols(lexicon._speller))
     found = [(form, spelled.labels.tolist()) for form, spelled in forms]
-    assert found == [(0, [2, 1, 3, 5]), (1, [4, 1, 3]), (2, [4, 1, 5])]
+    assert found == [(0, [2, 1, 3, 5]), (1, [4, 1, 3]), (2, [4, 1, 5]), (3, [])]
 
 
 def test_tensors_ignore_torchs_defaults():

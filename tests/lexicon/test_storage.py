@@ -35,7 +35,7 @@ def test_a_lexicon_survives_saving_pickling_and_copying(graph, tmp_path):
     for twin in (loaded, pickle.loads(pickle.dumps(lexicon)), copy.deepcopy(lexicon)):
         assert (twin.words, twin.alphabet, twin.graph) == (lexicon.words, ALPHABET, graph)
         assert readings(twin) == readings(lexicon)
-        assert [form for form, _ in twin._spell_new(["bb"], Symbols(twin._speller))] == [0, 1, 2]
+        assert [form for form, _ in twin._spell_new(["bb"], Symbols(twin._speller))] == [0, 1, 2, 3]
 
 
 def test_a_pickle_keeps_the_skipped_words():
@@ -86,7 +86,7 @@ def test_every_altered_byte_is_named(saved):
 def test_other_files_are_named(saved):
     arrays, metadata = envelope.read(saved, "lexicon", 1)
     for data, message in [
-        (envelope.dumps("lexicon", 3, arrays, metadata), "newer version"),
+        (envelope.dumps("lexicon", 4, arrays, metadata), "newer version"),
         (envelope.dumps("ngram", 7, arrays, metadata), "wrong kind"),
         (safetensors.numpy.save(arrays), "not a saved lexicon"),
         (b"some\nwords\nin\na\nlist\n", "not a saved lexicon"),

@@ -9,17 +9,35 @@ constexpr int64_t kMaxStatesAndEdges = 1 << 24;
 
 void add_text(Chain& chain, const Rules& rules, Span<TextWord> text, int32_t item,
               int32_t wildcard_column) {
+  const auto is_fixed = [](const TextWord& word) {
+    return !word.is_optional && !word.spellings.empty();
+  };
+  const ptrdiff_t fixed_end = text.rend() - std::find_if(text.rbegin(), text.rend(), is_fixed);
   const TextWord* previous = nullptr;
+  bool owes_gap = false;
+  std::vector<Chain::Exit> unopened;  // After the last fixed word: the paths that owe no gap.
   for (int32_t index = 0; index < std::ssize(text); ++index) {
     const TextWord& word = text[index];
     // Of several wildcards in a row, the first takes the frames.
     if (word.is_wildcard ? previous && previous->is_wildcard : word.spellings.empty()) continue;
-    chain.add_gap(rules.needs_gap && previous && !previous->is_wildcard && !word.is_wildcard);
+    const bool is_free = word.is_wildcard && !word.is_optional, is_inner = index < fixed_end;
+    std::vector<Chain::Exit> without;  // Where the paths are that leave the word out.
+    if (word.is_optional && !is_inner) without = chain.exits;
+    chain.add_gap(owes_gap && !is_free);
+    if (word.is_optional && is_inner) without = chain.exits;
+    if (word.is_optional && !is_inner) {
+      if (owes_gap) chain.exits.insert(chain.exits.begin(), unopened.begin(), unopened.end());
+      if (!owes_gap) unopened = chain.exits;
+    }
     if (word.is_wildcard) {
       chain.add_wildcard(wildcard_column, index);
+      if (word.is_optional) chain.exits.erase(chain.exits.begin(), chain.exits.end() - 1);
     } else {
       chain.add_word(word.spellings, index);
     }
+    if (word.is_optional && is_inner) chain.add_gap(rules.needs_gap);
+    chain.exits.insert(chain.exits.begin(), without.begin(), without.end());
+    owes_gap = rules.needs_gap && !is_free && !(word.is_optional && is_inner);
     previous = &word;
     require(chain.size() + std::ssize(chain.far) <= kMaxStatesAndEdges, "the text of item ", item,
             " has more than the limit of ", kMaxStatesAndEdges, " states. Split it.");

@@ -9,6 +9,8 @@ namespace flcva {
 struct TextWord {
   Span<LetterArc> spellings;
   bool is_wildcard;
+  // It may be left out. If it is read it has a word's gaps around it, even as a wildcard.
+  bool is_optional;
 };
 
 struct ForcedAlignment {

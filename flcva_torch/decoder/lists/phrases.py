@@ -67,7 +67,7 @@ def writings(options: Options, text: str) -> list[str]:
     if not lexicon._compiled.by_letters:
         return [spaced]
     ways = [text, spaced]
-    if lexicon.alphabet.separator is None:
+    if not options.needs_separators:
         ways.append(without_spaces(spaced, lexicon.alphabet))
     has_space = " " in lexicon._speller.characters
     return [way for way in dict.fromkeys(ways) if has_space or " " not in way]

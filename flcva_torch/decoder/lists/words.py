@@ -9,12 +9,15 @@ import numpy as np
 
 from ...lexicon import Lexicon
 from ...lexicon.build import MAX_WEIGHT
+from ...lexicon.entries import UnspellableWord
 from ...patterns.syntax import shown
 from ..options import Options, number
 from ..tables import Tables
 from .phrases import NO_PHRASES, Phrases, as_shown, find_phrases
 from .source import FIRST_SHOWN, Source
 from .spellings import ListSpeller, Spellings, joined
+
+_BEFORE, _AFTER = '"(', '.,!?;:")'
 
 
 def spell_words(
@@ -44,6 +47,8 @@ class _Words:
 
     def from_strings(self, given: Iterable[Any]) -> tuple[Source, Phrases]:
         plain, names = self._sorted(given)
+        if self._lexicon._compiled.by_letters:
+            self._add_writings(plain, names)
         bonuses: dict[int, float] = {}
         for word_id, bonus in zip(self._ids(list(plain)), plain.values(), strict=True):
             bonuses[word_id] = max(bonus, bonuses.get(word_id, bonus))
@@ -51,6 +56,7 @@ class _Words:
         phrases = self._phrases()
         own = self._spelled(list(bonuses), phrases)
         parts = [own._replace(weights=own.weights + _by_id(bonuses, own.owners))]
+        parts += self._with_marks({i: b for i, b in bonuses.items() if i not in phrases.words})
         parts += map(self._said_otherwise, names.items(), name_ids)
         return self._source(joined(parts), bonuses, phrases), phrases
 
@@ -97,6 +103,18 @@ class _Words:
                 plain[word] = self._bonus(repr(word), value) if is_mapping else value
         return plain, names
 
+    def _add_writings(self, plain: dict[str, float], names: dict[str, dict[str, float]]) -> None:
+        """A word with an accent or a mark that the alphabet lacks is said without it."""
+        speller = self._lexicon._speller
+        if not speller.lacking(speller.fold("".join(plain).replace(" ", ""))):
+            return
+        for word, bonus in list(plain.items()):
+            if speller.lacking(speller.fold(word).replace(" ", "")) and (
+                ways := speller.plainer(word)
+            ):
+                names[word] = dict.fromkeys(ways, bonus)
+                del plain[word]
+
     def _ways(self, word: str, given: Any) -> dict[str, float]:
         if others := [way for way in given if not isinstance(way, str) or not way.strip()]:
             raise TypeError(
@@ -138,6 +156,34 @@ class _Words:
         own = self._speller.new([texts[word_id - size] for word_id in new], parts).of(new)
         own = own._replace(weights=own.weights + self._tables.lightest_weight)
         return joined([self._speller.listed(listed).of(listed), own])
+
+    def _with_marks(self, bonuses: dict[int, float]) -> list[Spellings]:
+        """Punctuation that is not free would make a hotword part of an unknown word."""
+        options, lexicon = self._options, self._lexicon
+        has_unknown = options.allow_unknown or options.is_unconstrained
+        if not (self._are_hotwords and has_unknown and lexicon._compiled.by_letters):
+            return []
+        alphabet, new = lexicon.alphabet, list(self._new)
+        own = {mark for mark in _BEFORE + _AFTER if alphabet._columns(mark)}
+        own -= {*options.free_tokens, alphabet.tokens[alphabet.separator or 0]}
+        forms = [f"{c}{{}}" for c in _BEFORE if c in own] + [f"{{}}{c}" for c in _AFTER if c in own]
+        word_ids = [word_id for word_id, bonus in bonuses.items() if bonus > 0 and forms]
+        words = [lexicon.words[i] if i < len(lexicon) else new[i - len(lexicon)] for i in word_ids]
+        if not (texts := [form.format(word) for word in words for form in forms]):
+            return []
+        try:
+            spelled = self._speller.new(texts, [()] * len(texts))
+        except UnspellableWord:  # Subwords may have no piece that starts a word with the mark.
+            forms = [form for form in forms if form.startswith("{")]
+            texts = [form.format(word) for word in words for form in forms]
+            spelled = self._speller.new(texts, [()] * len(texts))
+        first, case_variant = FIRST_SHOWN + len(self._shown), lexicon._speller.folding.case_variant
+        rows = zip(spelled.owners.tolist(), spelled.forms.tolist(), strict=True)
+        self._shown += [case_variant(texts[index], case) for index, case in rows]
+        spelled = spelled.of(np.repeat(word_ids, len(forms)))
+        weights = self._tables.weights_of(spelled.owners) + _by_id(bonuses, spelled.owners)
+        shown = np.arange(first, FIRST_SHOWN + len(self._shown))
+        return [spelled._replace(forms=shown, weights=spelled.weights + weights)]
 
     def _said_otherwise(self, entry: tuple[str, dict[str, float]], word_id: int) -> Spellings:
         """A name comes back as it was given. Its own spelling counts too, if it has one."""

@@ -1,22 +1,33 @@
 """Reads a word as people write it, with capitals and punctuation, into a graph of spellings."""
 
+import contextlib
 import itertools
 import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import torch
 
-from ..alphabet import Alphabet
-from ..alphabet.folding import APOSTROPHES
-from ..alphabet.lattice import Lattice, chain, lattice_at, lattice_of, shortest_path
-from ..alphabet.spelling import Unspellable, speller_for
-from ..lexicon import Lexicon
+from ...alphabet import Alphabet
+from ...alphabet.folding import APOSTROPHES
+from ...alphabet.lattice import Lattice, chain, lattice_at, lattice_of, shortest_path
+from ...alphabet.spelling import Unspellable, speller_for
+from ...lexicon import Lexicon
 
 _READ_ALOUD = "#%&*@§‰"  # Unicode calls these punctuation, but alone they stand for words.
+_BREAK = "\u2e3b"  # A dash that no alphabet has: a separator may or may not stand in its place.
+_MOST_CLITICS = 4
 
 Parts = list[list[Lattice]]  # One after another, each in any of its spellings.
+
+
+class Leeway(NamedTuple):
+    """How an item's frames may differ from its text."""
+
+    unread: str = ""  # Punctuation that the alphabet has, and that may be missing.
+    any_case: bool = False
 
 
 class Reader:
@@ -29,26 +40,68 @@ class Reader:
         # A lexicon that spells by letters knows no other spellings than the speller does.
         self._dictionary = None if lexicon is None or lexicon._compiled.by_letters else lexicon
 
-    def read(self, word: str, as_read: str) -> tuple[int | None, list[int]]:
+        self.can_spell, self.fold = self._speller.can_spell, self._speller.fold
+        letters = "".join(self._speller.characters)
+        self.has_both_cases = letters != letters.lower() and letters != letters.upper()
+
+    def read(self, word: str, as_read: str, leeway: Leeway) -> tuple[int | None, list[int]]:
         """Its id, and the fields of its `LetterArc`s. Mere punctuation may have none.
 
-        `as_read` is the word itself, or in visual order the text that is read in its place.
+        `as_read` is the word without markup, or in visual order the text that is read in its place.
         """
+        word = word if self._alphabet._visual else as_read
         word_id = self.find(word)
         if word_id is None and (bare := _without_punctuation(word)[1]) != word:
             word_id = self.find(bare)
         has_spelling = self._dictionary is not None and word_id is not None
-        if not (has_spelling or (len(word) > 1 and self._alphabet._columns(word))):
+        if not (has_spelling or self.is_token(word)):
             word = as_read
+        ways = [_arcs(parts)] if (parts := self._checked_parts(word)) else []
+        for other in self._others(word, leeway) if ways else ():
+            with contextlib.suppress(Unspellable):
+                ways += [_arcs(parts)] if (parts := self._parts(other)) else []
+        return word_id, [field for arc in (_arcs([ways]) if ways else ()) for field in arc]
+
+    def is_token(self, text: str) -> bool:
+        return len(text) > 1 and bool(self._alphabet._columns(text))
+
+    def has_reading(self, word: str) -> bool:
         try:
-            parts = self._parts(word)
+            self._checked_parts(word)
         except Unspellable:
-            if not _is_silent(word):
+            return False
+        return True
+
+    def _checked_parts(self, word: str) -> Parts:
+        try:
+            parts = self._parts(word) if word else []
+        except Unspellable:
+            if not is_silent(word):
                 raise
             parts = []
-        if not parts and not _is_silent(word):
-            raise Unspellable(next(c for c in word if not _is_silent(c)))
-        return word_id, [field for arc in _arcs(parts) for field in arc]
+        if not parts and not is_silent(word):
+            raise Unspellable(next(c for c in word if not is_silent(c)))
+        return parts
+
+    def _others(self, word: str, leeway: Leeway) -> list[str]:
+        """The word without its unread marks before, inside or after it, and in other cases."""
+        forms = [word]
+        if not set(word).isdisjoint(leeway.unread):
+            before, bare, after = _without_punctuation(word)
+            dropped = dict.fromkeys(map(ord, leeway.unread), "")
+            parted = {c: "" if chr(c) in APOSTROPHES else _BREAK for c in dropped}
+            choices = (
+                {before, before.translate(dropped)},
+                {bare, bare.translate(parted)},
+                {after, after.translate(dropped)},
+            )
+            forms = sorted(map("".join, itertools.product(*choices)))
+        if leeway.any_case:
+            case = self._speller.folding.case
+            small = [case.lower(form) for form in forms]
+            forms += [*small, *map(case.upper, forms), *(form.title() for form in small)]
+            forms += map(case.capitalised, small)
+        return [form for form in dict.fromkeys(forms) if form and form != word]
 
     def find(self, word: str) -> int | None:
         if self._lexicon is None:
@@ -65,6 +118,8 @@ class Reader:
             before, bare, after = _without_punctuation(word)
             if bare != word and (listed := self._listed(self._dictionary, bare)):
                 return [*self._tokens(before), listed, *self._tokens(after)]
+            if clitics := self._clitics(self._dictionary, bare):
+                return [*self._tokens(before), *clitics, *self._tokens(after)]
         if word.isalpha() or self.find(word) is not None:
             return [spellings] if (spellings := self._by_letters(word)) else []
         if (columns := self._alphabet._columns(word)) and not self._alphabet._text(columns):
@@ -73,6 +128,17 @@ class Reader:
         if pieces == [word]:
             return [spellings] if (spellings := self._by_letters(word)) else []
         return self._joined([parts for parts in map(self._parts, pieces) if parts])
+
+    def _clitics(self, lexicon: Lexicon, word: str) -> Parts:
+        """The listed parts of an elision or a possessive. Either may hold the apostrophe."""
+        places = [at for at, c in enumerate(word) if c in APOSTROPHES]
+        for at in places if len(places) <= _MOST_CLITICS else ():
+            for end, start in (at + 1, at + 1), (at, at), (at, at + 1):
+                if first := self._listed(lexicon, word[:end]):
+                    rest = self._listed(lexicon, word[start:])
+                    if others := [rest] if rest else self._clitics(lexicon, word[at + 1 :]):
+                        return self._joined([[first], others])
+        return []
 
     def _joined(self, pieces: list[Parts]) -> Parts:
         """The network may or may not have read a separator where a hyphen, say, was passed over."""
@@ -141,7 +207,7 @@ def _is_mark(character: str) -> bool:
     return unicodedata.category(character) in ("Mn", "Cf")
 
 
-def _is_silent(word: str) -> bool:
+def is_silent(word: str) -> bool:
     categories = map(unicodedata.category, word)
     return all(c[0] in "PZ" or c == "Cf" for c in categories) and not set(word) & set(_READ_ALOUD)
 

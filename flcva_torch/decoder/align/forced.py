@@ -2,24 +2,37 @@
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import torch
 
-from .._native import interruptible, ops, tensor
-from ..alphabet.spelling import Unspellable
-from ..hypothesis import Hypothesis, Word
-from ..hypothesis.spaces import joined, split
-from ..hypothesis.timings import Timings
-from ..hypothesis.visual import Mirrored
-from .options import Options
-from .tables import Tables
-from .written import Reader
+from ..._native import interruptible, ops, tensor
+from ...alphabet.spelling import Unspellable
+from ...hypothesis import Hypothesis, Word
+from ...hypothesis.timings import Timings
+from ...hypothesis.visual import Mirrored
+from ..options import Options
+from ..tables import Tables
+from .heard import Heard
+from .reader import Reader, is_silent
+from .spoken import Line, Spoken
 
 _WILDCARD = -1
 
-Written = tuple[str, str]  # A word as given, and what is read in its place.
-Entry = tuple[int, int | None, bool]  # Of a word as given: its graph, its id and `unknown`.
+
+class Entry(NamedTuple):
+    """What a word of a text is read as."""
+
+    graph: int
+    is_optional: bool
+    id: int | None = None
+    unknown: bool = False
+
+    @property
+    def stands_in(self) -> bool:
+        """Whether it is a wildcard because it cannot be spelled."""
+        return self.graph == _WILDCARD and self.unknown
 
 
 def align_texts(
@@ -33,7 +46,10 @@ def align_texts(
     alphabet = options.lexicon.alphabet
     reader = Reader(alphabet, options.lexicon or None, tables.network)
     texts = _checked_texts(given, len(frames))
-    lines = [_Line(text, options, reader) for text in texts]
+    sizes = lengths.tolist() or [frames.shape[1]] * len(frames)
+    heard = [Heard(options, frames[item, :size]) for item, size in enumerate(sizes)]
+    pairs = zip(texts, heard, strict=True)
+    lines = [Line(text, options, reader, own, cut=wildcard is not None) for text, own in pairs]
     entries, arcs, graph_ends = _spell(reader, [line.read for line in lines], wildcard)
     scores, exact, counts, letters, *by_word = interruptible(
         ops.align_texts.default,
@@ -42,15 +58,15 @@ def align_texts(
         tables.rules,
         tensor(arcs, np.int32),
         tensor(graph_ends, np.int64),
-        tensor([entries[word][0] for line in lines for word in line.read], np.int32),
+        tensor([x for line in lines for word in line.read for x in entries[word][:2]], np.int32),
         tensor(list(itertools.accumulate(len(line.read) for line in lines)), np.int64),
     )
     columns = [column.tolist() for column in by_word]
     results: list[Hypothesis | None] = []
     letter = word = 0
-    sizes = lengths.tolist() or [frames.shape[1]] * len(frames)
-    rows = zip(lines, sizes, scores.tolist(), exact.tolist(), counts.tolist(), strict=True)
-    for line, size, score, proved, count in rows:
+    has_stand_ins = any(entry.stands_in for entry in entries.values())
+    rows = zip(lines, heard, sizes, scores.tolist(), exact.tolist(), counts.tolist(), strict=True)
+    for line, greedy, size, score, proved, count in rows:
         if count < 0:
             results.append(None)
             continue
@@ -59,41 +75,35 @@ def align_texts(
         timings.letters = letters[letter : (letter := letter + count)]
         own = slice(word, word := word + len(line.read))
         timings.starts, timings.ends, timings.confidences = (column[own] for column in columns)
+        if has_stand_ins:
+            _share_out(timings, line, entries, greedy)
         if alphabet._visual:
             timings = Mirrored(timings, size, line.places)
         words = [
-            Word(line.read[place][0], *entries[line.read[place]][1:], timings, at)
+            Word(line.read[place].word, *entries[line.read[place]][2:], timings, at)
             for at, place in enumerate(line.places)
         ]
         results.append(Hypothesis(line.text, score, bool(proved), words, (timings,)))
     return results
 
 
-class _Line:
-    """One item's text.
-
-    Attributes:
-        read: Its words in the order of the frames that the operator gets.
-        places: For each word in the order of the text, its index in `read`.
-    """
-
-    def __init__(self, given: str | list[str], options: Options, reader: Reader) -> None:
-        alphabet = options.lexicon.alphabet
-        words = given.split() if isinstance(given, str) else given
-        self.text = " ".join(words)
-        if not isinstance(given, str):
-            self.text = self.text if options.spaces else joined(words, alphabet)
-        elif options.mode == "word":
-            if len(words) > 1 and reader.find(self.text) is not None:
-                words = [self.text]
-        elif not options.spaces:
-            words = split(given, lambda word: reader.find(word) is not None, alphabet)
-        if alphabet._visual:
-            order = alphabet._visual.line_as_read(words)
-            self.read = [(words[index], read) for index, read in order]
-            self.places = sorted(range(len(words)), key=lambda place: order[place][0])
-        else:
-            self.read, self.places = list(zip(words, words, strict=True)), list(range(len(words)))
+def _share_out(timings: Timings, line: Line, entries: dict[Spoken, Entry], heard: Heard) -> None:
+    """Of words in a row that cannot be spelled, the search gives the first all the frames."""
+    own = [entries[word] for word in line.read]
+    starts, ends = timings.starts, timings.ends
+    placed = [
+        start < end and not entry.stands_in
+        for start, end, entry in zip(starts, ends, own, strict=True)
+    ]
+    for is_placed, group in itertools.groupby(range(len(own)), placed.__getitem__):
+        stretch = list(group)
+        if is_placed or not (run := [at for at in stretch if own[at].stands_in]):
+            continue
+        sizes = [sum(map(str.isalnum, line.read[at].read)) or 1 for at in run]
+        start = min((starts[at] for at in run if starts[at] < ends[at]), default=ends[run[-1]])
+        spans = dict(zip(run, heard.shared(start, ends[run[-1]], sizes), strict=False))
+        for at in range(run[0], stretch[-1] + 1) if spans else ():
+            starts[at], ends[at] = spans.get(at) or (ends[at - 1], ends[at - 1])
 
 
 def _checked_texts(texts: Iterable[str | Sequence[str]], items: int) -> list[str | list[str]]:
@@ -116,10 +126,10 @@ def _checked_texts(texts: Iterable[str | Sequence[str]], items: int) -> list[str
 
 
 def _spell(
-    reader: Reader, texts: list[list[Written]], wildcard: str | None
-) -> tuple[dict[Written, Entry], list[int], list[int]]:
+    reader: Reader, texts: list[list[Spoken]], wildcard: str | None
+) -> tuple[dict[Spoken, Entry], list[int], list[int]]:
     """Each different word's entry, the fields of all their arcs, and where each graph ends."""
-    entries: dict[Written, Entry] = {}
+    entries: dict[Spoken, Entry] = {}
     if wildcard is not None:
         if not isinstance(wildcard, str):
             raise TypeError(f"wildcard must be a word, such as '*', not {wildcard!r}")
@@ -128,25 +138,29 @@ def _spell(
     arcs: list[int] = []
     graph_ends: list[int] = []
     for item, text in enumerate(texts):
-        for written in text:
-            if (word := written[0]) == wildcard:
-                entries[written] = _WILDCARD, None, False
-            if written in entries:
+        for spoken in text:
+            if (word := spoken.word) == wildcard:
+                entries[spoken] = Entry(_WILDCARD, is_optional=False)
+            if spoken in entries:
                 continue
             try:
-                word_id, own = reader.read(*written)
+                word_id, own = reader.read(word, spoken.read, spoken.leeway)
             except Unspellable as error:
-                if wildcard is None:
+                if wildcard is not None:
+                    entries[spoken] = Entry(_WILDCARD, not spoken.is_part, unknown=True)
+                    continue
+                if not spoken.is_note:
                     raise ValueError(
                         f"the word {word!r:.80} of item {item} cannot be spelled: it is not in the "
                         f"lexicon, and the alphabet has no {error.symbol!r}. Write it out as it is "
                         "read, or name a wildcard to let it stand for any frames."
                     ) from None
-                entries[written] = _WILDCARD, None, True
+                word_id, own = None, []
             except ValueError as error:
                 raise ValueError(f"the word {word!r:.80} of item {item}: {error}") from None
-            else:
-                entries[written] = len(graph_ends), word_id, word_id is None and bool(own)
-                arcs += own
-                graph_ends.append(len(arcs) // 3)
+            is_unread = is_silent(spoken.read) and not set(word).isdisjoint(spoken.leeway.unread)
+            is_optional, unknown = spoken.is_note or is_unread, word_id is None and bool(own)
+            entries[spoken] = Entry(len(graph_ends), is_optional, word_id, unknown)
+            arcs += own
+            graph_ends.append(len(arcs) // 3)
     return entries, arcs, graph_ends
