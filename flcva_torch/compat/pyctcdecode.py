@@ -26,8 +26,7 @@ from ..decoder.checks.blank import BlankCheck
 from ..decoder.options import number
 from ..ngram import NGram
 from .pyctcdecode_call import Call, single_words
-
-WordFrames = list[tuple[str, tuple[int, int]]]
+from .pyctcdecode_text import WordFrames
 
 
 @public("flcva_torch.compat")
@@ -120,7 +119,7 @@ class BeamSearchDecoderCTC:
     ) -> list[str]:
         """`decode` for each item, on torch's threads. The pool is ignored."""
         call = self._call(token_min_logp, hotwords, hotword_weight)
-        return [best.text for best in call.best_of_each(logits_list)]
+        return call.best_of_each(logits_list)
 
     def decode_beams(
         self,

@@ -19,15 +19,15 @@ from ..decoder import LexiconDecoder
 from ..decoder.checks.blank import BlankCheck
 from ..decoder.inputs import as_floats
 from ..decoder.options import MAX_NBEST, number
-from ..hypothesis import Hypothesis
 from ..lattice import Lattice
+from .pyctcdecode_text import LabelWriter, WordFrames
 
 _BATCH_SIZE = 32  # Items that are padded to one length at a time.
 _ROUNDING = 1e-3
 _LOWEST = math.log(1e-15)
 
 _Search = Callable[[torch.Tensor, list[int]], list[list[Any]]]
-_Beam = tuple[str, list[tuple[str, tuple[int, int]]], float | None, float]
+_Beam = tuple[str, WordFrames, float | None, float]
 
 
 @dataclass(frozen=True)
@@ -41,9 +41,10 @@ class Call:
     hotwords: dict[str, float] | None
     blank_check: BlankCheck
 
-    def best_of_each(self, logits_list: Iterable[Any]) -> list[Hypothesis]:
+    def best_of_each(self, logits_list: Iterable[Any]) -> list[str]:
         decode = partial(self.decoder.decode, hotwords=self.hotwords)
-        return [found[0] for found in self._each(logits_list, decode)]
+        items = self._each(logits_list, decode)
+        return [LabelWriter(self.alphabet).text(found[0]) for found in items]
 
     def beams_of_each(
         self, logits_list: Iterable[Any], beam_width: int, beam_prune_logp: float, with_state: bool
@@ -56,7 +57,7 @@ class Call:
                 warnings.filterwarnings("ignore", "the lattices of .* were narrowed")
                 width = margin if most > 1 else 0
                 found = self.decoder.lattices(frames, lengths, width=width, hotwords=self.hotwords)
-            return [_beams(lattice, most, margin) for lattice in found]
+            return [_beams(lattice, most, margin, LabelWriter(self.alphabet)) for lattice in found]
 
         found = list(self._each(logits_list, search))
         return (
@@ -98,23 +99,35 @@ class Call:
         return usable
 
 
-def _beams(lattice: Lattice, most: int, margin: float) -> list[_Beam]:
+def _beams(lattice: Lattice, most: int, margin: float, writer: LabelWriter) -> list[_Beam]:
     """The first is what `decode` gives, even if that was not proved and another is better."""
     if (best := lattice.best) is None:
         return []
-    frames = [(word.text, (word.start, word.end)) for word in best.words if word.text]
-    beams: dict[str, _Beam] = {best.text: (best.text, frames, best.acoustic_score, best.score)}
-    places = {id(arc): (arc.text, (arc.start, arc.end)) for arc in lattice.arcs}
-    for path in lattice.paths(most):
-        logit_score = sum([arc.acoustic_score for arc in path])
-        score = logit_score + sum([arc.language_score for arc in path])
-        if score < best.score - margin:
-            break
-        frames = [places[id(arc)] for arc in path if arc.text]
+    text, frames = writer.text(best), writer.word_frames(best)
+    beams: dict[str, _Beam] = {text: (text, frames, best.acoustic_score, best.score)}
+    for frames, logit_score, score in _readings(lattice, most, best.score - margin, writer):
         text = " ".join([word for word, _ in frames])
         if text not in beams and score <= best.score + _ROUNDING:
             beams[text] = text, frames, logit_score, min(score, best.score)
     return list(beams.values())[:most]
+
+
+def _readings(
+    lattice: Lattice, most: int, lowest: float, writer: LabelWriter
+) -> Iterator[tuple[WordFrames, float | None, float]]:
+    """The words and both scores of each path down to `lowest`, best first."""
+    if writer.is_needed:  # Arcs are faster to read than hypotheses, but have no tokens.
+        for found in lattice.nbest(most):
+            if found.score >= lowest:
+                yield writer.word_frames(found), found.acoustic_score, found.score
+        return
+    places = {id(arc): (arc.text, (arc.start, arc.end)) for arc in lattice.arcs}
+    for path in lattice.paths(most):
+        logit_score = sum([arc.acoustic_score for arc in path])
+        score = logit_score + sum([arc.language_score for arc in path])
+        if score < lowest:
+            return
+        yield [places[id(arc)] for arc in path if arc.text], logit_score, score
 
 
 @lru_cache(maxsize=8)

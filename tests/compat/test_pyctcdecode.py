@@ -4,6 +4,7 @@ import itertools
 import json
 import math
 import pickle
+import unicodedata
 
 import numpy as np
 import pytest
@@ -236,3 +237,45 @@ def test_the_unigrams_encoding_may_be_given(tmp_path):
 def test_a_bad_call_says_what_is_wrong(decoder, arguments, error, message):
     with pytest.raises(error, match=message):
         decoder.decode_beams(**{"logits": A_BAT} | arguments)
+
+
+UNCOMPOSED = {
+    "letters that decompose": ["", " ", "\u09b9", "\u09df", "\u09af", "\u09bc"],
+    "an accent both ways": ["", " ", "e", "\u0301", "\xe9", "e\u0301"],
+    "marks in any order": ["", " ", "\u0628", "\u0651", "\u064e"],
+    "jamo": ["", " ", "\u1112", "\u1161", "\u11ab"],
+    "a vowel in two parts": ["", " ", "\u0b95", "\u0bc6", "\u0bbe"],
+    "signs that compose to letters": ["", " ", "\u212a", "K", "\u2126", "\u037e"],
+    "no separator": ["", "\uf900", "\u8c48", "a"],
+    "subwords": ["", "▁e", "▁e\u0301", "\u0301", "t", "▁\xe9", "▁"],
+}
+
+
+@pytest.mark.parametrize("labels", UNCOMPOSED.values(), ids=UNCOMPOSED)
+def test_every_call_returns_the_labels_in_their_own_normal_form(labels):
+    decoder = build_ctcdecoder(labels)
+    for seed in range(40):
+        logits = np.random.default_rng(seed).normal(size=(12, len(labels))) * 3
+        logits[0, 1] = 30  # Subwords must open with a piece that starts a word.
+        path = [labels[column] for column, _ in itertools.groupby(logits.argmax(1))]
+        text = " ".join("".join(path).replace("▁", " ").split())
+        assert [decoder.decode(logits)] == decoder.decode_batch(None, [logits]) == [text]
+        [beams] = decoder.decode_beams_batch(None, [logits])
+        assert beams[0][0] == decoder.decode_beams(logits)[0][0] == text
+        for beam, frames, *_ in beams:
+            assert beam == " ".join(word for word, _ in frames)
+            assert set(beam) <= set(" ".join(labels))
+
+
+@pytest.mark.parametrize("form", ["NFC", "NFD"])
+@pytest.mark.parametrize("has_model", [False, True])
+def test_later_beams_listed_words_and_hotwords_keep_the_labels_form(form, has_model):
+    labels = ["", " ", "a", "e", "\u0301", "\xe9"]
+    listed = unicodedata.normalize(form, "\xe9")
+    model = NGram.from_text([f"{listed} a{listed}", "a"], 2) if has_model else None
+    decoder = build_ctcdecoder(labels, model)
+    logits = spoken(labels, ["\xe9", " ", {"a": 0, "e": -2}, "", "e", "\u0301"])
+    first, second = decoder.decode_beams(logits, beam_prune_logp=-30, hotwords=[listed])
+    assert first[:3] == ("\xe9 ae\u0301", None, [("\xe9", (0, 1)), ("ae\u0301", (2, 6))])
+    assert second[:3] == ("\xe9 ee\u0301", None, [first[2][0], ("ee\u0301", (2, 6))])
+    assert second[3] == pytest.approx(first[3] - 2, abs=1e-3)

@@ -287,3 +287,19 @@ def test_bad_arguments_are_named(make, options, message):
 def test_wrong_class_count_is_reported_with_a_sil_score_too(make):
     with pytest.raises(ValueError, match="1 classes but the alphabet has 5"):
         make(sil_score=1)(torch.zeros(1, 3, 1))
+
+
+@pytest.mark.parametrize("has_model", [False, True])
+def test_words_and_tokens_keep_their_normal_form(make, has_model):
+    tokens = ["-", "|", "e", "\u0301", "\xe9", "\u09df", "\u2126", "\u03a9"]
+    words = ["e\u0301", "\xe9", "\u09df", "\u2126", "\u03a9"]
+    lexicon = "".join(f"{word} {' '.join(word)} |\n" for word in words)
+    path = list("|".join(words))
+    frames = reading(path, tokens)[None]
+    over_words = NGram.from_text([" ".join(words)], 2) if has_model else None
+    over_tokens = NGram.from_text([" ".join(path)], 2) if has_model else None
+    listed, free = make(lexicon, tokens, lm=over_words), ctc_decoder(None, tokens, over_tokens)
+    assert listed(frames)[0][0].words == words
+    assert listed.word_dict.map_indices_to_entries(range(5)) == words
+    for decoder in (listed, free):
+        assert decoder.idxs_to_tokens(decoder(frames)[0][0].tokens) == path
