@@ -10,7 +10,7 @@ from typing import Any
 
 from .._files.envelope import PathLike
 from .._pickles import public
-from .._pretrained.folder import LABELS, download
+from .._pretrained.folder import LABELS, LANGUAGE_MODEL, download
 from .._pretrained.labels import SEPARATOR, alphabet_of, are_subwords, labels_of, labels_of_alphabet
 from .._pretrained.language_model import (
     find_model,
@@ -21,6 +21,7 @@ from .._pretrained.language_model import (
 from .._pretrained.tokens import read_alphabet, read_labels
 from .._pretrained.weights import Weights
 from .._pretrained.words import known_words, lexicon_of
+from ..alphabet import Alphabet
 from ..decoder import LexiconDecoder
 from ..decoder.checks.blank import BlankCheck
 from ..decoder.options import number
@@ -42,9 +43,9 @@ class BeamSearchDecoderCTC:
         self._labels = list(alphabet.labels) if hasattr(alphabet, "labels") else labels_of(alphabet)
         # Labels that cannot end a word get a separator that never occurs, so the text is one word.
         ends_words = SEPARATOR in self._labels or are_subwords(self._labels)
-        self._alphabet = alphabet_of(self._labels + [SEPARATOR] * (not ends_words))
-        self._decoder = LexiconDecoder(self._alphabet, mode="sequence")
-        self._check = BlankCheck(self._alphabet, 'If it is the blank, make its label "".')
+        columns = alphabet_of(self._labels + [SEPARATOR] * (not ends_words))
+        self._decoder = LexiconDecoder(columns, mode="sequence")
+        self._check = BlankCheck(columns, 'If it is the blank, make its label "".')
         self._source: Path | None = None
         self._unigrams: Sequence[str] = ()
         self._weights = Weights()
@@ -59,19 +60,31 @@ class BeamSearchDecoderCTC:
         weights = Weights(**language_model.serializable_attrs)
         self._use_model(path, sorted(language_model._unigram_set), weights)
 
+    @property
+    def _alphabet(self) -> "_Labels":
+        """pyctcdecode has no public way to the labels, so programs read them here."""
+        return _Labels(list(self._labels))
+
+    @property
+    def _columns(self) -> Alphabet:
+        return self._decoder._options.lexicon.alphabet
+
     def _use_model(
         self, model: PathLike | NGram, unigrams: Sequence[str], weights: Weights
     ) -> None:
         lm = model if isinstance(model, NGram) else NGram.from_file(model)
         self._source = None if isinstance(model, NGram) else Path(model).absolute()
         self._unigrams, self._weights = known_words(unigrams, lm), weights
-        lexicon = lexicon_of(self._unigrams, self._alphabet)
-        self._decoder = LexiconDecoder(
-            lexicon,
+        self._decoder = self._decoder_for(lm, weights)
+
+    def _decoder_for(self, lm: NGram, weights: Weights) -> LexiconDecoder:
+        words = self._unigrams if _heeds_unigrams(weights) else lm.words
+        return LexiconDecoder(
+            lexicon_of(words, self._columns),
             mode="sequence",
             lm=lm,
             allow_unknown=True,
-            **weights.options(self._alphabet),
+            **weights.options(self._columns),
         )
 
     def reset_params(
@@ -88,9 +101,13 @@ class BeamSearchDecoderCTC:
             unk_score_offset=unk_score_offset,
             score_boundary=lm_score_boundary,
         )
-        if self._decoder.lm is not None and weights != self._weights:
-            self._decoder = self._decoder.replace(**weights.options(self._alphabet))
-            self._weights = weights
+        if (lm := self._decoder.lm) is None or weights == self._weights:
+            return
+        if _heeds_unigrams(weights) == _heeds_unigrams(self._weights):
+            self._decoder = self._decoder.replace(**weights.options(self._columns))
+        else:
+            self._decoder = self._decoder_for(lm, weights)
+        self._weights = weights
 
     def decode(
         self,
@@ -136,10 +153,12 @@ class BeamSearchDecoderCTC:
 
         Each is ``(text, None, [(word, (start, end)), ...], logit_score, lm_score)``. The first
         score is the network's alone, and the second has everything. They come from a lattice.
+        With `prune_history`, only the best is kept of those that end in the same words.
         """
         _refuse_state(lm_start_state)
         call = self._call(token_min_logp, hotwords, hotword_weight)
-        return call.beams_of_each([logits], beam_width, beam_prune_logp, with_state=True)[0]
+        [beams] = call.beams_of_each([logits], beam_width, beam_prune_logp, prune_history)
+        return [(text, None, frames, logit, total) for text, frames, logit, total in beams]
 
     def decode_beams_batch(
         self,
@@ -154,16 +173,16 @@ class BeamSearchDecoderCTC:
     ) -> list[list[tuple[str, WordFrames, float, float]]]:
         """`decode_beams` for each item, without the second field. The pool is ignored."""
         call = self._call(token_min_logp, hotwords, hotword_weight)
-        return call.beams_of_each(logits_list, beam_width, beam_prune_logp, with_state=False)
+        return call.beams_of_each(logits_list, beam_width, beam_prune_logp, prune_history)
 
     def _call(
         self, token_min_logp: float, hotwords: Iterable[str] | None, hotword_weight: float
     ) -> Call:
         floor = number("token_min_logp", token_min_logp, -math.inf, math.inf)
-        bonuses = dict.fromkeys(single_words(hotwords, self._alphabet), hotword_weight)
+        bonuses = dict.fromkeys(single_words(hotwords, self._columns), hotword_weight)
         self._decoder._search.blank_check.stop()  # It would see the frames only once pruned.
         hot = bonuses or None
-        return Call(self._decoder, self._alphabet, self._labels, floor, hot, self._check)
+        return Call(self._decoder, self._columns, self._labels, floor, hot, self._check)
 
     def save_to_dir(self, filepath: PathLike) -> None:
         """Writes ``alphabet.json`` and ``language_model``, which pyctcdecode can load too."""
@@ -174,6 +193,15 @@ class BeamSearchDecoderCTC:
         content = {"labels": self._labels, "is_bpe": are_subwords(self._labels)}
         (folder / LABELS).write_text(json.dumps(content), "utf-8")
 
+    @staticmethod
+    def parse_directory_contents(filepath: PathLike) -> dict[str, str | None]:
+        """The paths of a saved decoder's ``alphabet`` and ``language_model``, which may be None."""
+        names = os.listdir(filepath)
+        if LABELS not in names:
+            raise ValueError(f"{filepath} has no {LABELS}. Is it a folder that save_to_dir wrote?")
+        model = os.path.join(filepath, LANGUAGE_MODEL) if LANGUAGE_MODEL in names else None
+        return {"alphabet": os.path.join(filepath, LABELS), "language_model": model}
+
     @classmethod
     def load_from_dir(
         cls, filepath: PathLike, unigram_encoding: str | None = None
@@ -183,7 +211,7 @@ class BeamSearchDecoderCTC:
         labels = read_labels(folder) or labels_of_alphabet(read_alphabet(folder))
         decoder = cls(_Labels(labels))
         if path := find_model(folder):
-            unigrams = read_unigrams(folder, decoder._alphabet, unigram_encoding)
+            unigrams = read_unigrams(folder, decoder._columns, unigram_encoding)
             decoder._use_model(path, unigrams, read_weights(folder) or Weights())
         return decoder
 
@@ -207,6 +235,10 @@ class _Labels:
     """Labels that have pyctcdecode's names already, and must not be renamed again."""
 
     labels: list[str]
+
+    @property
+    def is_bpe(self) -> bool:
+        return are_subwords(self.labels)
 
 
 def build_ctcdecoder(
@@ -242,6 +274,11 @@ def build_ctcdecoder(
         weights = Weights(alpha, beta, unk_score_offset, lm_score_boundary)
         decoder._use_model(kenlm_model_path, [] if unigrams is None else list(unigrams), weights)
     return decoder
+
+
+def _heeds_unigrams(weights: Weights) -> bool:
+    """In pyctcdecode, the offset is all that a model's word loses by not being a unigram."""
+    return weights.unk_score_offset < 0
 
 
 def _refuse_state(state: Any) -> None:

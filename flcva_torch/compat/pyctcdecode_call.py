@@ -47,7 +47,11 @@ class Call:
         return [LabelWriter(self.alphabet).text(found[0]) for found in items]
 
     def beams_of_each(
-        self, logits_list: Iterable[Any], beam_width: int, beam_prune_logp: float, with_state: bool
+        self,
+        logits_list: Iterable[Any],
+        beam_width: int,
+        beam_prune_logp: float,
+        prune_history: bool,
     ) -> list[Any]:
         most = int(min(number("beam_width", beam_width, 1, math.inf), MAX_NBEST))
         margin = -number("beam_prune_logp", beam_prune_logp, -math.inf, 0)
@@ -59,10 +63,12 @@ class Call:
                 found = self.decoder.lattices(frames, lengths, width=width, hotwords=self.hotwords)
             return [_beams(lattice, most, margin, LabelWriter(self.alphabet)) for lattice in found]
 
-        found = list(self._each(logits_list, search))
-        return (
-            [[(text, None, *rest) for text, *rest in own] for own in found] if with_state else found
-        )
+        items = self._each(logits_list, search)
+        if not prune_history:
+            return list(items)
+        # pyctcdecode compares the word in progress and the model's history, of at least one word.
+        words = max(2, 0 if self.decoder.lm is None else self.decoder.lm.order)
+        return [_best_of_each_ending(beams, words) for beams in items]
 
     def _each(self, logits_list: Iterable[Any], search: _Search) -> Iterator[list[Any]]:
         items = (_as_log_probs(logits, self.labels) for logits in logits_list)
@@ -110,6 +116,13 @@ def _beams(lattice: Lattice, most: int, margin: float, writer: LabelWriter) -> l
         if text not in beams and score <= best.score + _ROUNDING:
             beams[text] = text, frames, logit_score, min(score, best.score)
     return list(beams.values())[:most]
+
+
+def _best_of_each_ending(beams: list[_Beam], words: int) -> list[_Beam]:
+    kept: dict[tuple[str, ...], _Beam] = {}
+    for beam in beams:
+        kept.setdefault(tuple(beam[0].split(" ")[-words:]), beam)
+    return list(kept.values())
 
 
 def _readings(

@@ -12,6 +12,7 @@ import torch
 
 from .._files.envelope import PathLike
 from .._pickles import public
+from .._warnings import warn
 from ..alphabet import Alphabet
 from ..decoder import LexiconDecoder
 from ..decoder.inputs import Lengths, as_floats, as_tensor
@@ -147,7 +148,8 @@ class CTCDecoder:
     def _adjusted(self, emissions: torch.Tensor) -> torch.Tensor:
         """Gives a repeated token the best of its columns, and each silent frame `sil_score`."""
         emissions, twins = as_tensor("emissions", emissions), self.tokens_dict.twins
-        fits = emissions.shape[-1:] == (len(self._lexicon.alphabet),)
+        emissions = _listed_columns(emissions, classes := len(self._lexicon.alphabet))
+        fits = emissions.shape[-1:] == (classes,)
         if not ((self._sil_score or twins) and fits):
             return emissions  # The decoder says what is wrong with those that do not fit.
         emissions = as_floats(emissions.detach()).to("cpu", torch.float32, copy=True)
@@ -172,6 +174,18 @@ class CTCDecoder:
     def _words_of(self, found: Hypothesis) -> list[str]:
         listed = self._lexicon.words
         return [self._unk_word if word.id is None else listed[word.id] for word in found.words]
+
+
+def _listed_columns(emissions: torch.Tensor, classes: int) -> torch.Tensor:
+    """torchaudio takes columns after the last token's, as from a padded output layer."""
+    if emissions.ndim < 2 or emissions.shape[-1] <= classes:
+        return emissions
+    warn(
+        f"emissions has more columns than the {classes} tokens, and the rest are ignored. "
+        "Are tokens missing, or are the frames in the last dimension? "
+        f"If not, pass emissions[..., :{classes}]."
+    )
+    return emissions[..., :classes]
 
 
 def _whole_frames(lengths: Lengths) -> Lengths:

@@ -279,3 +279,43 @@ def test_later_beams_listed_words_and_hotwords_keep_the_labels_form(form, has_mo
     assert first[:3] == ("\xe9 ae\u0301", None, [("\xe9", (0, 1)), ("ae\u0301", (2, 6))])
     assert second[:3] == ("\xe9 ee\u0301", None, [first[2][0], ("ee\u0301", (2, 6))])
     assert second[3] == pytest.approx(first[3] - 2, abs=1e-3)
+
+
+@pytest.mark.parametrize(("order", "count"), [(None, 4), (1, 4), (2, 4), (3, 8)])
+def test_prune_history_keeps_the_best_beam_of_each_ending(order, count):
+    labels = ["", " ", "a", "b"]
+    decoder = build_ctcdecoder(labels, order and NGram.from_text(["a b", "b a"], order), alpha=0.1)
+    logits = spoken(
+        labels, [frame for gap in (1, 2, 4, 8) for frame in (" ", {"a": 0, "b": -gap / 9})]
+    )
+    beams = decoder.decode_beams(logits, prune_history=True)
+    every = decoder.decode_beams(logits)
+    assert (len(every), len(beams), beams[0]) == (16, count, every[0])
+    assert beams == [beam for beam in every if beam in beams]
+    assert len(decoder.decode_beams_batch(None, [logits], prune_history=True)[0]) == count
+
+
+def test_the_unigrams_do_not_matter_at_an_offset_of_zero(model):
+    expected = build_ctcdecoder(LABELS, model, unk_score_offset=0).decode_beams(A_BAT)
+    decoder = build_ctcdecoder(LABELS, model, ["A", "BAT"], unk_score_offset=0)
+    assert decoder.decode_beams(A_BAT) == expected
+    decoder.reset_params(unk_score_offset=-10)
+    assert decoder.decode(A_BAT) == "A BAT"
+    decoder.reset_params(unk_score_offset=0)
+    assert decoder.decode_beams(A_BAT) == expected
+
+
+def test_the_labels_are_where_programs_look_for_them(decoder):
+    assert (decoder._alphabet.labels, decoder._alphabet.is_bpe) == (LABELS, False)
+    assert build_ctcdecoder(["a", "##b"])._alphabet.is_bpe
+    assert BeamSearchDecoderCTC(decoder._alphabet).decode(A_BAT) == "A BAT"
+
+
+def test_a_saved_folders_parts_are_named(decoder, tmp_path):
+    parse = BeamSearchDecoderCTC.parse_directory_contents
+    with pytest.raises(ValueError, match=r"has no alphabet\.json"):
+        parse(tmp_path)
+    build_ctcdecoder(LABELS).save_to_dir(tmp_path)
+    assert parse(tmp_path) == {"alphabet": str(tmp_path / "alphabet.json"), "language_model": None}
+    decoder.save_to_dir(tmp_path)
+    assert parse(str(tmp_path))["language_model"] == str(tmp_path / "language_model")

@@ -303,3 +303,18 @@ def test_words_and_tokens_keep_their_normal_form(make, has_model):
     assert listed.word_dict.map_indices_to_entries(range(5)) == words
     for decoder in (listed, free):
         assert decoder.idxs_to_tokens(decoder(frames)[0][0].tokens) == path
+
+
+@pytest.mark.parametrize("sil_score", [0, -1])
+@pytest.mark.parametrize("lexicon", [LEXICON, ""])
+def test_columns_after_the_last_token_are_ignored_with_a_warning(write, lexicon, sil_score):
+    decoder = ctc_decoder(lexicon and write("lexicon.txt", lexicon), TOKENS, sil_score=sil_score)
+    frames = reading("ab|c")
+    padded, expected = torch.nn.functional.pad(frames, (0, 3)), plain(decoder(frames[None])[0])
+    with pytest.warns(UserWarning, match="more columns than the 5 tokens"):
+        assert plain(decoder(padded[None])[0]) == expected
+    decoder.decode_begin()
+    with pytest.warns(UserWarning, match="more columns than the 5 tokens"):
+        decoder.decode_step(padded)
+    decoder.decode_end()
+    assert plain(decoder.get_final_hypothesis()) == expected

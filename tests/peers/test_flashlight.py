@@ -193,3 +193,24 @@ def test_the_benchmark_scores_a_path_as_each_decoder_does():
         assert peer.text(path) == best.text
         theirs = peer.searcher(len(TOKENS)).decode(item.data_ptr(), *item.shape)[0]
         assert peer.scores(theirs.tokens[1:-1], item)[1] == pytest.approx(theirs.score, abs=1e-3)
+
+
+def test_a_held_token_is_one_word_here_but_costs_flashlight_another(write):
+    lexicon = write("lexicon.txt", "".join(f"{token} {token}\n" for token in TOKENS))
+    lm = write("lm.arpa", estimate([["a"], ["a", "b"], ["c"]], 2).arpa())
+    frames = torch.full((2, len(TOKENS)), -30.0)
+    frames[:, TOKENS.index("a")], frames[1, TOKENS.index("b")] = 0, -0.01
+    ours = ctc_decoder(lexicon, TOKENS, lm)(frames[None])[0][0]
+    assert ours.words == ["a"]
+    assert flashlight(lexicon, TOKENS, 0, lm, beam=5000)(frames)[0][0] == ["a", "b"]
+
+
+def test_agrees_with_flashlight_on_extra_columns_and_on_words_in_two_normal_forms(write):
+    lexicon = write("lexicon.txt", "\xe9 a |\ne\u0301 b |\n")
+    lm = write("lm.arpa", estimate([["\xe9", "e\u0301"], ["\xe9"], ["\xe9"]], 2).arpa())
+    path = torch.tensor([TOKENS.index(token) for token in "b|b|a|"])
+    frames = (30 * torch.eye(len(TOKENS) + 1)[path]).log_softmax(1)
+    with pytest.warns(UserWarning, match="more columns"):
+        ours = ctc_decoder(lexicon, TOKENS, lm)(frames[None])[0][0]
+    words, score, _ = flashlight(lexicon, TOKENS, 0, lm, beam=5000)(frames)[0]
+    assert (ours.words, ours.score) == (words, pytest.approx(score, abs=1e-3))
