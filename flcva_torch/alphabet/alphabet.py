@@ -236,8 +236,18 @@ class Alphabet:
         return {token: tuple(found) for token, found in columns.items()}
 
     @cached_property
+    def _end_mark(self) -> str | None:
+        """``▁`` or ``</w>`` after the pieces that end a word, or ``@@`` after the others."""
+        if self.separator is not None or any(re.match(r"▁\w|##\w", t) for t in self.tokens):
+            return None
+        marks = (re.fullmatch(r"\w+(▁|</w>|@@)", token) for token in self.tokens)
+        return next((match[1] for match in marks if match), None)
+
+    @cached_property
     def _subword_mark(self) -> str | None:
         """``▁`` if it marks the pieces that start a word, ``##`` if it marks the others."""
+        if self._end_mark:
+            return None
         pieces = [t for c, t in enumerate(self.tokens) if c not in (self.blank, self.separator)]
         if any(piece.startswith("##") and piece.strip("#") for piece in pieces):
             return "##"
@@ -255,8 +265,12 @@ class Alphabet:
                 return ""
             if column == self.separator or token in _SPACE_NAMES:
                 return " "
+            if (mark := self._end_mark) and token.endswith(mark):
+                return token.removesuffix(mark) + " " * (mark != "@@")
             if _SPECIAL.fullmatch(token):
                 return ""
+            if mark == "@@":
+                return token + " "
             if self._subword_mark == "##":
                 return token[2:] if token.startswith("##") else " " + token
             return token.replace("▁", " ") if self._subword_mark else token

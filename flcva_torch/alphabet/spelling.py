@@ -45,7 +45,8 @@ class Speller:
         self.characters = frozenset("".join(self.columns_by_text))
         self._bytes = frozenset(alphabet._bytes.values())
 
-        plain = {} if alphabet._subword_mark or self._bytes else _plain(self.columns_by_text)
+        has_marks = alphabet._subword_mark or alphabet._end_mark
+        plain = {} if has_marks or self._bytes else _plain(self.columns_by_text)
         self._plain = np.full(max(map(ord, plain), default=0) + 2, NOT_PLAIN, np.int32)
         self._plain[[ord(character) for character in plain]] = list(plain.values())
         marks = [column for text, column in plain.items() if unicodedata.combining(text)]
@@ -87,6 +88,7 @@ class Speller:
         It has the separator that may start a subword.
         """
         text = " " + word if self.alphabet._subword_mark else word
+        text += " " * bool(self.alphabet._end_mark)
         ways: list[list[int] | None] = [[]]  # By number of characters written.
         for end in range(1, len(text) + 1):
             found = [

@@ -108,6 +108,8 @@ class Symbols:
         texts = unicodedata.normalize("NFD", "\n".join(words)).split("\n")
         if self._alphabet._subword_mark:
             texts = [" " + text for text in texts]
+        elif self._alphabet._end_mark:
+            texts = [text + " " for text in texts]
         labels, lengths = self._symbols_of(texts)
         states, writing = self._writing(labels)
         offsets = _offsets(lengths)
@@ -166,7 +168,7 @@ class Symbols:
 
     def _first_character(self, symbols: np.ndarray) -> str:
         text = "".join([rest for rest in self._rests(symbols.tolist()) if isinstance(rest, str)])
-        return unicodedata.normalize("NFC", text).lstrip()[0]
+        return unicodedata.normalize("NFC", text).lstrip()[:1] or self._alphabet._end_mark or " "
 
     def _writing(self, symbols: np.ndarray) -> tuple[np.ndarray, tuple[Any, ...]]:
         """Each symbol's state, and the operators' arguments for `Writing` in compose.h."""

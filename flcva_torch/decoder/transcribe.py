@@ -109,7 +109,8 @@ def texts_of(options: Options, source: Source, fields: _Ints, labels: _Ints) -> 
         if word_id == _UNKNOWN:
             text = lexicon.alphabet._text(labels[start:end])
             # A pattern may start or end with a space that parts no words.
-            is_own = form != len(options.patterns) and not lexicon.alphabet._subword_mark
+            has_marks = lexicon.alphabet._subword_mark or lexicon.alphabet._end_mark
+            is_own = form != len(options.patterns) and not has_marks
             texts.append(text if is_own else text.strip())
         elif form >= FIRST_SHOWN:
             texts.append(source.shown[form - FIRST_SHOWN])

@@ -93,4 +93,4 @@ def _cut(parts: list[str], is_listed: Callable[[str], bool]) -> list[tuple[str, 
 
 
 def _marks_words(alphabet: Alphabet) -> bool:
-    return alphabet.separator is not None or alphabet._subword_mark is not None
+    return alphabet.separator is not None or bool(alphabet._subword_mark or alphabet._end_mark)

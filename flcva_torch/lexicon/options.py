@@ -43,8 +43,6 @@ def compile_lexicon(
     alphabet, graph = options.alphabet, options.graph
     speller = speller_for(alphabet)
     by_letters = options.spell is None and not isinstance(words, Entries)
-    if by_letters:
-        _report_end_marks(alphabet)
     symbols = Symbols(speller, by_letters)
     builder = Builder(symbols, options.spell)
     if not isinstance(words, Entries):
@@ -72,18 +70,6 @@ def compile_lexicon(
         alphabet, graph, by_letters, case_variants, text, tensors, readings, symbols.is_composed
     )
     return compiled._replace(silences=tuple(sorted(builder.silences))), builder.skipped
-
-
-def _report_end_marks(alphabet: Alphabet) -> None:
-    """Words are spelled with the marks that start a word or a later piece, and with no others."""
-    for mark in "▁", "</w>", "@@":
-        marked = [t for t in alphabet.tokens if t.endswith(mark) and t.removesuffix(mark).isalpha()]
-        if len(marked) > 1:
-            warnings.warn(
-                f"the tokens seem to be subwords with a mark at their end, such as {marked[0]!r}, "
-                "and words are not spelled with those by themselves. Give the tokenizer as spell=.",
-                stacklevel=4,
-            )
 
 
 def _report_turkic(words: list[str], speller: Speller) -> None:

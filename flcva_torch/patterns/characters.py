@@ -43,6 +43,8 @@ class Characters:
             self.first_labels = [at for at in self.first_labels if at != alphabet.separator]
         # The space, if it stands between words. It then is never at either end of one.
         self.boundary = self.ids.get(" ", -1) if has_marks or has_separator else -1
+        # What ends every word, where subwords mark that.
+        self.last = self.ids.get(" ") if alphabet._end_mark else None
 
         # The search tells strings apart by `plain_texts`, where a letter is the same as its parts.
         plain = texts

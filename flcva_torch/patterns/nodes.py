@@ -32,14 +32,22 @@ class Nodes:
 
     def add_pattern(self, tree: Node) -> None:
         self.used.append({})
-        self.starts.append(self._add(tree, self._row(_END, len(self.starts))))
+        self.starts.append(self._add(tree, self._end()))
 
     def add_any_string(self) -> None:
         """Of any characters and bytes, or of none: a word's first subword may write only a mark."""
         loop = self._row(_FORK, 0)
-        again = self._row(self._set(self._characters.ids), loop)
-        self.rows[loop] = (_FORK, again, self._row(_END, len(self.starts)))
+        ids, last = self._characters.ids, self._characters.last
+        again = self._row(self._set(each for each in ids if ids[each] != last), loop)
+        self.rows[loop] = (_FORK, again, self._end())
         self.starts.append(loop)
+
+    def _end(self) -> int:
+        end = self._row(_END, len(self.starts))
+        if self._characters.last is None:
+            return end
+        self.sets.append([self._characters.last])
+        return self._row(len(self.sets) - 1, end)
 
     def _row(self, kind: int, following: int, other: int = 0) -> int:
         self.rows.append((kind, following, other))

@@ -12,12 +12,8 @@ LETTERS = Alphabet(["_", " ", *string.ascii_letters, *"'-,.()"], separator=" ")
 
 
 def read(decoder, text, **lists):
-    [[best]] = decoder.decode(said(decoder_alphabet(decoder), "_".join(text)), **lists)
+    [[best]] = decoder.decode(said(decoder.lexicon.alphabet, "_".join(text)), **lists)
     return best
-
-
-def decoder_alphabet(decoder):
-    return decoder.lexicon.alphabet if decoder.lexicon else LETTERS
 
 
 @pytest.mark.parametrize(
@@ -75,8 +71,28 @@ def test_words_without_spaces_need_no_separator():
     assert free.decode(frames, hotwords=["下雨"])[0][0].text == "明天下雨"
 
 
-@pytest.mark.parametrize("mark", ["▁", "</w>", "@@"])
-def test_subwords_with_a_mark_at_their_end_get_advice(mark):
-    alphabet = Alphabet(["<blank>", f"a{mark}", f"b{mark}", "a", "b"])
-    with pytest.warns(UserWarning, match="spell="):
-        Lexicon(["ab"], alphabet)
+@pytest.mark.parametrize(("last", "inner"), [("▁", ""), ("</w>", ""), ("", "@@")])
+def test_subwords_may_mark_a_words_end_or_its_continuation(last, inner):
+    pieces = [f"go{last}", f"ho{inner}", f"me{last}", f"go{inner}", f"4{inner}", f"2{last}"]
+    alphabet = Alphabet(["<blank>", *pieces])
+    frames = said(alphabet, [pieces[at] for at in (0, 1, 2, 3, 2, 4, 5)])
+    words = ["go", "home", "gome", "42"]
+    closed = LexiconDecoder(Lexicon(words[:2], alphabet), mode="sequence")
+    for decoder, hotwords in [
+        (closed.replace(lexicon=Lexicon(words, alphabet)), None),
+        (closed.replace(allow_unknown=True), None),
+        (closed.replace(patterns=r"\d+"), ["gome"]),
+        (LexiconDecoder(alphabet, mode="sequence"), None),
+    ]:
+        [[best]] = decoder.decode(frames, hotwords=hotwords)
+        assert best.text == " ".join(words) and best.acoustic_score > -0.01
+        assert [(word.text, word.start) for word in best.words] == [
+            *zip(words, [0, 1, 3, 5], strict=True)
+        ]
+    assert closed.decode(frames[:, :5], hotwords=["home gome"])[0][0].text == "go home gome"
+    assert [word.end for word in closed.align(frames, ["Go home, gome 42"])[0].words] == [
+        1,
+        3,
+        5,
+        7,
+    ]
