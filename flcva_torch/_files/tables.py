@@ -97,6 +97,11 @@ def read_table(
     doubts = [None if headings else _doubt_about_words(listed, delimiter, bool(count_columns))]
     if headings[word_column : word_column + 1] not in (["word"], ["words"]):
         doubts.append(_doubt_about_column(rows, word_column))
+    if not headings and _starts_with_column_numbers(rows):
+        doubts.append(
+            f"line {rows[0].line} was read as the word '0', though it may be pandas's header. "
+            "Give the table a header that names 'word' and 'count'."
+        )
     weights = {}
     if with_weights or (with_weights is None and count_columns):
         numbers = {column: [row.cell(column) for row in rows] for column in count_columns}
@@ -199,6 +204,8 @@ def _split_header(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
             return headings, rows[index + 1 :]
     if top and top[0].cells in (["", "0"], ["", "0", "1"]):  # pandas, for columns with no names.
         return [""] * len(top[0].cells), rows[1:]
+    if _starts_with_column_numbers(top) and not all(map(is_number, top[1].cells)):
+        return [""] * len(top[0].cells), rows[1:]
     if has_numbers[:2] == [False, True]:
         # Unknown headings show as text above a column of numbers. An empty cell or "n/a" there
         # means that the first row is a word with no count.
@@ -207,6 +214,11 @@ def _split_header(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
         if are_text or any(map(names_counts, over)):
             return [cell.lower() for cell in top[0].cells], rows[1:]
     return [], rows
+
+
+def _starts_with_column_numbers(rows: list[_Row]) -> bool:
+    """pandas heads columns that have no names with 0, 1 and so on."""
+    return len(rows) > 1 and rows[0].cells == [str(at) for at in range(len(rows[1].cells))]
 
 
 def _find_columns(headings: list[str], rows: list[_Row]) -> tuple[int, list[int]]:

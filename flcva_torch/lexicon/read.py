@@ -48,7 +48,8 @@ def read_lexicon(
     """With None for `with_weights`, it takes them from a table that has counts."""
     if format not in (None, *FORMATS):
         raise ValueError(f"format must be one of {FORMATS}, not {format!r}")
-    text, warning = read_text(path, encoding or hunspell.declared_encoding(path), speller.can_spell)
+    encoding = encoding or hunspell.declared_encoding(path)
+    text, warning = read_text(path, encoding, speller.can_spell)
     text = unicodedata.normalize("NFC", text)
     sample = sample_of(text)
     warnings = [warning] if warning else []
@@ -69,7 +70,7 @@ def read_lexicon(
     if format == "words":
         return Source(lines_of(text), {}, warnings)
     if format == "hunspell":
-        return Source(hunspell.stems(text), {}, warnings)
+        return Source(hunspell.stems(text, hunspell.Flags(path, encoding)), {}, warnings)
     if format == "counts":
         fold = _tidy if has_spell else speller.fold_all
         table = read_table(text, find_delimiter(sample) or ",", with_weights, fold)

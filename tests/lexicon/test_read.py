@@ -380,3 +380,40 @@ def test_french_has_the_known_number_of_nodes(shared_data):
     path = shared_data / "words" / "french.txt"
     lexicon = Lexicon.from_file(path, Alphabet(["", *sorted(set(path.read_text("utf-8")))]))
     assert (len(lexicon), lexicon.num_nodes, lexicon.num_arcs) == (346_205, 50_884, 122_265)
+
+
+@pytest.mark.parametrize(
+    ("head", "flags", "entries"),
+    [
+        ("", "! n o", "S S! nS o"),
+        ("FLAG UTF-8\n", "§ ñ ø", "¤ ¤§ ñ¤ ø"),
+        ("FLAG long\n", "ab cd ef", "xabx xxab cdxx ef"),
+        ("FLAG num\n", "1 20 300", "11,200 5,1 20,7 300"),
+        ("AF 4\nAF S # 1\nAF S!\nAF nS\nAF o\n", "! n o", "1 2 3 4"),
+        ("FLAG long\nAF 4\nAF xabx\nAF ab\nAF cd\nAF xxef\n", "ab cd ef", "1 2 3 4"),
+    ],
+)
+@pytest.mark.parametrize("needs_affix", ["NEEDAFFIX", "PSEUDOROOT"])
+def test_hunspell_entries_that_are_no_words_are_left_out(file, head, flags, entries, needs_affix):
+    forbidden, bare, joined = flags.split()
+    settings = f"FORBIDDENWORD {forbidden}\r\n{needs_affix}\t{bare}\nONLYINCOMPOUND {joined} # x\n"
+    file(f"SET UTF-8\n{head}{settings}", "en.aff")
+    text = "7\nfine/{0}\nwrong/{1} po:noun\nstem/{2}\npart/{3}\nboth/{2}\nboth\nwrong\n"
+    path = file(text.format(*entries.split()), "en.dic")
+    assert sorted(Lexicon.from_file(path, LETTERS, format="hunspell").words) == ["both", "fine"]
+
+
+@pytest.mark.parametrize("table", ["0,1\nab,3\nc,1\n", "0\t1\n3\tab\n1\tc\n", "0 1\nab 3\nc 1\n"])
+def test_the_numbers_that_pandas_puts_over_columns_are_no_word(file, table):
+    lexicon = Lexicon.from_file(file(table), ASCII, format="counts", weights=True)
+    assert weights(lexicon) == pytest.approx({"ab": math.log(0.75), "c": math.log(0.25)})
+
+
+def test_a_zero_heads_a_table_of_one_column(file):
+    assert Lexicon.from_file(file("0\nab\nc\n", "words.csv"), ASCII).words == ("ab", "c")
+
+
+def test_a_zero_among_other_numerals_is_a_word_with_a_warning(file):
+    with pytest.warns(UserWarning, match="pandas's header"):
+        lexicon = Lexicon.from_file(file("0,1\n7,4\nab,3\nc,2\n", "words.csv"), ASCII)
+    assert sorted(lexicon.words) == ["0", "7", "ab", "c"]
