@@ -13,7 +13,7 @@ from ..alphabet import Alphabet
 from ..alphabet.spelling import speller_for
 from ..ngram import NGram
 from ..ngram.kenlm import is_kenlm
-from .folder import LANGUAGE_MODEL, UNIGRAMS, WEIGHTS, check_downloaded, read_json
+from .folder import CHARACTER_MODELS, LANGUAGE_MODEL, UNIGRAMS, WEIGHTS, check_downloaded, read_json
 from .weights import Weights
 
 _BINARIES = (".bin", ".binary")
@@ -69,6 +69,14 @@ def find_model(folder: Path) -> Path | None:
         return None
     check_downloaded(files[0])
     return files[0]
+
+
+def find_character_model(folder: Path) -> Path | None:
+    """PyLaia's. Of an ARPA file and its binary, the binary."""
+    path = next(filter(os.path.lexists, (folder / name for name in CHARACTER_MODELS)), None)
+    if path:
+        check_downloaded(path)
+    return path
 
 
 def write_language_model(

@@ -1,8 +1,10 @@
 """Makes a lexicon from a language model's vocabulary, which was never meant to be one."""
 
+import dataclasses
 import itertools
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 from ..alphabet import Alphabet
 from ..alphabet.spelling import MAX_LENGTH, speller_for
@@ -43,3 +45,17 @@ def lexicon_of(words: Sequence[str], alphabet: Alphabet) -> Lexicon:
     with warnings.catch_warnings():  # Subwords may fail to spell a word whose letters they have.
         warnings.filterwarnings("ignore", "the alphabet cannot spell")
         return Lexicon(kept, alphabet)
+
+
+def phoneme_arguments(alphabet: Alphabet) -> dict[str, Any]:
+    """Each phoneme is a word, so that "a ɪ" and "aɪ" stay two results."""
+    spellings: dict[str, list[list[int]]] = {}
+    for column, text in enumerate(alphabet._texts):
+        if text.strip():
+            spellings.setdefault(text.strip(), []).append([column])
+    if (delimiter := alphabet.separator) is not None:
+        # Most phonemes have no separator between them, and transformers writes none.
+        for ways in spellings.values():
+            ways += [way for [c] in ways for way in ([c, delimiter], [delimiter, c])]
+        alphabet = dataclasses.replace(alphabet, separator=None)
+    return {"lexicon": Lexicon(spellings, alphabet), "allow_unknown": False}

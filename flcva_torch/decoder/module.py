@@ -134,11 +134,13 @@ class LexiconDecoder(torch.nn.Module):
         """The decoder of a speech model on the Hugging Face hub, or in a folder like those there.
 
         It takes the alphabet, and the model, words and weights in ``language_model`` if that is
-        there. The network's weights are not downloaded.
+        there. It also reads PyLaia's folders, and the tokens of a ``.nemo`` file. The network's
+        weights are not downloaded.
 
         Args:
             name_or_folder: A folder, or else a name on the hub, which needs ``huggingface_hub``.
-            options: Arguments of `LexiconDecoder`, which override the folder's. For the hub, also
+            options: Arguments of `LexiconDecoder`, which override the folder's. Also ``subfolder``,
+                and ``target_lang`` for a vocabulary of several languages. For the hub, also
                 ``revision``, ``cache_dir``, ``token`` and ``local_files_only``.
         """
         return cls(**decoder_arguments(name_or_folder, options))
