@@ -59,8 +59,9 @@ def download(name: str, with_model: bool, subfolder: PathLike | None = None, **h
 
     def fetch(*files: str) -> Path:
         patterns = [PurePath(glob.escape(str(within)), file).as_posix() for file in files]
+        arguments: dict[str, Any] = {"allow_patterns": patterns, **hub}
         try:
-            return Path(snapshot_download(name, **{"allow_patterns": patterns} | hub))
+            return Path(snapshot_download(name, **arguments))
         except OSError as error:
             problem = f"{name} is not a folder, and the hub did not give it: {error}"
             raise OSError(problem) from error

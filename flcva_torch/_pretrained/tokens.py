@@ -41,7 +41,7 @@ def read_alphabet(folder: Path, language: str | None = None) -> Alphabet:
             alphabet = _from_labels(_cut(labels, width, delimiter), tokens, pad)
             return alphabet if blank is None else dataclasses.replace(alphabet, blank=blank)
         if blank == size:  # Some toolkits put the blank after the tokens, and do not count it.
-            tokens, width = {blank: "<blank>"} | tokens, size + 1
+            tokens, width = {size: "<blank>"} | tokens, size + 1
         return _from_tokens(
             _in_order(tokens, width, delimiter),
             pad if blank is None else blank,
