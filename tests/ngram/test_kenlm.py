@@ -223,3 +223,14 @@ def test_a_trie_can_be_written_as_arpa_and_a_probing_model_cannot(tmp_path):
     assert_is(NGram.from_file(tmp_path / "lm.arpa"), FOURGRAM)
     with pytest.raises(ValueError, match="cannot be listed"):
         NGram.from_file(FILES / "probing.bin").to_arpa(tmp_path / "lm.arpa")
+
+
+@pytest.mark.parametrize("kind", ["probing", "trie"])
+@pytest.mark.parametrize("name", ["two-ends", "many-marks"])
+def test_a_repeated_sentence_mark_scores_as_in_kenlm(tmp_path, name, kind):
+    expected = json.loads((FILES / "repeats.json").read_text())[f"{name}-{kind}"]
+    model = opened(tmp_path, binary(f"{name}-{kind}"))
+    assert sorted(model.words) == sorted(opened(tmp_path, binary("rest-probing")).words)
+    for each in (model, pickle.loads(pickle.dumps(model))):
+        scores = [each.score(words) / LN10 for words in SENTENCES[: len(expected)]]
+        assert scores == pytest.approx(expected, abs=1e-4)

@@ -7,6 +7,7 @@ That program must have been compiled with KENLM_MAX_ORDER=10.
 
 import json
 import random
+import re
 import subprocess
 import sys
 import tempfile
@@ -96,6 +97,31 @@ OTHERS = {
     "no-end-mark": (Reference(2, {("<s>",): -99, ("a",): -1, ("a", "a"): -1}, {}), "-s probing"),
 }
 
+# By file: the 1-grams that are listed again, each before the first and with other weights.
+REPEATED = {"two-ends": ["</s>"], "many-marks": ["</s>", "<s>", "</s>", "</s>", "<s>"]}
+
+
+def with_repeats(model, marks):
+    lines = "".join(f"-{index + 1}.25\t{mark}\t-0.5\n" for index, mark in enumerate(marks))
+    text = model.arpa().replace("\\1-grams:\n", f"\\1-grams:\n{lines}")
+    return re.sub(r"(?<=ngram 1=)\d+", lambda count: str(int(count[0]) + len(marks)), text)
+
+
+def write_repeats(build_binary, scratch):
+    """repeats.json has KenLM's scores."""
+    import kenlm
+
+    scores = {}
+    for name, marks in REPEATED.items():
+        (scratch / "model.arpa").write_text(with_repeats(TRIGRAM, marks), "utf-8")
+        for kind in ("probing", "trie"):
+            path = FILES / f"{name}-{kind}.bin"
+            subprocess.run([build_binary, kind, scratch / "model.arpa", path], check=True)
+            model = kenlm.Model(str(path))
+            texts = map(" ".join, sentences_to_score()[:40])
+            scores[path.stem] = [round(model.score(text), 5) for text in texts]
+    (FILES / "repeats.json").write_text(json.dumps(scores) + "\n")
+
 
 def sentences_to_score():
     """Pieces of the text joined at random, so that every order is used and backed off from."""
@@ -128,3 +154,4 @@ def write_files(build_binary, scratch):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         write_files(sys.argv[1], Path(folder))
+        write_repeats(sys.argv[1], Path(folder))

@@ -101,15 +101,21 @@ std::vector<std::string_view> read_words(Span<uint8_t> end_of_file, uint64_t cou
   return words;
 }
 
-Numbering::Numbering(uint64_t begin, uint64_t end, uint64_t num_words) {
+Numbering::Numbering(uint64_t begin, uint64_t end, Span<uint32_t> copies, uint64_t num_file_ids) {
   require(begin != 0 && end != 0, "lacks the sentence mark ", begin == 0 ? "<s>" : "</s>",
           ", or was altered. Add the mark to its ARPA file");
-  require_intact(begin != end && std::max(begin, end) < num_words && num_words <= INT32_MAX,
+  require(copies.size() <= kMaxCopies, "repeats its sentence marks more than ", kMaxCopies,
+          " times, or was altered. Remove the repeats from its ARPA file");
+  special_[NGram::kBegin] = skipped_[0] = begin;
+  special_[NGram::kEnd] = skipped_[1] = end;
+  const auto last = std::copy(copies.begin(), copies.end(), skipped_.begin() + 2);
+  std::partial_sort(skipped_.begin(), last, last);
+  require_intact(skipped_[0] != 0 && std::adjacent_find(skipped_.begin(), last) == last &&
+                     last[-1] < num_file_ids && num_file_ids <= INT32_MAX,
                  "a word's id is out of range");
-  require(num_words > NGram::kFirstRealWord, "has no words");
-  special_[NGram::kBegin] = begin;
-  special_[NGram::kEnd] = end;
-  num_words_ = num_words;
+  num_skipped_ = 2 + copies.size();
+  num_words_ = num_file_ids - copies.size();
+  require(num_words_ > NGram::kFirstRealWord, "has no words");
 }
 
 std::vector<uint8_t> Numbering::real_words(Span<std::string_view> by_file_id) const {

@@ -28,6 +28,8 @@ inline void require_listed_once(bool is_indexed) {
           "its words do not match their index");
 }
 
+inline bool is_sentence_mark(std::string_view word) { return word == "<s>" || word == "</s>"; }
+
 // Hands out the parts of a file, one after another.
 class Parts {
  public:
@@ -66,18 +68,28 @@ std::vector<std::string_view> read_words(Span<uint8_t> end_of_file, uint64_t cou
 
 // The file has <unk> first too, but the sentence marks anywhere. We move them to the front, and
 // keep the other words in order.
+//
+// A mark that the ARPA file lists again, as a popular recipe does with </s>, has another id. KenLM
+// never looks that copy up and no n-gram has it, so we leave it out.
 class Numbering {
  public:
+  static constexpr size_t kMaxCopies = 14;
+
   Numbering() = default;
-  Numbering(uint64_t begin, uint64_t end, uint64_t num_words);  // 0 stands for a missing mark.
+  // 0 stands for a missing mark.
+  Numbering(uint64_t begin, uint64_t end, Span<uint32_t> copies, uint64_t num_file_ids);
 
   int32_t num_words() const { return num_words_; }
+  uint32_t num_file_ids() const { return num_words_ + num_skipped_ - 2; }
+  bool is_mark(uint32_t id) const {
+    return std::binary_search(skipped_.begin(), skipped_.begin() + num_skipped_, id);
+  }
 
   uint32_t file_id(int32_t word) const {
     if (word < NGram::kFirstRealWord) return special_[word];
     uint32_t id = word - 2;
-    id += id >= std::min(special_[NGram::kBegin], special_[NGram::kEnd]);
-    return id + (id >= std::max(special_[NGram::kBegin], special_[NGram::kEnd]));
+    for (uint32_t at = 0; at < num_skipped_; ++at) id += id >= skipped_[at];
+    return id;
   }
 
   // All but <unk> and the marks, in our order, with newlines between them.
@@ -85,6 +97,8 @@ class Numbering {
 
  private:
   std::array<uint32_t, NGram::kFirstRealWord> special_{};
+  std::array<uint32_t, 2 + kMaxCopies> skipped_{};  // The marks and their copies, ascending.
+  uint32_t num_skipped_ = 0;
   int32_t num_words_ = 0;
 };
 

@@ -32,12 +32,20 @@ ProbingModel::ProbingModel(Span<uint8_t> file) {
     tables_[n - 2] = {parts, header.counts[n - 1], header.buckets_per_ngram, value_bytes};
   }
   words_ = parts.rest();
-  numbering_ = {find_word("<s>"), find_word("</s>"), num_words};
+  std::vector<uint32_t> copies;
+  const uint32_t begin = find_word("<s>", copies), end = find_word("</s>", copies);
+  numbering_ = {begin, end, copies, num_words};
 }
 
-uint32_t ProbingModel::find_word(std::string_view word) const {
-  const uint8_t* id = word_ids_.find(kenlm::hash_word(word));
-  return id ? load<uint32_t>(id) : 0;
+uint32_t ProbingModel::find_word(std::string_view word, std::vector<uint32_t>& copies) const {
+  const uint64_t hash = kenlm::hash_word(word), size = word_ids_.size();
+  const uint64_t first = word_ids_.bucket_of(hash);
+  if (first == size) return 0;
+  for (uint64_t at = (first + 1) % size; at != first && word_ids_.key(at) != 0;
+       at = (at + 1) % size) {
+    if (word_ids_.key(at) == hash) copies.push_back(load<uint32_t>(word_ids_.value(at)));
+  }
+  return load<uint32_t>(word_ids_.value(first));
 }
 
 void ProbingModel::check_words(Span<std::string_view> words) const {
@@ -46,8 +54,10 @@ void ProbingModel::check_words(Span<std::string_view> words) const {
   uint64_t searched = 0;
   for (uint32_t id = 1; id < words.size(); ++id) {
     const uint64_t bucket = word_ids_.bucket_of(kenlm::hash_word(words[id]));
+    const bool is_mark = kenlm::is_sentence_mark(words[id]);
     kenlm::require_listed_once(bucket < word_ids_.size() && words[id] != words[0] &&
-                               load<uint32_t>(word_ids_.value(bucket)) == id);
+                               is_mark == numbering_.is_mark(id) &&
+                               (is_mark || load<uint32_t>(word_ids_.value(bucket)) == id));
     searched += word_ids_.distance(bucket);
     require_intact(searched <= kLongestMeanSearch * words.size(), "its words are out of place");
   }
@@ -72,7 +82,7 @@ void ProbingModel::check_buckets(int32_t n, uint64_t first, uint64_t count) cons
 
 void ProbingModel::check_ngrams(bool check_all) const {
   constexpr uint64_t kSamples = 32, kSampleBuckets = 256;
-  for (int32_t id = 0; id < num_words(); ++id) {
+  for (uint32_t id = 0; id < numbering_.num_file_ids(); ++id) {
     const uint8_t* weights = unigram_weights(id);
     kenlm::require_weights(-std::abs(load<float>(weights)), load<float>(weights + 4));
   }
@@ -98,7 +108,8 @@ ProbingModel::Ceilings ProbingModel::ceilings() const {
       if (n < order_) raise(heaviest, backoff(weights));
     };
     if (n == 1) {
-      for (int32_t id = 0; id < num_words(); ++id) see(unigram_weights(id));
+      for (int32_t word = 0; word < num_words(); ++word)
+        see(unigram_weights(numbering_.file_id(word)));
     } else {
       const kenlm::HashTable& table = tables_[n - 2];
       for (uint64_t bucket = 0; bucket < table.size(); ++bucket) {
@@ -116,7 +127,8 @@ ProbingModel::Ceilings ProbingModel::ceilings() const {
 
 std::vector<uint8_t> ProbingModel::open(std::span<uint8_t> file, bool check_all) {
   const ProbingModel model(file);
-  const std::vector<std::string_view> words = kenlm::read_words(model.words_, model.num_words());
+  const std::vector<std::string_view> words =
+      kenlm::read_words(model.words_, model.numbering_.num_file_ids());
   model.check_words(words);
   model.check_ngrams(check_all);
 

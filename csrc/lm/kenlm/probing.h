@@ -51,8 +51,8 @@ class HashTable {
 }  // namespace kenlm
 
 // A view of a file that `open` has prepared. Its word ids are those of `NGram`. Making one reads
-// only the header and two buckets. Whatever the bytes are, that either fails or gives a view that
-// stays within them.
+// only the header and the marks' buckets. Whatever the bytes are, that either fails or gives a view
+// that stays within them.
 class ProbingModel {
  public:
   // The end of a history: only as many words as can change a later probability.
@@ -166,7 +166,8 @@ class ProbingModel {
     return sum;
   }
 
-  uint32_t find_word(std::string_view word) const;  // The file's id, or 0.
+  // The file's id, or 0. Any further ids of the word are added to `copies`.
+  uint32_t find_word(std::string_view word, std::vector<uint32_t>& copies) const;
   void check_words(Span<std::string_view> words) const;
   void check_buckets(int32_t n, uint64_t first, uint64_t count) const;
   void check_ngrams(bool check_all) const;

@@ -15,6 +15,7 @@ namespace {
 
 constexpr uint32_t kSignBit = 1u << 31;
 constexpr size_t kUnigramBytes = 16;  // Two floats and a pointer.
+constexpr int32_t kCopy = -1;         // In place of our id, for the copy of a sentence mark.
 
 // How a weight is stored: as a float's low bits, or as an index into a table of floats.
 struct Weight {
@@ -73,6 +74,23 @@ struct Level {
   const uint8_t* first_records = nullptr;  // By the value of a pointer's high bits.
   uint64_t num_highs = 0;
 };
+
+// The id that KenLM finds for a hash, or 0. Of equal hashes it takes the one that its interpolation
+// search meets first, so this must round as that does. `hashes` are sorted, and start at id 1.
+uint64_t find_id(const uint8_t* hashes, uint64_t num_ids, uint64_t wanted) {
+  uint64_t below = 0, above = num_ids, low = 0, high = UINT64_MAX;
+  while (above - below > 1) {
+    const uint64_t width = above - below - 1;
+    const float share = static_cast<float>(wanted - low) / static_cast<float>(high - low);
+    const auto offset = static_cast<uint64_t>(share * static_cast<float>(width));
+    const uint64_t id = below + 1 + std::min(offset, width - 1);
+    const uint64_t hash = load<uint64_t>(hashes + 8 * (id - 1));
+    if (hash == wanted) return id;
+    (hash < wanted ? below : above) = id;
+    (hash < wanted ? low : high) = hash;
+  }
+  return 0;
+}
 
 class Trie {
  public:
@@ -146,18 +164,32 @@ class Trie {
   // The words are numbered in the order of their hashes.
   void take_words(const uint8_t* hashes, uint64_t num_words) {
     words_ = read_words(parts_.rest(), num_words);
-    uint64_t previous = 0, begin = 0, end = 0;
+    uint64_t previous = 0;
     for (size_t id = 1; id < num_words; ++id) {
       const uint64_t hash = load<uint64_t>(hashes + 8 * (id - 1));
-      require_listed_once(hash == hash_word(words_[id]) && hash > previous &&
+      const bool repeats_mark = is_sentence_mark(words_[id]) && words_[id] == words_[id - 1];
+      require_listed_once(hash == hash_word(words_[id]) && (hash > previous || repeats_mark) &&
                           words_[id] != words_[0]);
       previous = hash;
-      if (words_[id] == "<s>") begin = id;
-      if (words_[id] == "</s>") end = id;
     }
-    numbering_ = {begin, end, num_words};
-    our_ids_.resize(num_words);
-    for (size_t word = 0; word < num_words; ++word) our_ids_[numbering_.file_id(word)] = word;
+    const uint64_t begin = find_id(hashes, num_words, hash_word("<s>"));
+    const uint64_t end = find_id(hashes, num_words, hash_word("</s>"));
+    std::vector<uint32_t> copies;
+    for (size_t id = 0; id < num_words; ++id) {
+      const bool is_copy = is_sentence_mark(words_[id]) && id != begin && id != end;
+      require_intact(!is_copy || first_bigram(id) == first_bigram(id + 1),
+                     "an n-gram has the copy of a sentence mark");
+      (is_copy ? copies : listed_ids_).push_back(id);
+    }
+    numbering_ = {begin, end, copies, num_words};
+    our_ids_.assign(num_words, kCopy);
+    for (int32_t word = 0; word < numbering_.num_words(); ++word) {
+      our_ids_[numbering_.file_id(word)] = word;
+    }
+  }
+
+  uint64_t first_bigram(uint64_t id) const {
+    return load<uint64_t>(unigrams_ + kUnigramBytes * id + 8);
   }
 
   void write_weights(int32_t n, float log10_prob, float log10_backoff, int32_t* row) const {
@@ -167,11 +199,12 @@ class Trie {
   }
 
   void list_unigrams(int32_t* row) const {
-    for (size_t id = 0; id < our_ids_.size(); ++id, row += width(1)) {
+    for (const uint32_t id : listed_ids_) {
       const uint8_t* unigram = unigrams_ + kUnigramBytes * id;
       require_intact(load<float>(unigram) <= 0, "a weight is out of range");
       row[0] = our_ids_[id];
       write_weights(1, load<float>(unigram), load<float>(unigram + 4), row);
+      row += width(1);
     }
   }
 
@@ -180,8 +213,8 @@ class Trie {
     const Level& level = levels_[n];
     uint64_t high = 0, record = 0;
     const auto first_child = [&](uint64_t index) {
-      return n == 2 ? load<uint64_t>(unigrams_ + kUnigramBytes * index + 8)
-                    : levels_[n - 1].pointer(index, high);
+      if (n > 2) return levels_[n - 1].pointer(index, high);
+      return first_bigram(index < num_parents ? listed_ids_[index] : our_ids_.size());
     };
     require_intact(first_child(0) == 0, "a pointer is out of order");
     for (uint64_t index = 0; index < num_parents; ++index, parent += width(n - 1)) {
@@ -189,7 +222,8 @@ class Trie {
       require_intact(record <= end && end <= count(n), "a pointer is out of order");
       for (uint64_t lowest = 0; record < end; ++record, row += width(n)) {
         const uint64_t id = level.word(record);
-        require_intact(lowest <= id && id < our_ids_.size(), "a word is out of order or range");
+        require_intact(lowest <= id && id < our_ids_.size() && our_ids_[id] != kCopy,
+                       "a word is out of order or range");
         lowest = id + 1;
         row[0] = our_ids_[id];
         std::copy_n(parent, n - 1, row + 1);
@@ -205,6 +239,7 @@ class Trie {
   std::array<Level, kMaxOrder + 1> levels_;  // By order.
   std::vector<std::string_view> words_;      // By the file's id, like `our_ids_`.
   std::vector<int32_t> our_ids_;
+  std::vector<uint32_t> listed_ids_;  // The file's id for each row of the 1-grams.
   Numbering numbering_;
 };
 
