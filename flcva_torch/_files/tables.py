@@ -204,7 +204,7 @@ def _split_header(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
             return headings, rows[index + 1 :]
     if top and top[0].cells in (["", "0"], ["", "0", "1"]):  # pandas, for columns with no names.
         return [""] * len(top[0].cells), rows[1:]
-    if _starts_with_column_numbers(top) and not all(map(is_number, top[1].cells)):
+    if _starts_with_column_numbers(top) and not all(map(is_number, filter(None, top[1].cells))):
         return [""] * len(top[0].cells), rows[1:]
     if has_numbers[:2] == [False, True]:
         # Unknown headings show as text above a column of numbers. An empty cell or "n/a" there
@@ -218,7 +218,10 @@ def _split_header(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
 
 def _starts_with_column_numbers(rows: list[_Row]) -> bool:
     """pandas heads columns that have no names with 0, 1 and so on."""
-    return len(rows) > 1 and rows[0].cells == [str(at) for at in range(len(rows[1].cells))]
+    if len(rows) < 2:
+        return False
+    width = max(at + 1 for row in rows[:2] for at, cell in enumerate(row.cells) if cell)
+    return rows[0].cells[:width] == [str(at) for at in range(width)]
 
 
 def _find_columns(headings: list[str], rows: list[_Row]) -> tuple[int, list[int]]:

@@ -403,7 +403,9 @@ def test_hunspell_entries_that_are_no_words_are_left_out(file, head, flags, entr
     assert sorted(Lexicon.from_file(path, LETTERS, format="hunspell").words) == ["both", "fine"]
 
 
-@pytest.mark.parametrize("table", ["0,1\nab,3\nc,1\n", "0\t1\n3\tab\n1\tc\n", "0 1\nab 3\nc 1\n"])
+@pytest.mark.parametrize(
+    "table", ["0,1\nab,3\nc,1\n", "0\t1\n3\tab\n1\tc\n", "0 1\nab 3\nc 1\n", "0,1,\nab,3,\nc,1,\n"]
+)
 def test_the_numbers_that_pandas_puts_over_columns_are_no_word(file, table):
     lexicon = Lexicon.from_file(file(table), ASCII, format="counts", weights=True)
     assert weights(lexicon) == pytest.approx({"ab": math.log(0.75), "c": math.log(0.25)})
