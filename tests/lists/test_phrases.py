@@ -29,7 +29,7 @@ def best_reading(words, weights, hotwords):
     """The most that these words can gain, over every way to group them. -inf if there is none."""
     if not words:
         return 0.0
-    if not words[0]:  # Separators may repeat between words, but not inside a phrase.
+    if not words[0]:  # Separators may repeat between words, and once inside a phrase.
         return best_reading(words[1:], weights, hotwords)
 
     def alone(word):
@@ -38,9 +38,9 @@ def best_reading(words, weights, hotwords):
 
     ways = [-math.inf]
     for size in range(1, len(words) + 1):
-        text = " ".join(words[:size])
+        text = " ".join(words[:size]).replace("  ", " ")
         if text in hotwords or text in weights:
-            gain = sum(map(alone, words[:size])) + (hotwords[text] if size > 1 else 0)
+            gain = sum(map(alone, text.split())) + (hotwords[text] if size > 1 else 0)
             ways.append(gain + best_reading(words[size:], weights, hotwords))
     return max(ways)
 
@@ -92,6 +92,16 @@ def test_the_bonus_adds_to_the_plain_score_and_the_next_word_keeps_its_history(d
     assert found.text == plain.text == text
     assert found.score == pytest.approx(plain.score + decoder.hotword_bonus, abs=1e-3)
     assert len(found.words) == len(plain.words) - 1
+
+
+def test_a_phrase_gains_across_a_doubled_separator(decoder):
+    token_lm = NGram.from_text(["the cat", "cat the café"], 3, alphabet=LETTERS)
+    for own in decoder, decoder.replace(token_lm=token_lm):
+        [[plain]], [[found]] = (
+            own.decode(said("The  cat"), hotwords=h) for h in (None, ["the cat"])
+        )
+        assert found.text == "The cat"
+        assert found.score == pytest.approx(plain.score + decoder.hotword_bonus, abs=1e-3)
 
 
 def test_a_small_lexicon_and_a_pickled_stream_score_a_phrase_alike(decoder):

@@ -1,10 +1,13 @@
 """A new hotword of several words is one path, but scores as they would one after another."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ...hypothesis.spaces import split, without_spaces
 from ..options import Options
+
+_FREELY_DOUBLED = 3  # Gaps.
 
 
 class Phrases(NamedTuple):
@@ -69,8 +72,18 @@ def writings(options: Options, text: str) -> list[str]:
     ways = [text, spaced]
     if not options.needs_separators:
         ways.append(without_spaces(spaced, lexicon.alphabet))
+    if lexicon.alphabet.separator is not None and not lexicon.alphabet._subword_mark:
+        ways += _with_doubled_gaps(words)
     has_space = " " in lexicon._speller.characters
     return [way for way in dict.fromkeys(ways) if has_space or " " not in way]
+
+
+def _with_doubled_gaps(words: list[str]) -> list[str]:
+    """A network may read a separator twice in a pause. A long phrase may have one such gap."""
+    gaps = range(len(words) - 1)
+    most = len(gaps) if len(gaps) <= _FREELY_DOUBLED else 1
+    choices = (each for size in range(most) for each in itertools.combinations(gaps, size + 1))
+    return [" ".join(word + " " * (at in own) for at, word in enumerate(words)) for own in choices]
 
 
 def words_of(options: Options, text: str) -> list[str]:
