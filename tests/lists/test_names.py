@@ -1,8 +1,12 @@
 """Names in other letter cases, next to punctuation, and in scripts without spaces."""
 
+import itertools
+import random
 import string
 
 import pytest
+from references.cases import random_emissions
+from references.searches import assert_are_the_best, ctc_viterbi
 from references.utterances import heard, said
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder
@@ -96,3 +100,21 @@ def test_subwords_may_mark_a_words_end_or_its_continuation(last, inner):
         5,
         7,
     ]
+
+
+@pytest.mark.parametrize("search", ["auto", "sweep"])
+def test_a_lone_mark_repeats_no_text_among_the_n_best(search, runs):
+    tokens = ["_", "▁", "▁a", "a", "b"]
+    strings = [s for size in range(6) for s in itertools.product(range(1, 5), repeat=size)]
+    strings = [s for s in strings if not s or tokens[s[0]][0] == "▁"]
+    decoder = LexiconDecoder(Alphabet(tokens), mode="sequence", nbest=8, search=search)
+    for seed in range(runs(20)):
+        frames, scores = random_emissions(random.Random(seed), 5, len(tokens)), {}
+        for labels in strings:
+            text = " ".join("".join(tokens[at] for at in labels).replace("▁", " ").split())
+            score = ctc_viterbi(frames.tolist(), list(labels), 0)
+            if score > scores.get(text, -1e9):
+                scores[text] = score
+        [found] = decoder.decode(frames[None])
+        assert_are_the_best([(each.text, each.score) for each in found], scores, 8)
+        assert decoder.lattices(frames[None])[0].best.score == found[0].score

@@ -4,6 +4,7 @@ namespace flcva {
 namespace {
 
 constexpr size_t kMaxRecords = size_t{1} << 26;
+constexpr Links::Identity kNoWords{-1};
 
 void check_room(size_t records) {
   require(records < kMaxRecords, "the search needs more than ", kMaxRecords,
@@ -38,10 +39,11 @@ int32_t find_spelling(const Network& network, const LabelTexts& texts, Span<int3
 
 void Links::begin(const Task& task) {
   task_ = &task;
+  has_nodes_ = false;
   first_extra_ = task.main ? task.main->num_paths() : 0;
   first_string_ = first_extra_ + (task.extra ? task.extra->num_paths() : 0);
   links_.assign(1, {});
-  identities_.assign(1, {});
+  identities_.assign(1, kNoWords);
   places_.clear();
   // A grammar's words are read only within it, so elsewhere they may be unknown ones.
   for (const Network* network : {task.main, task.lists.grammar.empty() ? task.extra : nullptr}) {
@@ -91,7 +93,12 @@ Links::Identity Links::identity(int32_t parent, Path path, int32_t index) {
 
   int32_t before = links_[parent].identity;
   const int32_t word = is_spelled(path) ? listed_word(path) : reading(path, index).word;
-  if (word == kUnknownWord) return as_spelled(before, path);
+  if (word == kUnknownWord) {
+    // A subword's lone mark writes nothing, and so leaves the words as they were.
+    const bool is_empty =
+        path.pph == empty_prefix() && task_->rules.texts.is_ambiguous && text(path).last == 0;
+    return is_empty && !has_nodes_ ? identities_[before] : as_spelled(before, path);
+  }
   const Span<PhraseWord> phrase = extra ? extra->phrase_of(word) : Span<PhraseWord>{};
   if (phrase.empty()) return in_phrase(before, word);
   // A phrase is the same as its words, one after another.
@@ -180,6 +187,7 @@ int32_t Links::prefix(Path path) {
 }
 
 int32_t Links::number(const Identity& wanted) {
+  if (wanted == kNoWords) return 0;
   const uint32_t id =
       known_identities_.intern(std::apply(hash_of, wanted), identities_.size(),
                                [&](uint32_t known) { return identities_[known] == wanted; });
@@ -198,6 +206,7 @@ int32_t Links::add(Link link) {
 
 int32_t Links::add_edge(Link link, std::optional<int32_t> node) {
   check_room(links_.size());
+  has_nodes_ = true;
   link.identity = node.value_or(size());
   links_.push_back(link);
   return size() - 1;

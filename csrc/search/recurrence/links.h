@@ -106,6 +106,7 @@ class Links {
 
   const Task* task_ = nullptr;
   int32_t first_extra_ = 0, first_string_ = 0;
+  bool has_nodes_ = false;   // A link's identity is then its node in a lattice.
   std::vector<Link> links_;  // The first is the empty history. A parent comes before its child.
   std::vector<Identity> identities_;
   std::vector<String> strings_;  // The first is the empty string.
