@@ -35,7 +35,8 @@ def evaluate(
     >>> import torch
     >>> from flcva_torch import Alphabet, Lexicon
     >>> decoder = LexiconDecoder(Lexicon(["a", "b"], Alphabet("-|ab", separator="|")))
-    >>> report = evaluate(decoder, [(torch.eye(4)[None, [2, 1, 3]], None, ["a a"])], progress=False)
+    >>> logits = 9 * torch.eye(4)[None, [2, 1, 3]]
+    >>> report = evaluate(decoder, [(logits, None, ["a a"])], progress=False)
     >>> report.wer, report.confusions
     (0.5, Counter({('a', 'b'): 1}))
     """
