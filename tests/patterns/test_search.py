@@ -30,7 +30,7 @@ def check_against_enumeration(case, searches):
     for search in searches:
         decoder = case.decoder(search=search)
         hypotheses = decoder.decode(log_probs, **case.call)[0]
-        found = [(case.words_of(h), h.score) for h in hypotheses]
+        found = [(tuple(filter(None, case.words_of(h))), h.score) for h in hypotheses]
         assert_are_the_best(found, scores, decoder.nbest)
         assert decoder(log_probs, **case.call).exact.item()
         for hypothesis in hypotheses:

@@ -150,7 +150,8 @@ class PatternCase:
     def _parses(self, labels, words=(), known=(), score=0.0, may_start=True):
         if not labels:
             if self.sequence or len(words) == 1:
-                yield words, score + (0.5 * self.lm.score(list(known)) if self.lm else 0)
+                written = tuple(filter(None, words))  # A lone mark is charged, but writes nothing.
+                yield written, score + (0.5 * self.lm.score(list(known)) if self.lm else 0)
             return
         if labels[0] in self.gaps:
             yield from self._parses(labels[1:], words, known, score)
