@@ -12,7 +12,10 @@ from pathlib import Path
 
 # For a folder, the heights of what it holds. All else in it has height 0, but for the headers at
 # the top of the tree, which lie lowest. No file includes a higher one.
-HEIGHTS = {(): {"torch": 2, "search": 1}, ("search",): {"decode": 1, "model": -1}}
+HEIGHTS = {
+    (): {"torch": 2, "search": 1},
+    ("search",): {"decode": 1, "frames": -1, "task": -2, "tables": -3},
+}
 SYSTEM_FILE = "torch/system.cpp"
 
 INCLUDE = re.compile(r'^\s*#\s*include\s*([<"])(.+?)[>"]', re.MULTILINE)

@@ -1,6 +1,6 @@
 #include "search/request.h"
 
-#include "search/model/blob.h"
+#include "search/tables/blob.h"
 
 namespace flcva {
 

@@ -4,10 +4,10 @@
 #include <optional>
 
 #include "search/bounded/bounded.h"
-#include "search/model/settings.h"
 #include "search/scorers/token_scorer.h"
 #include "search/scorers/word_scorer.h"
 #include "search/sweep/program.h"
+#include "search/task/settings.h"
 
 namespace flcva {
 

@@ -1,8 +1,8 @@
 // One thread's bounded searches, with the memory and the caches that it keeps between calls.
 #pragma once
 
+#include "search/best_first/word_search.h"
 #include "search/bounded/bounded.h"
-#include "search/word/word_search.h"
 
 namespace flcva {
 

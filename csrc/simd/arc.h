@@ -4,28 +4,29 @@
 
 namespace flcva {
 
-// How many more letters a word can have, as two lanes of the `Bounds`: "at least" and "at most".
+// How many more letters a word can have, as two stages: "at least" and "at most". A stage is a
+// state of the relaxed lexicon in csrc/search/frames/heuristic.h, and has a bound in each frame.
 struct Reach {
-  static constexpr int kLanes = 32;
-  static constexpr int kAtMostZero = 7;  // Lanes below it say "at least"; lane 0 says nothing.
+  static constexpr int kLengths = 32;
+  static constexpr int kAtMostZero = 7;  // Stages below it say "at least"; stage 0 says nothing.
   static constexpr int kMostBreaks = 6;
 
-  // The lanes that are not about lengths.
+  // The stages that are not about lengths.
   enum Other : uint8_t {
-    kUnknown = kLanes,  // In a word that may be any string.
-    kOpening,           // On the first letter of any word.
-    kBefore,            // In the gap where a word may start.
-    kAfter,             // In the gap after a word, where none may.
+    kUnknown = kLengths,  // In a word that may be any string.
+    kOpening,             // On the first letter of any word.
+    kBefore,              // In the gap where a word may start.
+    kAfter,               // In the gap after a word, where none may.
     // Plus a number: in a phrase with up to so many breaks to come. The last has no limit.
     kPhrase,
     kOnBreak = kPhrase + kMostBreaks + 1,  // Plus the same number: on the label of a break.
     kAll = kOnBreak + kMostBreaks
   };
 
-  static Reach only(Other lane) { return {lane, lane}; }
+  static Reach only(Other stage) { return {stage, stage}; }
   static Reach between(int32_t fewest, int32_t most) {
     return {static_cast<uint8_t>(fewest < kAtMostZero ? fewest : kAtMostZero - 1),
-            static_cast<uint8_t>(most < kLanes - kAtMostZero ? kAtMostZero + most : 0)};
+            static_cast<uint8_t>(most < kLengths - kAtMostZero ? kAtMostZero + most : 0)};
   }
 
   static Reach in_phrase(int32_t breaks) {
@@ -33,7 +34,7 @@ struct Reach {
   }
 
   bool is_in_phrase() const { return at_least >= kPhrase; }
-  bool may_end() const { return at_least == 0 || at_least >= kLanes; }
+  bool may_end() const { return at_least == 0 || at_least >= kLengths; }
 
   uint8_t at_least, at_most;
 };

@@ -79,27 +79,27 @@ void select(const float* values, const FrameLayout& layout, float lowest, Select
   selection.count = listed;
 }
 
-// By lane of a `Reach`: 0 where a word may end, or take one more letter, and else impossible.
+// By stage of a `Reach`: 0 where a word may end, or take one more letter, and else impossible.
 struct Allowed {
   constexpr Allowed() {
-    for (int lane = 1; lane < Reach::kAtMostZero; ++lane) to_end[lane] = kNothing;
+    for (int stage = 1; stage < Reach::kAtMostZero; ++stage) to_end[stage] = kNothing;
     to_advance[Reach::kAtMostZero] = kNothing;
   }
-  float to_end[Reach::kLanes] = {}, to_advance[Reach::kLanes] = {};
+  float to_end[Reach::kLengths] = {}, to_advance[Reach::kLengths] = {};
 };
 constexpr Allowed kAllowed;
 
 void bound_words(const float* next, const Peaks& peaks, float* now) {
   const float inner = peaks.of[kInner], blank = peaks.blank, ended = now[kWordEnd],
               stay = highest(peaks.of[kFirst], inner);
-  for (int lane = 0; lane < Reach::kLanes; lane += kLanes) {
-    const Floats advance =
-        inner + load<Floats>(kAllowed.to_advance + lane) + load<Floats>(next + kLetters + lane - 1);
-    const Floats end = ended + load<Floats>(kAllowed.to_end + lane);
+  for (int stage = 0; stage < Reach::kLengths; stage += kLanes) {
+    const Floats advance = inner + load<Floats>(kAllowed.to_advance + stage) +
+                           load<Floats>(next + kLetters + stage - 1);
+    const Floats end = ended + load<Floats>(kAllowed.to_end + stage);
     const Floats onward =
-        highest(highest(advance, end), blank + load<Floats>(next + kBlanks + lane));
-    store(now + kBlanks + lane, onward);
-    store(now + kLetters + lane, highest(stay + load<Floats>(next + kLetters + lane), onward));
+        highest(highest(advance, end), blank + load<Floats>(next + kBlanks + stage));
+    store(now + kBlanks + stage, onward);
+    store(now + kLetters + stage, highest(stay + load<Floats>(next + kLetters + stage), onward));
   }
   now[kLetters - 1] = now[kLetters];
 }

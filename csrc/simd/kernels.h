@@ -59,12 +59,12 @@ struct SweepFrame {
 };
 
 // The states of the relaxed lexicon, in which a word is any run of letters of a possible length.
-// Lane 0 repeats `kLetters`, so that a vector load can shift the letters' lanes by one.
-enum Lane : uint8_t {
-  kLetters = 1,                      // Plus a lane of a `Reach`: on a letter.
+// Stage 0 repeats `kLetters`, so that a vector load can shift the letters' stages by one.
+enum Stage : uint8_t {
+  kLetters = 1,                      // Plus a stage of a `Reach`: on a letter.
   kBlanks = kLetters + Reach::kAll,  // The same: on the blank after it.
   kWordEnd = kBlanks + Reach::kAll,  // At the very end of a word.
-  kNumLanes
+  kNumStages
 };
 
 // The arcs that leave one prefix of a word search. A series has `stride` values, by frame.
@@ -75,7 +75,7 @@ struct Children {
   const float* entering;  // A series for the other labels, then one for `last_label`.
   const float* columns;   // A label's series is at its offset.
   const int32_t* column_offsets;
-  const float* bounds;  // A series for each lane of a `Reach`.
+  const float* bounds;  // A series for each stage of a `Reach`.
   int32_t stride;
   float* prospects;  // By arc: receives the most that a word through it can score.
 };
@@ -126,7 +126,7 @@ struct Kernels {
   void (*widen_float16)(const uint16_t* bits, size_t count, float* values);
   // Reads only the needed blocks.
   void (*select)(const float* row, const FrameLayout& layout, float lowest, Selection& selection);
-  // One frame of the backward pass, for the lanes of listed words. It reads `now[kWordEnd]`.
+  // One frame of the backward pass, for the stages of listed words. It reads `now[kWordEnd]`.
   void (*bound_words)(const float* next, const Peaks& peaks, float* now);
   void (*bound_children)(const Children& children);
   void (*sweep)(const SweepFrame& frame);

@@ -5,7 +5,7 @@
 #include "search/align/acoustic.h"
 #include "search/align/confidence.h"
 #include "search/align/forced.h"
-#include "search/model/blob.h"
+#include "search/tables/blob.h"
 #include "torch/emissions.h"
 #include "torch/host.h"
 #include "torch/library.h"

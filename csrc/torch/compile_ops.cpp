@@ -1,10 +1,10 @@
 // Operators that turn a lexicon and a decoder's options into the blobs that the searches read.
 #include "graph/pph.h"
-#include "search/model/blob.h"
-#include "search/model/network.h"
 #include "search/scorers/grammar_tables.h"
 #include "search/scorers/look_ahead.h"
 #include "search/sweep/program.h"
+#include "search/tables/blob.h"
+#include "search/tables/network.h"
 #include "torch/library.h"
 #include "torch/tables.h"
 

@@ -1,7 +1,7 @@
 // Checks the tensors that hold a batch of emissions.
 #pragma once
 
-#include "search/model/frames.h"
+#include "search/frames/frames.h"
 #include "torch/tensor.h"
 
 namespace flcva {

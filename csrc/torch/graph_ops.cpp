@@ -1,6 +1,6 @@
 #include "graph/compose.h"
 #include "search/align/spelling.h"
-#include "search/model/blob.h"
+#include "search/tables/blob.h"
 #include "torch/library.h"
 
 namespace flcva {

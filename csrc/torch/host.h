@@ -4,7 +4,7 @@
 #include <chrono>
 #include <thread>
 
-#include "search/model/task.h"
+#include "search/task/task.h"
 
 namespace flcva {
 

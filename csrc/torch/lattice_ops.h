@@ -1,6 +1,6 @@
 #pragma once
 
-#include "search/model/task.h"
+#include "search/task/task.h"
 #include "torch/tensor.h"
 
 namespace flcva {

@@ -2,9 +2,9 @@
 #include <atomic>
 
 #include "search/decode.h"
-#include "search/model/blob.h"
-#include "search/model/settings.h"
 #include "search/posteriors/posteriors.h"
+#include "search/tables/blob.h"
+#include "search/task/settings.h"
 #include "torch/emissions.h"
 #include "torch/host.h"
 #include "torch/lattice_ops.h"

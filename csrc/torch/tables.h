@@ -1,7 +1,7 @@
 #pragma once
 
-#include "search/model/blob.h"
 #include "search/request.h"
+#include "search/tables/blob.h"
 #include "torch/tensor.h"
 
 namespace flcva {

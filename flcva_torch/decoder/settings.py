@@ -19,7 +19,7 @@ _EFFORT = ("nbest", "batch_first", "search", "beam", "budget")
 
 
 def pack_settings(values: Mapping[str, Any]) -> torch.Tensor:
-    """Takes each name in csrc/search/model/settings.h from `values`. None means no limit.
+    """Takes each name in csrc/search/task/settings.h from `values`. None means no limit.
 
     The tensor starts with a fingerprint of the names, which the operators check, because an
     exported program may meet another version of the library.

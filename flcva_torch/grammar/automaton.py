@@ -1,4 +1,4 @@
-"""A grammar as an automaton over words, with no empty steps: see csrc/search/model/lists.h."""
+"""A grammar as an automaton over words, with no empty steps: see csrc/search/tables/lists.h."""
 
 import math
 import re

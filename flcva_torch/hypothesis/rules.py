@@ -26,7 +26,7 @@ class PathRules(NamedTuple):
         unknown: torch.Tensor = NO_BYTES,
         texts: torch.Tensor = NO_BYTES,
     ) -> torch.Tensor:
-        """The rules that the operators take, as csrc/search/model/rules.h has them."""
+        """The rules that the operators take, as csrc/search/tables/rules.h has them."""
         return ops.compile_rules(
             columns=torch.from_numpy(self.columns),
             transitions=torch.from_numpy(self.transitions),

@@ -1,4 +1,4 @@
-"""A lattice as the operators hold it: `Lattice` in csrc/search/model/task.h."""
+"""A lattice as the operators hold it: `Lattice` in csrc/search/task/task.h."""
 
 import itertools
 from collections.abc import Iterator, Sequence

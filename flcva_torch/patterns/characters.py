@@ -83,7 +83,7 @@ def _numbered(texts: Sequence[str]) -> dict[str, int]:
 
 
 def _compiled(texts: Sequence[str], has_marks: bool) -> torch.Tensor:
-    """As `LabelTexts` in csrc/search/model/automaton.h."""
+    """As `LabelTexts` in csrc/search/tables/automaton.h."""
     ids, written = _numbered(texts), [text for text in texts if text]
     compiled: torch.Tensor = ops.compile_texts(
         tensor(list(itertools.accumulate(map(len, texts), initial=0)), np.int32),

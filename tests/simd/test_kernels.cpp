@@ -99,8 +99,8 @@ Peaks random_peaks(Random& random) {
 }
 
 Output run_bound_words(const Kernels& kernels, Random random) {
-  const std::vector<float> next = random.scores(kNumLanes);
-  std::vector<float> now = random.scores(kNumLanes);
+  const std::vector<float> next = random.scores(kNumStages);
+  std::vector<float> now = random.scores(kNumStages);
   kernels.bound_words(next.data(), random_peaks(random), now.data());
   Output output;
   append(output, now);
@@ -173,7 +173,7 @@ Output run_bound_children(const Kernels& kernels, Random random) {
   for (int32_t label = 0; label < labels; ++label) offsets.push_back(label * stride);
   const std::vector<float> entering = random.scores(2 * stride),
                            columns = random.scores(labels * stride),
-                           bounds = random.scores(Reach::kLanes * stride);
+                           bounds = random.scores(Reach::kLengths * stride);
   std::vector<float> prospects(arcs.size());
   kernels.bound_children({arcs.data(), int32_t(arcs.size()), random.below(labels), entering.data(),
                           columns.data(), offsets.data(), bounds.data(), stride, prospects.data()});

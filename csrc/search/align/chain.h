@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <array>
 
-#include "search/model/task.h"
+#include "search/task/task.h"
 
 namespace flcva {
 

@@ -1,7 +1,7 @@
 #include "search/align/confidence.h"
 
+#include "log_prob.h"
 #include "search/align/chain.h"
-#include "search/model/log_prob.h"
 
 namespace flcva {
 namespace {

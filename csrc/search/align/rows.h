@@ -3,7 +3,7 @@
 
 #include <bit>
 
-#include "search/model/frames.h"
+#include "search/frames/frames.h"
 
 namespace flcva {
 

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "search/align/chain.h"
-#include "search/model/frames.h"
+#include "search/frames/frames.h"
 #include "search/scorers/scorer.h"
 
 namespace flcva {

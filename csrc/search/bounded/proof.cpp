@@ -11,8 +11,8 @@ bool covers(const Block& block, const Bounds& bounds, double floor) {
   if (block.floor == -kInfinity) return true;
   const double slack = (floor - bounds.base) - (block.floor - block.bounds.base);
   bool covers = true;
-  for (int lane = kLetters; lane < kWordEnd; ++lane)
-    covers &= bounds.of[lane] <= block.bounds.of[lane] + slack;
+  for (int stage = kLetters; stage < kWordEnd; ++stage)
+    covers &= bounds.of[stage] <= block.bounds.of[stage] + slack;
   return covers;
 }
 

@@ -25,7 +25,7 @@ struct Effort {
 struct Block {
   Frontier::Snapshot snapshot;
 
-  // In a proof: each path that it lacks scores less than `floor` less its lane of `bounds`.
+  // In a proof: each path that it lacks scores less than `floor` less its stage of `bounds`.
   Bounds bounds{};
   double floor = -kInfinity;
   double rise = 0;  // The part of the floor that is owed to better paths than the expected one.

@@ -5,7 +5,7 @@
 #include <queue>
 
 #include "interner.h"
-#include "search/model/log_prob.h"
+#include "log_prob.h"
 
 namespace flcva {
 namespace {

@@ -1,7 +1,7 @@
 // Sums and choices over the paths of a lattice.
 #pragma once
 
-#include "search/model/task.h"
+#include "search/task/task.h"
 
 namespace flcva {
 

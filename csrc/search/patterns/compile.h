@@ -4,8 +4,8 @@
 // however they divide it.
 #pragma once
 
-#include "search/model/automaton.h"
 #include "search/patterns/determinise.h"
+#include "search/tables/automaton.h"
 
 namespace flcva {
 

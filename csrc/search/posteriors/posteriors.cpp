@@ -8,7 +8,7 @@
 #include <queue>
 #include <utility>
 
-#include "search/model/log_prob.h"
+#include "log_prob.h"
 
 namespace flcva {
 namespace {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "lm/model.h"
-#include "search/model/frames.h"
+#include "search/frames/frames.h"
 
 namespace flcva {
 

@@ -24,7 +24,7 @@ void Frontier::deal_with_crowd() {
 // Drops all but the `max_tokens` with the highest ranks, and narrows the beam to what is left.
 size_t Frontier::keep_leaders(std::span<Token> tokens) {
   now_.is_complete = false;
-  // A proof's bounds are capped in some lanes, so they do not say which tokens are the best.
+  // A proof's bounds are capped in some stages, so they do not say which tokens are the best.
   const auto rank_of = [&](const Token& token) {
     return is_proof_ ? token.best() + token.look_ahead : pruner_.rank(token);
   };

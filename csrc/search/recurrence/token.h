@@ -5,7 +5,7 @@
 // are told apart again where the word ends.
 #pragma once
 
-#include "search/model/heuristic.h"
+#include "search/frames/heuristic.h"
 
 namespace flcva {
 

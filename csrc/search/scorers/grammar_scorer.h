@@ -4,8 +4,8 @@
 #include <memory>
 
 #include "interner.h"
-#include "search/model/task.h"
 #include "search/scorers/scorer.h"
+#include "search/task/task.h"
 
 namespace flcva {
 

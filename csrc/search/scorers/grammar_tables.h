@@ -1,7 +1,7 @@
 // Lays out a grammar for its scorer.
 #pragma once
 
-#include "search/model/lists.h"
+#include "search/tables/lists.h"
 
 namespace flcva {
 

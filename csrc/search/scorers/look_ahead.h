@@ -2,7 +2,7 @@
 #pragma once
 
 #include "lm/model.h"
-#include "search/model/network.h"
+#include "search/tables/network.h"
 
 namespace flcva {
 

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "lm/model.h"
-#include "search/model/task.h"
 #include "search/scorers/scorer.h"
+#include "search/task/task.h"
 
 namespace flcva {
 

@@ -3,7 +3,7 @@
 #include <map>
 #include <numeric>
 
-#include "search/model/network.h"
+#include "search/tables/network.h"
 
 namespace flcva {
 namespace {

@@ -1,7 +1,7 @@
 // The lexicon-HMM as a straight list of updates, in the order in which a sweep makes them.
 #pragma once
 
-#include "search/model/rules.h"
+#include "search/tables/rules.h"
 #include "simd/kernels.h"
 
 namespace flcva {

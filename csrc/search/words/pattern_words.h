@@ -30,7 +30,7 @@ class PatternWords : public Words {
 };
 
 // The pattern of any string, at a penalty for the word and one for each label. It is numbered after
-// the others, so it loses a tie. The bounds have lanes of their own for it, where it pays as well.
+// the others, so it loses a tie. The bounds have stages of their own for it, where it pays as well.
 class UnknownWords final : public PatternWords {
  public:
   explicit UnknownWords(const Task& task)

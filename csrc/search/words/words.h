@@ -2,7 +2,7 @@
 #pragma once
 
 #include "lm/ngram.h"
-#include "search/model/heuristic.h"
+#include "search/frames/heuristic.h"
 
 namespace flcva {
 
@@ -34,7 +34,7 @@ class Words {
   // The words' list. Without one they are told apart by their labels and not by a PPH, and a model
   // reads each as <unk>.
   const Network* network = nullptr;
-  // Unknown words have their own lanes in the bounds, and never spell a listed word.
+  // Unknown words have their own stages in the bounds, and never spell a listed word.
   bool are_unknown = false;
   int32_t symbol = 0;  // What the word scorer reads for any of them, if they have no list.
 

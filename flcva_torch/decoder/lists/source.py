@@ -64,7 +64,7 @@ class Source:
 def compile_source(
     source: Source, options: Options, tables: Tables, phrases: Phrases | None = None
 ) -> list[torch.Tensor]:
-    """The blobs of `Lists` in csrc/search/model/lists.h."""
+    """The blobs of `Lists` in csrc/search/tables/lists.h."""
     network = ops.empty_network(tables.rules)
     if source.spelled:
         replaced, first = set(source.replaced), len(options.lexicon)

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "buffer.h"
-#include "search/model/task.h"
+#include "search/task/task.h"
 #include "simd/kernels.h"
 
 namespace flcva {

@@ -4,7 +4,7 @@
 // letters of a possible length, and each frame gives the best value that any letter has.
 #pragma once
 
-#include "search/model/frames.h"
+#include "search/frames/frames.h"
 
 namespace flcva {
 
@@ -32,17 +32,17 @@ struct Ceilings {
   double word() const { return std::max(listed, unknown); }
 };
 
-// For the paths that have read some number of frames: the bound in each lane, less `base`.
+// For the paths that have read some number of frames: the bound in each stage, less `base`.
 struct Bounds {
-  float of[kNumLanes];
+  float of[kNumStages];
   bool is_capped;  // A word that starts with the next frame may gain more than `of` says.
   double base;
 
-  // A path is in both lanes of its reach. `first` is kLetters or kBlanks.
-  float within(Lane first, Reach reach) const {
+  // A path is in both stages of its reach. `first` is kLetters or kBlanks.
+  float within(Stage first, Reach reach) const {
     return std::min(of[first + reach.at_least], of[first + reach.at_most]);
   }
-  float on(Reach::Other lane) const { return of[kLetters + int{lane}]; }
+  float on(Reach::Other stage) const { return of[kLetters + int{stage}]; }
 };
 
 class Heuristic {

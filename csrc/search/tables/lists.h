@@ -1,7 +1,7 @@
 // What a call brings for one item: its hotwords or candidates, as words, patterns or a grammar.
 #pragma once
 
-#include "search/model/network.h"
+#include "search/tables/network.h"
 
 namespace flcva {
 

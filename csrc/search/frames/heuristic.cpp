@@ -1,4 +1,4 @@
-#include "search/model/heuristic.h"
+#include "search/frames/heuristic.h"
 
 namespace flcva {
 namespace {
@@ -22,9 +22,9 @@ void Heuristic::start_within(const Rules& rules, const Ceilings& ceilings, int32
 
 void Heuristic::start_at_end(const Rules& rules, const Ceilings& ceilings, int32_t frames) {
   start_within(rules, ceilings, frames, ceilings.finish);
-  for (float* lanes : {bounds_.begin()->of + kLetters, bounds_.begin()->of + kBlanks}) {
-    std::fill(lanes + 1, lanes + Reach::kAtMostZero, kImpossible);
-    if (!rules.sequence) lanes[Reach::kBefore] = kImpossible;
+  for (float* stages : {bounds_.begin()->of + kLetters, bounds_.begin()->of + kBlanks}) {
+    std::fill(stages + 1, stages + Reach::kAtMostZero, kImpossible);
+    if (!rules.sequence) stages[Reach::kBefore] = kImpossible;
   }
 }
 
@@ -80,11 +80,12 @@ void Heuristic::extend(const Peaks& peaks, double cap) {
   Peaks later = peaks;
   if (adjoin) later.of[kFirst] = kImpossible;
   kernels_->bound_words(next.of, later, now.of);
-  // Lanes that no path is in would sink a proof's floors for nothing.
+  // Stages that no path is in would sink a proof's floors for nothing.
   if (const int longest = ceilings_.reach.at_most) {
-    for (float* lanes : {letters, blanks}) {
-      const float most = lanes[longest];
-      for (int lane = 0; lane < Reach::kLanes; ++lane) lanes[lane] = std::min(lanes[lane], most);
+    for (float* stages : {letters, blanks}) {
+      const float most = stages[longest];
+      for (int stage = 0; stage < Reach::kLengths; ++stage)
+        stages[stage] = std::min(stages[stage], most);
     }
     letters[-1] = letters[0];
   }
@@ -99,7 +100,7 @@ void Heuristic::extend(const Peaks& peaks, double cap) {
   blanks[kOpening] = std::max(blanks[0], blanks[kUnknown]);
   letters[kOpening] = std::max(
       {adjoin ? peaks.of[kFirst] + next.on(kOpening) : kImpossible, letters[0], letters[kUnknown]});
-  for (float* lanes : {letters, blanks}) std::fill(lanes + kPhrase, lanes + kAll, kImpossible);
+  for (float* stages : {letters, blanks}) std::fill(stages + kPhrase, stages + kAll, kImpossible);
   if (ceilings_.breaks > 0) extend_phrases(peaks, next, now);
 
   if (std::abs(before) > kDrift && std::isfinite(before)) {

@@ -1,4 +1,4 @@
-#include "search/word/word_search.h"
+#include "search/best_first/word_search.h"
 
 namespace flcva {
 namespace {
@@ -76,17 +76,17 @@ void WordSearch::transpose(Frames& frames) {
 
   const size_t stride = stride_;
   columns_.reserve(labels_.size() * stride);
-  bounds_.reserve(Reach::kLanes * stride);
+  bounds_.reserve(Reach::kLengths * stride);
   ends_.reserve(stride);
   std::fill_n(columns_.data(), labels_.size() * stride, kImpossible);
-  std::fill_n(bounds_.data(), Reach::kLanes * stride, kImpossible);
+  std::fill_n(bounds_.data(), Reach::kLengths * stride, kImpossible);
   for (int32_t frame = 0; frame < length_; ++frame) {
     const float* row = frames.row(frame);
     for (size_t at = 0; at < labels_.size(); ++at) columns_[at * stride + frame] = row[labels_[at]];
     const Bounds& bounds = heuristic_[frame + 1];
     const auto base = static_cast<float>(bounds.base);
-    for (int lane = 0; lane < Reach::kLanes; ++lane)
-      bounds_[lane * stride + frame] = base + bounds.of[kLetters + lane];
+    for (int stage = 0; stage < Reach::kLengths; ++stage)
+      bounds_[stage * stride + frame] = base + bounds.of[kLetters + stage];
     ends_[frame] = base + bounds.of[kWordEnd];
   }
 }

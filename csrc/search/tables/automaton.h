@@ -2,7 +2,7 @@
 #pragma once
 
 #include "graph/graph.h"
-#include "search/model/arc_index.h"
+#include "search/tables/arc_index.h"
 
 namespace flcva {
 

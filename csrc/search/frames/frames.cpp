@@ -1,4 +1,4 @@
-#include "search/model/frames.h"
+#include "search/frames/frames.h"
 
 #include <bit>
 #include <numeric>

@@ -1,7 +1,7 @@
 // What a path may do, whatever the lexicon: the letters' topology and what stands between words.
 #pragma once
 
-#include "search/model/automaton.h"
+#include "search/tables/automaton.h"
 
 namespace flcva {
 

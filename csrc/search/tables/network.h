@@ -4,8 +4,8 @@
 #include <algorithm>
 
 #include "graph/graph.h"
-#include "search/model/arc_index.h"
-#include "search/model/rules.h"
+#include "search/tables/arc_index.h"
+#include "search/tables/rules.h"
 
 namespace flcva {
 

@@ -7,7 +7,7 @@
 #pragma once
 
 #include "interner.h"
-#include "search/model/heuristic.h"
+#include "search/frames/heuristic.h"
 
 namespace flcva {
 
@@ -61,7 +61,7 @@ class WordSearch {
   const Kernels* kernels_ = nullptr;
   int32_t length_ = 0, stride_ = 0;  // Frames, and the same rounded up to whole blocks.
 
-  // Series by frame: the values of each label, each lane of the bounds, and the bound of a word's
+  // Series by frame: the values of each label, each stage of the bounds, and the bound of a word's
   // end.
   Buffer<float> columns_, bounds_, ends_;
   std::vector<int32_t> column_offsets_;  // By label.

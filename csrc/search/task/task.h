@@ -4,9 +4,9 @@
 #include <functional>
 
 #include "graph/pph.h"
-#include "search/model/link.h"
-#include "search/model/lists.h"
-#include "search/model/rules.h"
+#include "search/tables/lists.h"
+#include "search/tables/rules.h"
+#include "search/task/link.h"
 
 namespace flcva {
 

@@ -1,4 +1,4 @@
-#include "search/model/network.h"
+#include "search/tables/network.h"
 
 #include <numeric>
 
