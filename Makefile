@@ -9,8 +9,9 @@ PIP := $(BIN)/python -m pip install --quiet
 EDITABLE := SKBUILD_BUILD_DIR=build/release $(PIP) --no-build-isolation --editable
 LIBRARY := flcva_torch/_flcva.so
 CXX_FILES := $(shell find csrc tests -name '*.cpp' -o -name '*.h')
+DIFFERENTIAL_TESTS := $(addprefix tests/search/test_,search.py proofs.py token_models.py)
 SANITIZED_TESTS := tests/lexicon/test_fuzz.py tests/lexicon/test_lexicon.py \
-	tests/lexicon/test_storage.py tests/ngram $(wildcard tests/decoder/test_search*.py)
+	tests/lexicon/test_storage.py tests/ngram $(DIFFERENTIAL_TESTS)
 
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 

@@ -6,7 +6,7 @@ import torch
 
 from flcva_torch import _native
 
-pytest_plugins = ["references.saved_text"]
+pytest_plugins = ["samples.saved_text"]
 
 INSTRUCTION_SETS = ("scalar", "baseline", "avx2", "avx512")
 

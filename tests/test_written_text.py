@@ -3,7 +3,7 @@ import warnings
 
 import pytest
 import torch
-from references.utterances import heard, said
+from samples.utterances import heard, said
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder, NGram, tune
 

@@ -14,8 +14,8 @@ from sklearn.metrics import average_precision_score, roc_auc_score
 from flcva_torch import Calibration, Lattice, LexiconDecoder, NGram, calibrate
 
 from ..data import EmissionSet, Suite
+from ..lm_work import model_decoder, written_text_decoder
 from ..measure import duration, in_turns, number, per_item, percent, table, times
-from .lm_work import model_decoder, written_text_decoder
 
 PRECISION = 0.98
 RUNNERS_UP, NEAR = 20, 7.5  # How many are asked for, and how far behind the best they count.

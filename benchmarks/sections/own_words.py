@@ -17,6 +17,7 @@ from flcva_torch import Grammar, LexiconDecoder, NGram
 from ..arpa import with_unknown
 from ..data import EmissionSet, Suite, quiet_lexicon
 from ..errors import best_of, texts_of, word_error, word_error_by_kind
+from ..lm_work import SAMPLE, model_decoder, worst_read_lines
 from ..measure import (
     duration,
     in_turns,
@@ -29,7 +30,6 @@ from ..measure import (
 )
 from ..peers import CtcBeamDecoder, KenLmFile
 from .lattices import bare
-from .lm_work import SAMPLE, model_decoder, worst_read_lines
 
 BONUS = 5
 

@@ -9,8 +9,8 @@ import torch
 from flcva_torch import LexiconDecoder, NGram, Stream
 
 from ..data import EmissionSet, Suite
+from ..lm_work import model_decoder
 from ..measure import duration, in_turns, median_seconds, seconds_of, table, times
-from .lm_work import model_decoder
 
 CHUNK = 10  # Frames between partial results.
 MINUTE = 3000  # Frames of 20 ms.

@@ -10,9 +10,9 @@ from flcva_torch import LexiconDecoder, NGram
 
 from ..data import EmissionSet, Suite, quiet_lexicon
 from ..errors import best_of, greedy_texts, texts_of, word_error
+from ..lm_work import COMMONEST
 from ..measure import percent, table
 from ..peers import CtcBeamDecoder, Flashlight, KenLmFile
-from .lm_work import COMMONEST
 
 PEER_WEIGHTS = 0.05, 0.1, 0.2, 0.3, 0.5, 0.8
 

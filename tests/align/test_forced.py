@@ -10,7 +10,7 @@ import pytest
 import torch
 from references.cases import Case, random_emissions
 from references.searches import IMPOSSIBLE, ctc_viterbi
-from references.utterances import LETTERS, WORDS, noise, said, small_decoder
+from samples.utterances import LETTERS, WORDS, noise, said, small_decoder
 
 from flcva_torch import HMM, Alphabet, Lexicon, LexiconDecoder
 

@@ -7,7 +7,7 @@ import string
 import pytest
 import torch
 from references.cases import random_emissions
-from references.utterances import said
+from samples.utterances import said
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder
 

@@ -5,7 +5,7 @@ import string
 import warnings
 
 import pytest
-from references.utterances import best, said
+from samples.utterances import best, said
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder, NGram
 from flcva_torch._files import envelope

@@ -2,8 +2,8 @@ import json
 from pathlib import Path
 
 import pytest
-from references.cli_files import JOINED, LENGTHS, TEXTS, TOKENS, save, write
 from references.ngram_models import estimate
+from samples.cli_files import JOINED, LENGTHS, TEXTS, TOKENS, save, write
 
 from flcva_torch.cli import main
 

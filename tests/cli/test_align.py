@@ -1,7 +1,7 @@
 from pathlib import Path
 
 import pytest
-from references.cli_files import reading, save, write
+from samples.cli_files import reading, save, write
 
 from flcva_torch.cli import batches
 

@@ -4,8 +4,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
-from references import kenlm_files
-from references.cli_files import JOINED, LENGTHS, PADDED, TEXTS, save, write
+from samples import kenlm_files
+from samples.cli_files import JOINED, LENGTHS, PADDED, TEXTS, save, write
 
 from flcva_torch import Lexicon, LexiconDecoder, NGram
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 import torch
-from references import kenlm_files
-from references.cli_files import ITEMS, JOINED, LENGTHS, TEXTS, reading, save, write
+from samples import kenlm_files
+from samples.cli_files import ITEMS, JOINED, LENGTHS, TEXTS, reading, save, write
 
 import flcva_torch
 from flcva_torch import Lexicon, LexiconDecoder, NGram

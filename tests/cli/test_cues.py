@@ -3,8 +3,8 @@ import string
 
 import pytest
 import torch
-from references.cli_files import save, write
-from references.utterances import said
+from samples.cli_files import save, write
+from samples.utterances import said
 
 from flcva_torch import Alphabet
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
-from references.cli_files import ITEMS, JOINED, LENGTHS, PADDED, TEXTS, reading, save
+from samples.cli_files import ITEMS, JOINED, LENGTHS, PADDED, TEXTS, reading, save
 
 from flcva_torch.cli import batches
 

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 import torch
-from references.cli_files import ITEMS, TEXTS, reading, save, write
+from samples.cli_files import ITEMS, TEXTS, reading, save, write
 
 
 def test_eval_sums_errors_over_the_corpus(flcva):

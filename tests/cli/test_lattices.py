@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 import torch
-from references.cli_files import reading, save, write
+from samples.cli_files import reading, save, write
 
 
 @pytest.fixture

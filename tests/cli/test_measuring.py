@@ -3,7 +3,7 @@ import json
 from pathlib import Path
 
 import pytest
-from references.cli_files import write
+from samples.cli_files import write
 
 DIARY = Path(__file__).parents[2] / "examples" / "diary"
 

@@ -2,7 +2,7 @@ import json
 from pathlib import Path
 
 import pytest
-from references.cli_files import JOINED, reading, save, write
+from samples.cli_files import JOINED, reading, save, write
 
 from flcva_torch import NGram
 

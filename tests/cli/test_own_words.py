@@ -1,7 +1,7 @@
 import json
 
 import pytest
-from references.cli_files import reading, save, write
+from samples.cli_files import reading, save, write
 
 from flcva_torch import NGram
 

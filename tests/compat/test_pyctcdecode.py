@@ -9,7 +9,7 @@ import unicodedata
 import numpy as np
 import pytest
 import torch
-from references.folders import (
+from samples.folders import (
     ATTRS,
     LABELS,
     UNIGRAMS,

@@ -4,9 +4,9 @@ import pickle
 
 import pytest
 import torch
-from references import kenlm_files
 from references.ngram_models import estimate
-from references.torchaudio_cases import TOKENS, random_case
+from samples import kenlm_files
+from samples.torchaudio_cases import TOKENS, random_case
 
 from flcva_torch import Alphabet, NGram
 from flcva_torch.compat import ctc_decoder

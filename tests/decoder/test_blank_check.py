@@ -10,8 +10,8 @@ import lightning
 import numpy as np
 import pytest
 import torch
-from references.lightning_toys import QUIET
-from references.utterances import noise
+from samples.lightning_toys import QUIET
+from samples.utterances import noise
 
 from flcva_torch import HMM, Alphabet, Lexicon, LexiconDecoder
 from flcva_torch.cli import main

@@ -6,7 +6,7 @@ import string
 import numpy as np
 import pytest
 import torch
-from references.utterances import LETTERS, WORDS, assert_same, best, noise, said, small_decoder
+from samples.utterances import LETTERS, WORDS, assert_same, best, noise, said, small_decoder
 
 from flcva_torch import HMM, Alphabet, Lexicon, LexiconDecoder
 

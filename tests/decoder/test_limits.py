@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import torch
-from references.utterances import large_decoder, noise, resident_megabytes, small_decoder
+from samples.utterances import large_decoder, noise, resident_megabytes, small_decoder
 
 from flcva_torch import HMM, Alphabet, Lexicon, LexiconDecoder
 from flcva_torch._native import ops
@@ -162,7 +162,7 @@ def test_a_forked_child_does_not_wait_for_its_parents_threads(threads):
 
 INTERRUPTED = """
 import signal, traceback, torch
-from references.utterances import large_decoder, noise
+from samples.utterances import large_decoder, noise
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 decoder, log_probs = large_decoder(nbest=10), noise(2, 50_000, 28, scale=0.1)

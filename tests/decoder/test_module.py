@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 import torch
 from references.ngram_models import TRIGRAM, read
-from references.utterances import LETTERS, WORDS, assert_same, best, noise, small_decoder
+from samples.utterances import LETTERS, WORDS, assert_same, best, noise, small_decoder
 from torch.utils import _pytree
 
 from flcva_torch import HMM, Alphabet, Decoding, Lexicon, LexiconDecoder, NGram

@@ -6,7 +6,7 @@ import random
 import numpy as np
 import pytest
 from references.ngram_models import random_model, read
-from references.utterances import LETTERS, noise
+from samples.utterances import LETTERS, noise
 
 from flcva_torch import HMM, Alphabet, Lexicon, LexiconDecoder
 from flcva_torch._files import envelope

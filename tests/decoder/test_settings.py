@@ -1,7 +1,7 @@
 """What crosses to C++ as a tensor of numbers or of bytes cannot be misread."""
 
 import pytest
-from references.utterances import noise, small_decoder
+from samples.utterances import noise, small_decoder
 
 from flcva_torch._native import NO_LONGS, ops
 from flcva_torch.decoder.lists.extras import NO_EXTRAS

@@ -9,7 +9,7 @@ import string
 import numpy as np
 import pytest
 import torch
-from references.utterances import noise, said
+from samples.utterances import noise, said
 
 from flcva_torch import HMM, Alphabet, Lexicon, LexiconDecoder, NGram
 from flcva_torch.cli import main

@@ -4,7 +4,7 @@ import random
 
 import pytest
 import torch
-from references.utterances import said
+from samples.utterances import said
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder, evaluate, tune
 

@@ -3,7 +3,7 @@
 import unicodedata
 
 import pytest
-from references.utterances import said
+from samples.utterances import said
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder
 from flcva_torch.evaluation.greedy import greedy_texts

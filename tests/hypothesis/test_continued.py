@@ -9,7 +9,7 @@ import weakref
 import pytest
 import torch
 from references.cases import Case
-from references.utterances import LETTERS, best, noise, said, small_decoder
+from samples.utterances import LETTERS, best, noise, said, small_decoder
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder
 from flcva_torch.decoder.lists.source import Source

@@ -5,7 +5,7 @@ import random
 
 import numpy as np
 import pytest
-from references.utterances import best, noise, said
+from samples.utterances import best, noise, said
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder
 from flcva_torch.cli import main

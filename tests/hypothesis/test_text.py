@@ -4,7 +4,7 @@ import math
 import string
 
 import pytest
-from references.utterances import LETTERS, best, said, small_decoder
+from samples.utterances import LETTERS, best, said, small_decoder
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder
 

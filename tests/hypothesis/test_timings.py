@@ -7,7 +7,7 @@ import pytest
 import torch
 from references.cases import Case
 from references.searches import IMPOSSIBLE, LetterModels, ctc_forward
-from references.utterances import LETTERS, WORDS, best, noise, said, small_decoder
+from samples.utterances import LETTERS, WORDS, best, noise, said, small_decoder
 
 from flcva_torch import HMM, Alphabet, Lexicon, LexiconDecoder, TokenSpan
 from flcva_torch._native import limit_instruction_set

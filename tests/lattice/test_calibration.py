@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 import pytest
 import torch
-from references.utterances import said
+from samples.utterances import said
 
 from flcva_torch import Alphabet, Calibration, Lexicon, LexiconDecoder, calibrate
 

@@ -7,7 +7,7 @@ import shlex
 import pytest
 import torch
 from references.lattices import AWKWARD, all_paths, awkward_lattice, score_of
-from references.utterances import LETTERS, heard, large_decoder, noise, resident_megabytes, said
+from samples.utterances import LETTERS, heard, large_decoder, noise, resident_megabytes, said
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder, Match, NGram
 

@@ -3,7 +3,7 @@
 import pickle
 
 import pytest
-from references.utterances import best, said
+from samples.utterances import best, said
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder
 from flcva_torch._files import envelope

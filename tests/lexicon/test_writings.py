@@ -7,7 +7,7 @@ import unicodedata
 import pytest
 import torch
 from references.lexicon_paths import spellings
-from references.utterances import best, noise, said
+from samples.utterances import best, noise, said
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder, NGram
 from flcva_torch._files import envelope

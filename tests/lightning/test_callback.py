@@ -10,7 +10,7 @@ import pytorch_lightning
 import torch
 from lightning.pytorch.callbacks import EarlyStopping, ModelCheckpoint
 from lightning.pytorch.loggers import CSVLogger
-from references.lightning_toys import (
+from samples.lightning_toys import (
     ALPHABET,
     DECODER,
     ITEMS,

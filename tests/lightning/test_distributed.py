@@ -10,7 +10,7 @@ from pathlib import Path
 
 import lightning as L
 import pytest
-from references.lightning_toys import DECODER, ITEMS, QUIET, Echo, collate, loader, named
+from samples.lightning_toys import DECODER, ITEMS, QUIET, Echo, collate, loader, named
 
 from flcva_torch.lightning import LexiconCallback
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import lightning as L
 from lightning.pytorch.callbacks import BasePredictionWriter, EarlyStopping
 from lightning.pytorch.strategies import DDPStrategy
-from references.lightning_toys import DECODER, ITEMS, QUIET, Echo, collate, loader
+from samples.lightning_toys import DECODER, ITEMS, QUIET, Echo, collate, loader
 from torch.utils.data import BatchSampler, DataLoader, IterableDataset
 
 from flcva_torch.lightning import LexiconCallback

@@ -10,7 +10,7 @@ import torch
 from references.cases import random_emissions
 from references.ngram_models import random_model, read
 from references.searches import assert_are_the_best, ctc_viterbi
-from references.utterances import said
+from samples.utterances import said
 
 from flcva_torch import Alphabet, Grammar, Lexicon, LexiconDecoder
 

@@ -7,7 +7,7 @@ import string
 import pytest
 from references.cases import random_emissions
 from references.searches import assert_are_the_best, ctc_viterbi
-from references.utterances import heard, said
+from samples.utterances import heard, said
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder
 from flcva_torch._files import envelope

@@ -8,7 +8,7 @@ import pytest
 import torch
 from references.cases import random_emissions
 from references.searches import assert_are_the_best, ctc_viterbi
-from references.utterances import heard, said
+from samples.utterances import heard, said
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder, NGram
 from flcva_torch.decoder.tables import Tables

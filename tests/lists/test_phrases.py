@@ -8,10 +8,10 @@ import re
 
 import pytest
 import torch
-from references import kenlm_files
 from references.cases import random_emissions
 from references.ngram_models import LN10, TRIGRAM, TRIGRAM_SCORES, random_model, read
 from references.searches import assert_are_the_best, ctc_viterbi
+from samples import kenlm_files
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder, NGram
 

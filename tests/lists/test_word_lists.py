@@ -5,7 +5,7 @@ import warnings
 import pytest
 import torch
 from references.ngram_models import TRIGRAM, read
-from references.utterances import LETTERS, WORDS, best, noise, said, small_decoder
+from samples.utterances import LETTERS, WORDS, best, noise, said, small_decoder
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder
 

@@ -10,8 +10,8 @@ from collections import Counter
 import numpy as np
 import pytest
 import torch
-from references.kenlm_files import EXACT, FILES, SENTENCES
 from references.ngram_models import random_model, read, step_table
+from samples.kenlm_files import EXACT, FILES, SENTENCES
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder, NGram
 from flcva_torch._files import envelope

@@ -11,8 +11,8 @@ import threading
 
 import pytest
 import torch
-from references.kenlm_files import EXACT, FILES, FOURGRAM, sentences_to_score
 from references.ngram_models import LN10, read
+from samples.kenlm_files import EXACT, FILES, FOURGRAM, sentences_to_score
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder, NGram
 from flcva_torch._files import envelope

@@ -3,8 +3,8 @@ import math
 import random
 
 import pytest
-from references import kenlm_files
 from references.ngram_models import read
+from samples import kenlm_files
 
 from flcva_torch import Alphabet, NGram
 

@@ -10,7 +10,7 @@ import kaldi_decoder
 import kaldifst
 import pytest
 import torch
-from references.kenlm_files import FILES
+from samples.kenlm_files import FILES
 
 from benchmarks import errors, measure, peers
 from benchmarks.__main__ import SECTIONS

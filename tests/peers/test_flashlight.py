@@ -12,10 +12,10 @@ from flashlight.lib.text import decoder as fl
 from flashlight.lib.text import dictionary as fl_dictionary
 from flashlight.lib.text.decoder.kenlm import KenLM
 from references.ngram_models import estimate
-from references.torchaudio_cases import TOKENS, ending_in_silence, random_case
+from samples.torchaudio_cases import TOKENS, ending_in_silence, random_case
 
 from benchmarks.data import EmissionSet
-from benchmarks.sections import token_model
+from benchmarks.sections.lm import token_model
 from flcva_torch import Alphabet, LexiconDecoder, NGram
 from flcva_torch.compat import ctc_decoder
 

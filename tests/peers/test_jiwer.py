@@ -2,7 +2,7 @@ import random
 
 import jiwer
 import pytest
-from references.utterances import LETTERS, WORDS, said, small_decoder
+from samples.utterances import LETTERS, WORDS, said, small_decoder
 
 from flcva_torch import evaluate
 

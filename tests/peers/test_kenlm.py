@@ -4,8 +4,8 @@ from string import ascii_lowercase
 
 import kenlm
 import pytest
-from references.kenlm_files import EXACT, FILES, sentences_to_score
 from references.ngram_models import LN10, TRIGRAM, estimate, read
+from samples.kenlm_files import EXACT, FILES, sentences_to_score
 
 from flcva_torch import Alphabet, NGram
 

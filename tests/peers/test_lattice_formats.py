@@ -10,7 +10,7 @@ from pathlib import Path
 import kaldifst
 import pytest
 from references.lattices import AWKWARD, awkward_lattice
-from references.utterances import large_decoder, noise
+from samples.utterances import large_decoder, noise
 
 
 @pytest.fixture(params=["awkward words", "many paths"])

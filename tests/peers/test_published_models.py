@@ -10,7 +10,7 @@ import pyctcdecode
 import pytest
 import soundfile
 import transformers
-from references.folders import LABELS, VOCAB, arpa, spoken
+from samples.folders import LABELS, VOCAB, arpa, spoken
 
 from benchmarks.data import EmissionSet
 from benchmarks.errors import best_of, texts_of, word_error

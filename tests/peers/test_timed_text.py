@@ -8,7 +8,7 @@ import numpy as np
 import pysubs2
 import pytest
 from praatio import textgrid
-from references.utterances import said
+from samples.utterances import said
 
 from flcva_torch import Alphabet
 from flcva_torch.cli import main

@@ -1,9 +1,13 @@
 """The check of the C++ layers, which `make lint` runs, notices each way to break them."""
 
+from collections import defaultdict
+from pathlib import Path
+
 import pytest
 
 from tools.check_layers import problems
 
+ROOT = Path(__file__).parents[2]
 TREE = {
     "common.h": "#include <vector>",
     "graph/graph.h": '#include "common.h"',
@@ -45,3 +49,13 @@ def test_one_wrong_line_is_reported(tmp_path, file, line, message):
 
 def test_a_folder_without_code_does_not_pass(tmp_path):
     assert list(problems(tmp_path)) == [f"{tmp_path} holds no C++"]
+
+
+def test_no_folder_has_more_modules_than_can_be_taken_in_at_a_glance():
+    modules = defaultdict(set)  # A header and its source file are one.
+    for top in ("benchmarks", "csrc", "examples", "flcva_torch", "tests", "tools"):
+        for path in (ROOT / top).rglob("*"):
+            if path.suffix in (".py", ".cpp", ".h"):
+                modules[path.parent].add(path.stem)
+    assert len(modules) > 40
+    assert {folder: len(names) for folder, names in modules.items() if len(names) > 14} == {}

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 
-from references.utterances import heard
+from samples.utterances import heard
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder
 

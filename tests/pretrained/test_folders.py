@@ -7,7 +7,7 @@ import sys
 import types
 
 import pytest
-from references.folders import (
+from samples.folders import (
     ATTRS,
     LABELS,
     UNIGRAMS,

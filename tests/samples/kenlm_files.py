@@ -1,7 +1,7 @@
 """The KenLM binaries in tests/ngram/files, and the models that they were built from.
 
 To write them again, with the kenlm module installed, run this in tests/:
-python -m references.kenlm_files path/to/build_binary
+python -m samples.kenlm_files path/to/build_binary
 That program must have been compiled with KENLM_MAX_ORDER=10.
 """
 
@@ -13,7 +13,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from .ngram_models import Reference, estimate
+from references.ngram_models import Reference, estimate
 
 FILES = Path(__file__).parents[1] / "ngram" / "files"
 

@@ -1,5 +1,5 @@
 // Operators that read a lattice. `edges` has the fields of each `Lattice::Edge`.
-#include "torch/lattice_ops.h"
+#include "torch/ops/lattice.h"
 
 #include <cstring>
 

@@ -9,7 +9,7 @@ import warnings
 import pytest
 import torch
 from references.cases import Case
-from references.utterances import LETTERS, WORDS, noise, said, small_decoder
+from samples.utterances import LETTERS, WORDS, noise, said, small_decoder
 
 from flcva_torch import HMM, Alphabet, Lexicon, LexiconDecoder, Stream
 

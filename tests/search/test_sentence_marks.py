@@ -5,9 +5,9 @@ import math
 
 import pytest
 import torch
-from references import kenlm_files
 from references.ngram_models import read
 from references.searches import assert_are_the_best, ctc_viterbi
+from samples import kenlm_files
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder, NGram
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from flcva_torch import Alphabet, NGram
 
-from ..data import Suite
-from ..measure import cost_of, duration, megabytes, seconds_of, table, times
+from ...data import Suite
+from ...measure import cost_of, duration, megabytes, seconds_of, table, times
 
 SENTENCE_LENGTH = 20
 

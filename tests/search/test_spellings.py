@@ -19,8 +19,8 @@ from references.searches import (
     enumerate_all,
     log_sum,
 )
-from references.utterances import noise
 from references.writings import writings
+from samples.utterances import noise
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder
 

@@ -7,7 +7,7 @@ import tarfile
 import types
 
 import pytest
-from references.folders import VOCAB, spoken, with_model, write_folder
+from samples.folders import VOCAB, spoken, with_model, write_folder
 
 from flcva_torch import Alphabet, LexiconDecoder, NGram
 

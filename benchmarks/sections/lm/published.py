@@ -12,11 +12,11 @@ import pyctcdecode
 from flcva_torch import LexiconDecoder, NGram
 from flcva_torch.compat import BeamSearchDecoderCTC
 
-from ..arpa import with_unknown
-from ..data import EmissionSet, Suite
-from ..errors import best_of, texts_of, word_error
-from ..measure import duration, in_turns, percent, seconds_of, table, times
-from ..peers import case_of, kenlm_model, labels_of
+from ...arpa import with_unknown
+from ...data import EmissionSet, Suite
+from ...errors import best_of, texts_of, word_error
+from ...measure import duration, in_turns, percent, seconds_of, table, times
+from ...peers import case_of, kenlm_model, labels_of
 
 # alpha, beta and unk_score_offset. The first are pyctcdecode's defaults.
 WEIGHTS = [

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 from flcva_torch import LexiconDecoder
 
-from ..data import Missing, Suite
-from ..errors import best_of, texts_of, word_error
-from ..judge import Judge, Run
-from ..measure import duration, in_turns, per_item, percent, seconds_of, table, times
-from .comparison import Point, plot
-from .lm_work import Rival, Setting, Work, Works
+from ...data import Missing, Suite
+from ...errors import best_of, texts_of, word_error
+from ...judge import Judge, Run
+from ...lm_work import Rival, Setting, Work, Works
+from ...measure import duration, in_turns, per_item, percent, seconds_of, table, times
+from ..comparison import Point, plot
 
 NARROW, WIDE = 0, 300  # Budgets on either side of the default.
 ABOUT = 0.0025  # A share of errors may be this much above another, and count as about as few.

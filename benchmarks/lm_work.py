@@ -14,11 +14,11 @@ import wordfreq
 
 from flcva_torch import LexiconDecoder, NGram
 
-from ..arpa import BackoffModel, with_unknown
-from ..data import EmissionSet, Missing, Suite, quiet_lexicon
-from ..errors import greedy_texts, word_error
-from ..judge import OwnScore
-from ..peers import CtcBeamDecoder, Flashlight, KaldiWithModel, KenLmFile, kaldi_graph
+from .arpa import BackoffModel, with_unknown
+from .data import EmissionSet, Missing, Suite, quiet_lexicon
+from .errors import greedy_texts, word_error
+from .judge import OwnScore
+from .peers import CtcBeamDecoder, Flashlight, KaldiWithModel, KenLmFile, kaldi_graph
 
 SAMPLE = 100  # Items, where all would take too long.
 COMMONEST = 100_000  # Words of the lexicon for written text.

@@ -18,9 +18,9 @@ from flashlight.lib.text.dictionary import Dictionary
 from flcva_torch import Alphabet, LexiconDecoder, NGram, tune
 from flcva_torch.ngram.tokens import SPACE, token_words
 
-from ..data import BATCH_SIZE, EmissionSet, Missing, Suite
-from ..errors import best_of, greedy_texts, texts_of, word_error
-from ..measure import duration, in_turns, per_item, percent, seconds_of, table, times
+from ...data import BATCH_SIZE, EmissionSet, Missing, Suite
+from ...errors import best_of, greedy_texts, texts_of, word_error
+from ...measure import duration, in_turns, per_item, percent, seconds_of, table, times
 
 ORDER = 6
 TOLERANCE = 0.01  # In nats. Scores that are closer count as equal.

@@ -5,7 +5,7 @@ import random
 
 import pytest
 import torch
-from references.utterances import LETTERS, WORDS, noise, resident_megabytes, said, small_decoder
+from samples.utterances import LETTERS, WORDS, noise, resident_megabytes, said, small_decoder
 
 from flcva_torch import Grammar, NGram
 

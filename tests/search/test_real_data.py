@@ -12,7 +12,7 @@ import pytest
 import torch
 from references.lexicon_paths import paths
 from references.searches import word_errors
-from references.utterances import assert_same, resident_megabytes
+from samples.utterances import assert_same, resident_megabytes
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder, NGram
 from flcva_torch.evaluation.greedy import greedy_texts

@@ -7,7 +7,7 @@ import pytest
 import torch
 from references.cases import GRAPHS, Case
 from references.searches import IMPOSSIBLE, ctc_forward, log_sum
-from references.utterances import LETTERS, WORDS, noise, said, small_decoder
+from samples.utterances import LETTERS, WORDS, noise, said, small_decoder
 
 from flcva_torch import HMM, Alphabet, Lexicon, LexiconDecoder
 

@@ -7,8 +7,8 @@
 #include "search/task/settings.h"
 #include "torch/emissions.h"
 #include "torch/host.h"
-#include "torch/lattice_ops.h"
 #include "torch/library.h"
+#include "torch/ops/lattice.h"
 #include "torch/tables.h"
 
 namespace flcva {

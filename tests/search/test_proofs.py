@@ -7,7 +7,7 @@ import torch
 from references.cases import GRAPHS, Case
 from references.searches import assert_are_the_best, assert_score_as_the_best
 from references.unpruned import Unpruned
-from references.utterances import large_decoder, noise
+from samples.utterances import large_decoder, noise
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder, NGram
 

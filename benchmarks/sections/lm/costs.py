@@ -10,10 +10,10 @@ import torch
 
 from flcva_torch import Lexicon, LexiconDecoder, NGram
 
-from ..arpa import with_unknown
-from ..data import Batch, EmissionSet, Suite, batched, noise
-from ..measure import cost_of, duration, in_turns, megabytes, per_item, percent, table, times
-from .lm_work import model_decoder
+from ...arpa import with_unknown
+from ...data import Batch, EmissionSet, Suite, batched, noise
+from ...lm_work import model_decoder
+from ...measure import cost_of, duration, in_turns, megabytes, per_item, percent, table, times
 
 OPEN = {"allow_unknown": True, "lm_weight": 0.5}
 PUBLISHED = OPEN | {"word_score": 1.5, "token_margin": 5}  # As pyctcdecode's defaults.

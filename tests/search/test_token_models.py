@@ -6,11 +6,11 @@ import pickle
 import pytest
 import torch
 from references.cases import Case
-from references.kenlm_files import FILES
 from references.ngram_models import Reference, read
 from references.searches import assert_score_as_the_best
 from references.unpruned import Unpruned
-from references.utterances import LETTERS, said
+from samples.kenlm_files import FILES
+from samples.utterances import LETTERS, said
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder, NGram, tune
 
