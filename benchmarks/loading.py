@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from flcva_torch import NGram
+from flcva_torch.ngram.ngram import model_of
 
 from .measure import Cost, cost_of, duration, megabytes, table, times
 from .peers import kenlm_model
@@ -16,8 +17,8 @@ from .peers import kenlm_model
 def ready_to_decode(path: Path, words: Sequence[str]) -> NGram:
     """Finds each word's id, as a decoder does, and touches every page, as a long use would."""
     lm = NGram.from_file(path)
-    lm._word_ids(words)
-    lm._table.numpy().view(np.uint8)[:: mmap.PAGESIZE].max()
+    model_of(lm).word_ids(words)
+    model_of(lm).table.numpy().view(np.uint8)[:: mmap.PAGESIZE].max()
     return lm
 
 

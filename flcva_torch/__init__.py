@@ -2,11 +2,11 @@
 
 from ._version import __version__ as __version__
 from .alphabet import Alphabet
-from .calibrating import calibrate
-from .decoder import LexiconDecoder
+from .decoder import LexiconDecoder, TokenFloor
 from .decoder.stream import Stream
 from .decoding import Decoding
 from .evaluation import Report
+from .evaluation.calibrate import calibrate
 from .evaluation.evaluate import evaluate
 from .grammar import Grammar
 from .hmm import HMM
@@ -30,6 +30,7 @@ __all__ = [
     "NGram",
     "Report",
     "Stream",
+    "TokenFloor",
     "TokenSpan",
     "Word",
     "calibrate",

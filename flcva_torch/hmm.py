@@ -2,12 +2,13 @@
 
 import math
 import operator
-import warnings
 from typing import Any
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike, NDArray
+
+from ._warnings import warn
 
 __all__ = ["HMM"]
 
@@ -55,9 +56,7 @@ class HMM:
             raise ValueError("every transition is -inf, so no path is possible")
         moves = self._transitions["stay"], self._transitions["advance"]
         if all(((scores > 0) & (scores < 1)).all() for scores in moves):
-            warnings.warn(
-                "stay and advance look like probabilities. Pass their logs.", stacklevel=2
-            )
+            warn("stay and advance look like probabilities. Pass their logs.")
         self._columns = None if columns is None else _column_numbers(columns)
 
     @property
@@ -84,34 +83,41 @@ class HMM:
     def __setstate__(self, state: dict[str, Any]) -> None:
         HMM.__init__(self, **state)
 
-    def _tables(self, tokens: int) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
-        """By token and state: its column, and its stay, advance and skip."""
-        if tokens * self.states > _MAX_COLUMN:
-            raise ValueError(
-                f"{tokens:,} tokens of {self.states} states are more than the limit of "
-                f"{_MAX_COLUMN:,} states in all"
-            )
-        columns = np.arange(tokens * self.states) if self._columns is None else self._columns
-        if columns.size != tokens * self.states:
-            raise self._misshapen("columns", columns, tokens)
-        transitions = [self._spread(name, s, tokens) for name, s in self._transitions.items()]
-        columns = self._spread("columns", columns, tokens)
-        return np.array(columns, np.int32, order="C"), np.stack(transitions, axis=-1).copy("C")
 
-    def _spread(self, name: str, values: NDArray[Any], tokens: int) -> NDArray[Any]:
-        shape = (tokens, self.states)
-        if values.shape == (tokens * self.states,):
-            return values.reshape(shape)
-        try:
-            return np.broadcast_to(values, shape)
-        except ValueError:
-            raise self._misshapen(name, values, tokens) from None
-
-    def _misshapen(self, name: str, values: NDArray[Any], tokens: int) -> ValueError:
-        return ValueError(
-            f"{name} has shape {values.shape}, but the alphabet has {tokens} tokens "
-            f"of {self.states} states each"
+def tables_of(hmm: HMM, tokens: int) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
+    """By token and state: its column, and its stay, advance and skip."""
+    shape, given = (tokens, hmm.states), hmm._columns
+    if math.prod(shape) > _MAX_COLUMN:
+        raise ValueError(
+            f"{tokens:,} tokens of {hmm.states} states are more than the limit of "
+            f"{_MAX_COLUMN:,} states in all"
         )
+    columns = np.arange(math.prod(shape)) if given is None else given
+    if columns.size != math.prod(shape):
+        raise _misshapen("columns", columns, shape)
+    transitions = [_spread(name, scores, shape) for name, scores in hmm._transitions.items()]
+    columns = _spread("columns", columns, shape)
+    return np.array(columns, np.int32, order="C"), np.stack(transitions, axis=-1).copy("C")
+
+
+def has_own_columns(hmm: HMM) -> bool:
+    return hmm._columns is not None
+
+
+def _spread(name: str, values: NDArray[Any], shape: tuple[int, int]) -> NDArray[Any]:
+    if values.shape == (math.prod(shape),):
+        return values.reshape(shape)
+    try:
+        return np.broadcast_to(values, shape)
+    except ValueError:
+        raise _misshapen(name, values, shape) from None
+
+
+def _misshapen(name: str, values: NDArray[Any], shape: tuple[int, int]) -> ValueError:
+    return ValueError(
+        f"{name} has shape {values.shape}, but the alphabet has {shape[0]} tokens "
+        f"of {shape[1]} states each"
+    )
 
 
 def _array(values: Any) -> NDArray[Any]:

@@ -5,10 +5,11 @@ from typing import Any
 
 import torch
 
+from ._arguments import as_tensor, instance, number
 from .alphabet import Alphabet
 from .decoder import LexiconDecoder
-from .decoder.inputs import as_tensor, checked_frames
-from .decoder.options import instance, number
+from .decoder.inputs import checked_frames
+from .decoder.module import search_of
 from .hypothesis import Hypothesis
 from .lattice import Lattice
 
@@ -55,9 +56,10 @@ def plot_alignment(
             f"log_probs must be one item, (frames, classes), with a frame or more, but has shape "
             f"{tuple(log_probs.shape)}. From a batch, pass log_probs[i, : lengths[i]]."
         )
-    log_probs = checked_frames(decoder._options, decoder._tables.num_columns, log_probs)
+    search = search_of(decoder)
+    log_probs = checked_frames(search.options, search.tables.num_columns, log_probs)
     hypothesis = _checked_hypothesis(decoder, log_probs, hypothesis)
-    alphabet = decoder._options.lexicon.alphabet
+    alphabet = search.options.alphabet
     probs = _token_probs(decoder, log_probs)
     rows = _rows(alphabet, probs, hypothesis)
     labels = [_label(alphabet, token) for token in rows]
@@ -129,7 +131,7 @@ def _checked_hypothesis(
     decoder: LexiconDecoder, log_probs: torch.Tensor, hypothesis: Hypothesis | None
 ) -> Hypothesis:
     if hypothesis is None:
-        found = decoder.decode(log_probs.unsqueeze(0 if decoder._options.batch_first else 1))[0]
+        found = decoder.decode(log_probs.unsqueeze(0 if decoder.batch_first else 1))[0]
         if not found:
             raise ValueError(f"nothing in the lexicon fits these {len(log_probs)} frames")
         return found[0]
@@ -149,10 +151,9 @@ def _checked_hypothesis(
 def _token_probs(decoder: LexiconDecoder, log_probs: torch.Tensor) -> torch.Tensor:
     """``(frames, tokens)``. A token of an HMM has the sum over its states' columns."""
     probs = log_probs.float().softmax(1).nan_to_num()
-    if (topology := decoder._options.topology) is None:
+    if decoder.topology is None:
         return probs
-    num_tokens = len(decoder._options.lexicon.alphabet)
-    columns = topology._tables(num_tokens)[0].reshape(num_tokens, -1).tolist()
+    columns = search_of(decoder).tables.path_rules.columns.tolist()
     return torch.stack([probs[:, sorted(set(own))].sum(1) for own in columns], 1)
 
 

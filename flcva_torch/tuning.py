@@ -1,14 +1,15 @@
 """Chooses a decoder's weights and penalties on validation data."""
 
-import warnings
 from collections.abc import Callable
 from statistics import fmean
 from typing import Literal
 
 from tqdm.auto import tqdm
 
+from ._arguments import instance
+from ._warnings import warn
 from .decoder import LexiconDecoder
-from .decoder.options import instance
+from .decoder.module import search_of
 from .evaluation.batches import Batches, each_checked
 from .evaluation.error_rates import ErrorCounter, summed
 from .evaluation.normalise import Normalize
@@ -70,9 +71,7 @@ def tune(
         raise ValueError(f"metric must be 'wer' or 'cer', not {metric!r}")
     names = tunable_options(decoder)
     if not names:
-        warnings.warn(
-            "there is nothing to tune in word mode without lm or allow_unknown", stacklevel=2
-        )
+        warn("there is nothing to tune in word mode without lm or allow_unknown")
         return decoder
     data = _Validation(decoder, batches, metric, normalize)
     given = {name: getattr(decoder, name) for name in names}
@@ -88,13 +87,13 @@ def tune(
                 bar.update()
     tuned = decoder.replace(**search.values(search.point))
     # A search that is not proved may find another best when it looks for several.
-    if decoder._options.nbest > 1 and data.error_rate(tuned) > data.error_rate(decoder):
+    if decoder.nbest > 1 and data.error_rate(tuned) > data.error_rate(decoder):
         return decoder
     return tuned
 
 
 def tunable_options(decoder: LexiconDecoder) -> list[str]:
-    options = decoder._options
+    options = search_of(decoder).options
     applies = {
         "lm_weight": options.lm is not None,
         "token_lm_weight": options.token_lm is not None,

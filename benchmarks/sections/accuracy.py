@@ -13,6 +13,7 @@ import torch
 from sklearn.metrics import roc_auc_score
 
 from flcva_torch import Hypothesis, LexiconDecoder, tune
+from flcva_torch.alphabet.alphabet import writer_of
 
 from ..data import BATCH_SIZE, EmissionSet, Suite, quiet_lexicon
 from ..errors import best_of, greedy_texts, texts_of, word_error, word_error_by_kind, words_right
@@ -33,7 +34,7 @@ def against_greedy(suite: Suite) -> None:
             greedy = word_error(data, greedy_texts(data))
             closed = LexiconDecoder(data.lexicon, mode=data.mode)
             unknown = closed.replace(allow_unknown=True)
-            marks = MARKS & set(data.alphabet._texts)
+            marks = MARKS & set(writer_of(data.alphabet).texts)
             variants = quiet_lexicon(suite.word_list, data.alphabet, case_variants=True)
             as_written = unknown.replace(lexicon=variants, free_tokens=sorted(marks))
             errors = (_error_of(decoder, data) for decoder in (closed, unknown, as_written))

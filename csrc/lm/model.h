@@ -15,6 +15,10 @@ struct ModelBytes {
   Span<uint8_t> probing;
 
   bool empty() const { return automaton.empty() && probing.empty(); }
+  // Calls `use` with an `NGram` or a `ProbingModel`.
+  auto visit(auto use) const {
+    return probing.empty() ? use(NGram(automaton)) : use(ProbingModel(probing));
+  }
 };
 
 // What searches need of a model besides its table. It depends on no lexicon and no weight.

@@ -148,7 +148,7 @@ class Scheduler {
         const Span<SweepItem> group = items.subspan(first, std::min(size, count - first));
         sweep_group(*sweeper, group, kernels_for(std::max(std::ssize(group), fewest_lanes)));
         for (const auto& [item, task] : group)
-          choose_spellings(answers_[item].hypotheses, task.rules, nullptr, emissions_, item, host_);
+          choose_spellings(answers_[item].hypotheses, task, nullptr, emissions_, item, host_);
       }
     });
   }

@@ -33,7 +33,7 @@ Request::Request(const Tables& tables, const Settings& settings, int64_t nbest, 
               .lm = lm_ ? &*lm_ : nullptr,
               .lm_weight = settings.lm_weight,
               .lm_sentence_marks = settings.lm_sentence_marks != 0,
-              .token_margin = settings.token_margin};
+              .cut = {settings.token_margin, settings.token_floor}};
   if (tables.token_lm.empty()) return;
   token_lm_ = {tables.token_lm, unpack<BasicTokenTables<Span>>(tables.token_tables)};
   scoring_.token_lm = &*token_lm_;

@@ -100,7 +100,7 @@ Stream::Result Stream::report(const Finals& finals, Links& links, int32_t num_li
   result.answer = links.trace(finals, search_ ? frames_.offset() : sweep_->offset(0), omitted);
   links.truncate(num_links);
   if (!reported.empty()) reported_ = std::move(reported);
-  choose_spellings(result.answer.hypotheses, item_.task.rules,
+  choose_spellings(result.answer.hypotheses, item_.task,
                    search_ ? language_.label_scorer() : nullptr, emissions_, 0, host_);
   request_.restore_scores(result.answer, emissions_.lengths[0]);
   return result;

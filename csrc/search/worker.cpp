@@ -54,8 +54,8 @@ Answer Worker::run(const Task& task, int32_t item, const Effort& effort, Host& h
       answer = search_.frontier().links().trace(*finals, frames_.offset());
     is_large_ |= search_.frontier().work() > kMostWork;
   }
-  choose_spellings(answer.hypotheses, task.rules, language_.label_scorer(),
-                   frames_.reader().emissions(), item, host);
+  choose_spellings(answer.hypotheses, task, language_.label_scorer(), frames_.reader().emissions(),
+                   item, host);
   return answer;
 }
 
@@ -69,7 +69,7 @@ void Worker::add_lattice(const Task& given, int32_t item, Answer& answer, Host& 
   is_large_ |= frontier.work() > kMostWork;
   // The states of a model over tokens mean nothing once this thread has moved on.
   if (task.spell_lattice || language_.label_scorer()) {
-    choose_spellings({&answer.lattice.words, 1}, task.rules, language_.label_scorer(),
+    choose_spellings({&answer.lattice.words, 1}, task, language_.label_scorer(),
                      frames_.reader().emissions(), item, host);
   }
 }

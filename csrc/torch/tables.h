@@ -12,6 +12,7 @@ Tensor pack(const Packable auto& value) {
   return blob;
 }
 
+// A table of bytes is a probing model, and any other is our automaton.
 inline ModelBytes model_of(const Tensor& table) {
   if (table.dtype == dtype_of<uint8_t>()) return {{}, table.flat<uint8_t>()};
   return {table.flat<int32_t>(), {}};

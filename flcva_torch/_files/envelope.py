@@ -93,9 +93,11 @@ def loads(data: bytes, kind: str, newest_version: int, *, name: str) -> tuple[Ar
         raise _altered(name, f"its arrays cannot be read ({error})") from None
 
 
-def is_stored(data: bytes) -> bool:
-    """Whether these are the first bytes of a file that `write` made."""
-    return data.startswith(_MAGIC, 8)
+def is_stored(data: bytes, kind: str | None = None) -> bool:
+    """Whether these are the first bytes of a file that `write` made, of this kind or of any."""
+    if not data.startswith(_MAGIC, 8):
+        return False
+    return kind is None or kind.encode() in data.partition(b"metadata\\")[0]
 
 
 def _checksum(data: bytes) -> bytes:

@@ -2,12 +2,14 @@
 
 import codecs
 import gzip
+import os
 import re
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
+from .._warnings import warn
 from .envelope import PathLike, is_stored
 
 MAX_BYTES = 1 << 30
@@ -95,6 +97,27 @@ def read_text(
     return Text(content, warning)
 
 
+def read_lines(path: PathLike, can_spell: Callable[[str], bool] | None = None) -> list[str]:
+    """A file's lines. Its errors name it, and so does a warning if its encoding is in doubt."""
+    with errors_naming(path):
+        text, doubt = read_text(path, None, can_spell)
+    if doubt:
+        warn(f"{path}: {doubt}")
+    return text.removesuffix("\n").split("\n") if text else []
+
+
+def check_is_path(given: object, advice: str) -> None:
+    """For an argument that takes a path or lines of text. One string may be meant as either."""
+    if isinstance(given, str) and not os.path.exists(given):
+        raise FileNotFoundError(
+            f"there is no file {given[:200]!r}. One string is taken as a path: {advice}."
+        )
+
+
+def is_gzipped(head: bytes) -> bool:
+    return head.startswith(b"\x1f\x8b")
+
+
 def lines_of(text: str) -> Iterator[str]:
     """Like ``text.split("\\n")``, without holding all the lines at once."""
     start = 0
@@ -120,7 +143,7 @@ def sample_of(text: str, size: int = 500) -> list[str]:
 def _read_bytes(path: PathLike) -> bytes:
     data = bytearray()
     with open(path, "rb") as file:
-        stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+        stream = gzip.GzipFile(fileobj=file) if is_gzipped(file.peek(2)) else file
         try:
             while block := stream.read(_BLOCK):
                 data += block

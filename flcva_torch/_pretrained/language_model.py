@@ -4,15 +4,15 @@ import dataclasses
 import json
 import os
 import shutil
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 from .._files.text import errors_naming, read_text
+from .._warnings import warn
 from ..alphabet import Alphabet
 from ..alphabet.spelling import speller_for
 from ..ngram import NGram
-from ..ngram.kenlm import is_kenlm
+from ..ngram.kinds import kind_of
 from .folder import CHARACTER_MODELS, LANGUAGE_MODEL, UNIGRAMS, WEIGHTS, check_downloaded, read_json
 from .weights import Weights
 
@@ -41,7 +41,7 @@ def read_unigrams(folder: Path, alphabet: Alphabet, encoding: str | None = None)
     with errors_naming(path):
         text = read_text(path, encoding, speller_for(alphabet).can_spell)
     if text.warning:
-        warnings.warn(f"{path}: {text.warning}", stacklevel=4)
+        warn(f"{path}: {text.warning}")
     return [word for line in text.content.split("\n") if (word := line.strip(" \t"))]
 
 
@@ -65,7 +65,7 @@ def find_model(folder: Path) -> Path | None:
         )
     if not files:
         if (inside / WEIGHTS).exists():
-            warnings.warn(f"{inside} has weights but no model, so none is used", stacklevel=4)
+            warn(f"{inside} has weights but no model, so none is used")
         return None
     check_downloaded(files[0])
     return files[0]
@@ -104,6 +104,6 @@ def _loadable_name(source: Path) -> str | None:
     if not source.is_file():
         return None
     with open(source, "rb") as file:
-        if is_kenlm(file):
+        if kind_of(file.peek()) == "kenlm":
             return source.name if source.suffix in _BINARIES else f"{source.name}.bin"
     return source.name if source.suffix == ".arpa" else None

@@ -7,6 +7,7 @@ from typing import Any
 
 from .._files.text import errors_naming
 from ..alphabet import Alphabet
+from ..alphabet.alphabet import writer_of
 from ..alphabet.roles import find_blank, find_separator
 from .folder import LABELS, SYMBOLS, TOKEN_FILES, check_downloaded, has_tokenizer, read_json
 from .labels import BLANK, SEPARATOR, UNKNOWN, UNKNOWN_PIECE, alphabet_of
@@ -187,7 +188,7 @@ def _cut(labels: list[str], width: int | None, delimiter: str | None) -> list[st
 
 def _check_spare(tokens: list[str], width: int) -> None:
     for token in tokens:
-        if token and Alphabet([BLANK, token])._texts[1]:
+        if token and writer_of(Alphabet([BLANK, token])).texts[1]:
             raise ValueError(
                 f"config.json gives the network {width} columns, which leaves none for {token!r}. "
                 "Do the tokenizer and the network belong together?"

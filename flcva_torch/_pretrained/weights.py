@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..alphabet import Alphabet
+from ..alphabet.alphabet import writer_of
 
 
 @dataclass(frozen=True)
@@ -57,5 +58,5 @@ class Weights:
 
 
 def _letters_in_a_token(alphabet: Alphabet) -> float:
-    sizes = [len(text) for text in alphabet._texts if text[:1] not in " "]
+    sizes = [len(text) for text in writer_of(alphabet).texts if text[:1] not in " "]
     return sum(sizes) / len(sizes) if sizes else 1.0

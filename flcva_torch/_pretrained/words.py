@@ -2,26 +2,31 @@
 
 import dataclasses
 import itertools
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from .._warnings import warn
 from ..alphabet import Alphabet
+from ..alphabet.alphabet import writer_of
 from ..alphabet.spelling import MAX_LENGTH, speller_for
+from ..alphabet.symbols import Symbols
 from ..lexicon import Lexicon
+from ..lexicon.lexicon import quietly_skipping
+from ..lexicon.options import Options
 from ..ngram import NGram
+from ..ngram.model import UNKNOWN
+from ..ngram.ngram import model_of
 
 _MARKS = frozenset(["<s>", "</s>", "<unk>"])
 
 
 def known_words(unigrams: Sequence[str], lm: NGram) -> Sequence[str]:
     """The unigrams that the model has, or all its words if there are none such."""
-    known = list(itertools.compress(unigrams, lm._word_ids(unigrams) != lm._unknown_id))
+    known = list(itertools.compress(unigrams, model_of(lm).word_ids(unigrams) != UNKNOWN))
     if unigrams and not known:
-        warnings.warn(
+        warn(
             f"the language model has none of the unigrams, such as {unigrams[0]!r}, "
-            "so its own words are used",
-            stacklevel=4,
+            "so its own words are used"
         )
     return known or lm.words
 
@@ -41,16 +46,26 @@ def lexicon_of(words: Sequence[str], alphabet: Alphabet) -> Lexicon:
         )
         if not kept:
             raise ValueError(problem)
-        warnings.warn(problem, stacklevel=4)
-    with warnings.catch_warnings():  # Subwords may fail to spell a word whose letters they have.
-        warnings.filterwarnings("ignore", "the alphabet cannot spell")
-        return Lexicon(kept, alphabet)
+        warn(problem)
+    # Subwords may still fail to spell a word whose letters they have.
+    return quietly_skipping(kept, Options(alphabet))
+
+
+def spelled_hotwords(words: list[str], alphabet: Alphabet) -> list[str]:
+    """pyctcdecode passes over a hotword that the labels cannot spell, where a decoder fails."""
+    speller = speller_for(alphabet)
+    if failures := Symbols(speller).spell_all(speller.fold_all(words)).failures:
+        warn(
+            f"the labels cannot spell {len(failures):,} of the hotwords, such as "
+            f"{words[min(failures)]!r}. They are left out."
+        )
+    return [word for index, word in enumerate(words) if index not in failures]
 
 
 def phoneme_arguments(alphabet: Alphabet) -> dict[str, Any]:
     """Each phoneme is a word, so that "a ɪ" and "aɪ" stay two results."""
     spellings: dict[str, list[list[int]]] = {}
-    for column, text in enumerate(alphabet._texts):
+    for column, text in enumerate(writer_of(alphabet).texts):
         if text.strip():
             spellings.setdefault(text.strip(), []).append([column])
     if (delimiter := alphabet.separator) is not None:

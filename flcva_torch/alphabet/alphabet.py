@@ -1,31 +1,25 @@
 """What the columns of a network's output mean."""
 
-import itertools
 import operator
-import re
 import unicodedata
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from types import EllipsisType
-from typing import Any, Literal
+from typing import Any, Literal, SupportsIndex
 
 from .._files.envelope import PathLike
 from .._files.text import errors_naming
 from .._pickles import public
+from .._warnings import warn
 from .formats import in_column_order
 from .letter_case import checked_language
 from .read import read_alphabet
 from .roles import find_blank, find_separator
-from .unspaced import UNSPACED
-from .visual_order import ORDERS, VisualOrder
+from .visual_order import ORDERS
+from .writer import Writer
 
 _MAX_CLASSES = 1 << 20
-_SPECIAL = re.compile(r"</?[\w|][^<>\s]*>|\[\w[^\[\]\s]+\]")
-_BYTE = re.compile(r"<0x([0-9A-Fa-f]{2})>")
-_BYTES_IN_WORDS = frozenset([*range(0x21, 0x7F), *range(0x80, 0xC0), *range(0xC2, 0xF5)])
-_SPACE_NAMES = ("<space>", "<SPACE>")
 
 
 Order = Literal["logical", "visual", "visual_clusters"]
@@ -71,10 +65,7 @@ class Alphabet:
         blank = _column("blank", blank, tokens, taken=None)
         is_letter = blank == 0 and len(tokens[0]) == 1 and tokens[0].isalnum()
         if is_letter and (named := find_blank(tokens)):
-            warnings.warn(
-                f"the blank is {tokens[0]!r}, in column 0. Did you mean blank={tokens[named]!r}?",
-                stacklevel=2,
-            )
+            warn(f"the blank is {tokens[0]!r}, in column 0. Did you mean blank={tokens[named]!r}?")
         object.__setattr__(self, "tokens", tokens)
         object.__setattr__(self, "blank", blank)
         object.__setattr__(self, "separator", _column("separator", separator, tokens, taken=blank))
@@ -123,7 +114,7 @@ class Alphabet:
             )
             alphabet = cls(**arguments, language=language, order=order)
         for doubt in doubts:
-            warnings.warn(f"{path}: {doubt}", stacklevel=2)
+            warn(f"{path}: {doubt}")
         return alphabet
 
     @classmethod
@@ -163,150 +154,61 @@ class Alphabet:
         roles = defaults | _given(blank=blank, separator=separator)
         return cls(**roles, language=language, order=order)
 
+    def write(self, columns: Iterable[SupportsIndex]) -> str:
+        """What these columns write, end to end. Repeats stay, and nothing is normalised.
+
+        The separator writes a space, as does a subword that starts or ends a word. The blank and
+        tokens such as ``<unk>`` write nothing.
+
+        >>> Alphabet("-|abc", separator="|").write([2, 0, 2, 1, 4])
+        'aa c'
+        """
+        indices = list(map(operator.index, columns))
+        if outside := [index for index in indices if not 0 <= index < len(self)]:
+            raise ValueError(f"column {outside[0]} is out of range for {len(self)} tokens")
+        return self._writer.written(indices)
+
     def __len__(self) -> int:
         return len(self.tokens)
 
     def __repr__(self) -> str:
         shown = repr(list(self.tokens)) if len(self) <= 12 else f"{len(self)} tokens"
         separator = None if self.separator is None else self.tokens[self.separator]
-        script = "".join(f", {name}={value!r}" for name, value in self._script().items())
+        script = "".join(f", {name}={value!r}" for name, value in script_of(self).items())
         return f"Alphabet({shown}, blank={self.blank}, separator={separator!r}{script})"
 
     def __getstate__(self) -> dict[str, Any]:
         roles = {"blank": self.blank, "separator": self.separator}
-        return {"tokens": self.tokens, **roles, **self._script()}
+        return {"tokens": self.tokens, **roles, **script_of(self)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Alphabet.__init__(self, **state)
 
-    def _script(self) -> dict[str, Any]:
-        """`language` and `order`, unless they are the defaults."""
-        given = {"language": self.language, "order": self.order}
-        return {name: value for name, value in given.items() if value not in (None, "logical")}
-
-    def _columns(self, token: str) -> tuple[int, ...]:
-        """Every column with this string, except the blank."""
-        return self._columns_by_token.get(token, ())
-
-    def _text(self, columns: Iterable[int]) -> str:
-        """The composed text of columns in reading order. Word boundaries are spaces."""
-        text = self._written(columns)
-        if self._visual:
-            text = "".join([character for _, character in self._visual.logical(text)])
-        return unicodedata.normalize("NFC", text)
-
-    def _written(self, columns: Iterable[int]) -> str:
-        """What each column writes, end to end. Bytes that are not UTF-8 write U+FFFD."""
-        if not self._bytes:
-            return "".join([self._texts[column] for column in columns])
-        tokens = (column for column in columns if column != self.blank)
-        return "".join(
-            bytes(map(self._bytes.__getitem__, run)).decode(errors="replace")
-            if are_bytes
-            else "".join([self._texts[column] for column in run])
-            for are_bytes, run in itertools.groupby(tokens, self._bytes.__contains__)
-        )
-
     @cached_property
-    def _bytes(self) -> dict[int, int]:
-        """By column, the byte of UTF-8 that a token such as <0xC3> writes."""
-        return {
-            column: int(match[1], 16)
-            for column, token in enumerate(self.tokens)
-            if (match := _BYTE.fullmatch(token)) and column not in (self.blank, self.separator)
-        }
+    def _writer(self) -> Writer:
+        return Writer(self.tokens, self.blank, self.separator, self.order)
 
-    @cached_property
-    def _characters(self) -> frozenset[str]:
-        """Those of the tokens' own texts, composed."""
-        return frozenset("".join(unicodedata.normalize("NFC", text) for text in self._texts))
 
-    @cached_property
-    def _visual(self) -> VisualOrder | None:
-        if self.order == "logical":
-            return None
-        return VisualOrder(self._characters, clusters=self.order == "visual_clusters")
+def writer_of(alphabet: Alphabet) -> Writer:
+    """All that the package needs of an alphabet besides its public fields."""
+    return alphabet._writer
 
-    @cached_property
-    def _columns_by_token(self) -> dict[str, tuple[int, ...]]:
-        columns: dict[str, list[int]] = {}
-        for column, token in enumerate(self.tokens):
-            if column != self.blank:
-                columns.setdefault(token, []).append(column)
-        return {token: tuple(found) for token, found in columns.items()}
 
-    @cached_property
-    def _end_mark(self) -> str | None:
-        """``▁`` or ``</w>`` after the pieces that end a word, or ``@@`` after the others."""
-        if self.separator is not None or any(re.match(r"▁\w|##\w", t) for t in self.tokens):
-            return None
-        marks = (re.fullmatch(r"\w+(▁|</w>|@@)", token) for token in self.tokens)
-        return next((match[1] for match in marks if match), None)
-
-    @cached_property
-    def _subword_mark(self) -> str | None:
-        """``▁`` if it marks the pieces that start a word, ``##`` if it marks the others."""
-        if self._end_mark:
-            return None
-        pieces = [t for c, t in enumerate(self.tokens) if c not in (self.blank, self.separator)]
-        if any(piece.startswith("##") and piece.strip("#") for piece in pieces):
-            return "##"
-        marked = [piece for piece in pieces if piece.startswith("▁")]
-        # An OCR alphabet may have ▁ as a drawing character. It then has its own word separator.
-        is_drawing = marked == ["▁"] and (self.separator is not None or {" ", "█"} & set(pieces))
-        return "▁" if marked and not is_drawing else None
-
-    @cached_property
-    def _texts(self) -> tuple[str, ...]:
-        """The text that each column writes: none for the blank, `_bytes` and such as <unk>."""
-
-        def text(column: int, token: str) -> str:
-            if column == self.blank:
-                return ""
-            if column == self.separator or token in _SPACE_NAMES:
-                return " "
-            if (mark := self._end_mark) and token.endswith(mark):
-                return token.removesuffix(mark) + " " * (mark != "@@")
-            if _SPECIAL.fullmatch(token):
-                return ""
-            if mark == "@@":
-                return token + " "
-            if self._subword_mark == "##":
-                return token[2:] if token.startswith("##") else " " + token
-            return token.replace("▁", " ") if self._subword_mark else token
-
-        return tuple(text(column, token) for column, token in enumerate(self.tokens))
-
-    @cached_property
-    def _word_starts(self) -> tuple[int, ...]:
-        """The columns that may begin an unknown word."""
-        if not self._subword_mark:
-            return self._word_continuations
-        return tuple(
-            column
-            for column, text in enumerate(self._texts)
-            if column != self.separator
-            and (text.startswith(" ") or (self._subword_mark == "▁" and UNSPACED.match(text)))
-        )
-
-    @cached_property
-    def _word_continuations(self) -> tuple[int, ...]:
-        """The columns that may continue an unknown word."""
-        return tuple(
-            column
-            for column, text in enumerate(self._texts)
-            if text[:1] not in " " or self._bytes.get(column) in _BYTES_IN_WORDS
-        )
+def script_of(alphabet: Alphabet) -> dict[str, Any]:
+    """`language` and `order`, unless they are the defaults."""
+    given = {"language": alphabet.language, "order": alphabet.order}
+    return {name: value for name, value in given.items() if value not in (None, "logical")}
 
 
 def _check_order(alphabet: Alphabet) -> None:
     if alphabet.order not in ORDERS:
         raise ValueError(f"order must be {' or '.join(map(repr, ORDERS))}, not {alphabet.order!r}")
-    if (visual := alphabet._visual) is None:
+    writer = writer_of(alphabet)
+    if (visual := writer.visual) is None:
         return
-    for column, text in enumerate(alphabet._texts):
+    for column, text in enumerate(writer.texts):
         text = unicodedata.normalize("NFC", text)
-        if column in alphabet._bytes or (
+        if column in writer.byte_of or (
             len(text) > 1 and (" " in text or visual.word_as_read(text) != text)
         ):
             raise ValueError(

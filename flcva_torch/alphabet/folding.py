@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Set
 
-from .alphabet import Alphabet
+from .alphabet import Alphabet, writer_of
 from .letter_case import PLAIN, LetterCase, language_shown
 
 APOSTROPHES = "'’ʼ‘"
@@ -30,7 +30,7 @@ class Folding:
     forms = (1, 2, 3)  # Those that `case_variant` takes, besides 0.
 
     def __init__(self, alphabet: Alphabet) -> None:
-        characters = alphabet._characters
+        characters = writer_of(alphabet).characters
         self.case = LetterCase(alphabet.language or language_shown(characters))
         self.fold_case = case_folding(characters, alphabet.language)
         is_plain = self.case.language == PLAIN

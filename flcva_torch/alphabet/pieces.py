@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 from .._native import tensor
-from .alphabet import Alphabet
+from .alphabet import Alphabet, writer_of
 from .unspaced import UNSPACED
 
 _HANGUL_SYLLABLES = range(0xAC00, 0xD7A4)
@@ -28,10 +28,11 @@ class Pieces(NamedTuple):
 @functools.lru_cache(maxsize=8)
 def text_pieces(alphabet: Alphabet) -> Pieces:
     """The letters are code points, with every character decomposed (NFD)."""
-    texts = [(text, column) for column, text in enumerate(alphabet._texts) if text]
-    if alphabet._subword_mark == "##":  # WordPiece cuts Chinese at every character, with no mark.
+    writer = writer_of(alphabet)
+    texts = [(text, column) for column, text in enumerate(writer.texts) if text]
+    if writer.subword_mark == "##":  # WordPiece cuts Chinese at every character, with no mark.
         texts += [(t[1:], c) for t, c in texts if t[0] == " " and UNSPACED.match(t, 1)]
-    columns = {byte: column for column, byte in alphabet._bytes.items()}
+    columns = {byte: column for column, byte in writer.byte_of.items()}
     if columns:
         texts += [(chr(code), ~code) for code in decomposable()]
     rows = [([*map(ord, unicodedata.normalize("NFD", text))], label) for text, label in texts]

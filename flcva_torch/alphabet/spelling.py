@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from .alphabet import Alphabet
+from .alphabet import Alphabet, writer_of
 from .folding import folding_for
 
 MAX_LENGTH = 4096
@@ -33,20 +33,19 @@ class Speller:
     """
 
     def __init__(self, alphabet: Alphabet) -> None:
-        self.alphabet = alphabet
+        self.alphabet, self.writer = alphabet, writer_of(alphabet)
         self.folding = folding_for(alphabet)
         self.fold, self.fold_all = self.folding.fold, self.folding.fold_all
         # A space stands for a word boundary.
         self.columns_by_text: dict[str, list[int]] = {}
-        for column, text in enumerate(alphabet._texts):
+        for column, text in enumerate(self.writer.texts):
             if text:
                 self.columns_by_text.setdefault(_composed(text), []).append(column)
         self._longest = max(map(len, self.columns_by_text), default=0)
         self.characters = frozenset("".join(self.columns_by_text))
-        self._bytes = frozenset(alphabet._bytes.values())
+        self._bytes = frozenset(self.writer.byte_of.values())
 
-        has_marks = alphabet._subword_mark or alphabet._end_mark
-        plain = {} if has_marks or self._bytes else _plain(self.columns_by_text)
+        plain = {} if self.writer.has_marks or self._bytes else _plain(self.columns_by_text)
         self._plain = np.full(max(map(ord, plain), default=0) + 2, NOT_PLAIN, np.int32)
         self._plain[[ord(character) for character in plain]] = list(plain.values())
         marks = [column for text, column in plain.items() if unicodedata.combining(text)]
@@ -87,8 +86,8 @@ class Speller:
 
         It has the separator that may start a subword.
         """
-        text = " " + word if self.alphabet._subword_mark else word
-        text += " " * bool(self.alphabet._end_mark)
+        text = " " + word if self.writer.subword_mark else word
+        text += " " * bool(self.writer.end_mark)
         ways: list[list[int] | None] = [[]]  # By number of characters written.
         for end in range(1, len(text) + 1):
             found = [
@@ -132,19 +131,19 @@ class Speller:
         if end - start > MAX_LENGTH:
             raise ValueError(f"a spelling has {end - start:,} tokens; the limit is {MAX_LENGTH:,}")
         choices = choices[start:end]
-        if visual := self.alphabet._visual:
-            texts = [self.alphabet._texts[columns[0]] for columns in choices]
+        if visual := self.writer.visual:
+            texts = [self.writer.texts[columns[0]] for columns in choices]
             return [choices[at] for at in visual.tokens_as_read(texts)]
         return choices
 
     def columns(self, token: str) -> Sequence[int]:
         """The columns of a token or, if there are none, of what it becomes when folded."""
-        if exact := self.alphabet._columns(token):
+        if exact := self.writer.columns(token):
             return exact
         folded = self.folding.fold_characters(token)
         if stressed := _STRESSED_VOWEL.fullmatch(folded):
-            return self.alphabet._columns(folded) or self.alphabet._columns(stressed[1])
-        return self.alphabet._columns(folded) or self.columns_by_text.get(folded, ())
+            return self.writer.columns(folded) or self.writer.columns(stressed[1])
+        return self.writer.columns(folded) or self.columns_by_text.get(folded, ())
 
     def choices(self, token: str | int) -> Sequence[int]:
         tokens, blank = self.alphabet.tokens, self.alphabet.blank

@@ -47,7 +47,7 @@ class Symbols:
 
     def __init__(self, speller: Speller, by_letters: bool = True) -> None:
         self.is_composed = False
-        self.speller, self._alphabet = speller, speller.alphabet
+        self.speller, self._alphabet, self._writer = speller, speller.alphabet, speller.writer
         self._by_letters = by_letters
         # The columns come first, then a symbol for each code point, then these.
         self._first_other = len(speller.alphabet) + sys.maxunicode + 1
@@ -55,7 +55,7 @@ class Symbols:
 
     def spell_all(self, words: list[str]) -> Spelled:
         """Spells non-empty folded words."""
-        visual = self.speller.alphabet._visual
+        visual = self._writer.visual
         return self.spell_as_read(list(map(visual.word_as_read, words)) if visual else words)
 
     def spell_as_read(self, words: list[str]) -> Spelled:
@@ -106,9 +106,9 @@ class Symbols:
 
     def _decompose(self, words: list[str]) -> Spelled:
         texts = unicodedata.normalize("NFD", "\n".join(words)).split("\n")
-        if self._alphabet._subword_mark:
+        if self._writer.subword_mark:
             texts = [" " + text for text in texts]
-        elif self._alphabet._end_mark:
+        elif self._writer.end_mark:
             texts = [text + " " for text in texts]
         labels, lengths = self._symbols_of(texts)
         states, writing = self._writing(labels)
@@ -129,7 +129,7 @@ class Symbols:
         labels = np.array([self._letter(letter) for letter in letters], np.int32)[places]
         lengths = np.fromiter(map(len, texts), np.int32, len(texts))
         starts = (np.cumsum(lengths) - lengths).tolist()
-        if self._alphabet._subword_mark:
+        if self._writer.subword_mark:
             bare = [at for at in starts if self._may_start_bare(joined[at + 1])]
             labels[bare] = self._other(None)
         if not (marks := "".join(filter(unicodedata.combining, letters))):
@@ -145,7 +145,7 @@ class Symbols:
 
     def _may_start_bare(self, letter: str) -> bool:
         """Whether a word of subwords needs no mark. A separator before it stands for one."""
-        is_unspaced = self._alphabet._subword_mark == "▁" and UNSPACED.match(letter)
+        is_unspaced = self._writer.subword_mark == "▁" and UNSPACED.match(letter)
         return self._alphabet.separator is not None or bool(is_unspaced)
 
     def _letter(self, letter: str) -> int:
@@ -157,7 +157,7 @@ class Symbols:
         return self._others.setdefault(rest, self._first_other + len(self._others))
 
     def _rests(self, symbols: Iterable[int]) -> Iterator[_Rest]:
-        others, texts = list(self._others), self._alphabet._texts
+        others, texts = list(self._others), self._writer.texts
         for symbol in symbols:
             if symbol >= self._first_other:
                 yield others[symbol - self._first_other]
@@ -168,7 +168,7 @@ class Symbols:
 
     def _first_character(self, symbols: np.ndarray) -> str:
         text = "".join([rest for rest in self._rests(symbols.tolist()) if isinstance(rest, str)])
-        return unicodedata.normalize("NFC", text).lstrip()[:1] or self._alphabet._end_mark or " "
+        return unicodedata.normalize("NFC", text).lstrip()[:1] or self._writer.end_mark or " "
 
     def _writing(self, symbols: np.ndarray) -> tuple[np.ndarray, tuple[Any, ...]]:
         """Each symbol's state, and the operators' arguments for `Writing` in compose.h."""

@@ -13,9 +13,10 @@ from ..alphabet.visual_order import ORDERS
 from ..decoder.module import DEFAULTS
 from ..lexicon.build import GRAPH_KINDS
 from ..lexicon.read import FORMATS
-from . import commands, lattices, measuring, timed_text
+from . import commands, lattices, measuring
 from .emissions import SUFFIXES
 from .texts import ID_PLACES
+from .timed.formats import FORMATS as TIMED_FORMATS
 
 _TIME_MAJOR = "3-D arrays are (frames, batch, classes)"
 _FREE_TOKENS = "may stand before, after and between words"
@@ -195,7 +196,7 @@ def _add_input_flags(parser: argparse.ArgumentParser) -> None:
 
 def _add_timed_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("timed words").add_argument
-    add("--output-format", type=str.lower, choices=timed_text.FORMATS, help="write this format")
+    add("--output-format", type=str.lower, choices=TIMED_FORMATS, help="write this format")
     add("--frame-duration", type=_seconds, metavar="SECONDS", help="of one frame of the emissions")
     add("-o", "--output", type=Path, metavar="FOLDER", help="write a file for each item there")
 

@@ -1,6 +1,5 @@
 """Runs a search over all items, a batch at a time, with a progress bar."""
 
-import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from typing import TypeVar
@@ -10,6 +9,7 @@ from torch.nn.utils.rnn import pad_sequence
 from tqdm import tqdm
 
 from .._files.text import errors_naming
+from .._warnings import warn
 from ..decoder import LexiconDecoder
 from .inputs import Item
 
@@ -40,7 +40,7 @@ def in_batches(
             yield from zip(batch, results, strict=True)
             bar.update(len(batch))
     if unfit:
-        warnings.warn(f"{if_unfit} {unfit:,} of {len(items):,} items", stacklevel=1)
+        warn(f"{if_unfit} {unfit:,} of {len(items):,} items")
 
 
 def padded(

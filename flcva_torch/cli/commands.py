@@ -1,25 +1,26 @@
 """What each command does and prints."""
 
 import re
-import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 import torch
 
 from .._files.envelope import is_stored
+from .._warnings import warn
 from ..decoder import LexiconDecoder
 from ..hypothesis import Hypothesis
 from ..lattice import Calibration
 from ..lexicon import Lexicon
-from ..ngram import NGram, kenlm
-from . import inputs, lattices, timed_output
+from ..ngram import NGram
+from ..ngram.kinds import kind_of
+from . import inputs, lattices
 from .batches import in_batches, nothing_fits
 from .emissions import SUFFIXES, read_emissions
 from .inputs import Item
 from .output import item_json, print_fields, print_lines
+from .timed import output as timed_output
 
 _ITEM = re.compile(r"(?<= of item )\d+")
 
@@ -44,7 +45,8 @@ def mix(arguments: Namespace) -> None:
 
 def _write_lm(arguments: Namespace, make: Callable[[], NGram]) -> None:
     output = arguments.output
-    if output.is_file() and output.stat().st_size and not inputs.is_arpa_or_saved_lm(output):
+    head = inputs.head_of(output) if output.is_file() else b""
+    if head and not (is_stored(head, "ngram") or kind_of(head) == "arpa"):
         raise ValueError(f"{output} exists and is not a language model. Choose another --output.")
     if output.suffix.lower() in (".bin", ".binary", ".klm"):
         raise ValueError("KenLM binaries cannot be written. End --output in .arpa or .safetensors.")
@@ -53,24 +55,19 @@ def _write_lm(arguments: Namespace, make: Callable[[], NGram]) -> None:
     print_fields(_describe_lm(lm), arguments.json)
 
 
-def _is_language_model(path: Path, head: bytes) -> bool:
-    is_arpa = ".arpa" in path.name.lower() or b"\\data\\" in head
-    return is_arpa or is_stored(head) or head.startswith(kenlm.SIGNATURE)
-
-
 def info(arguments: Namespace) -> None:
     path = inputs.set_file(arguments.file)
     head = inputs.head_of(path)
-    if inputs.is_saved(head, "calibration"):
+    if is_stored(head, "calibration"):
         calibration = Calibration.load(path)
         fields: dict[str, Any] = {"kind": "calibration", "words": calibration.words}
-    elif is_stored(head) and not inputs.is_saved(head, "ngram"):
+    elif is_stored(head) and not is_stored(head, "ngram"):
         fields = _describe(Lexicon.load(path))
     elif not is_stored(head) and path.suffix.lower() in SUFFIXES:
         items = read_emissions(path, "time_major" in arguments)
         fields = {"kind": "emissions", "items": len(items), "frames": sum(map(len, items))}
         fields["classes"] = items[0].shape[1] if items else None
-    elif _is_language_model(path, head):
+    elif kind_of(head) or ".arpa" in path.name.lower():
         fields = _describe_lm(NGram.from_file(path))
     else:
         raise ValueError(
@@ -113,7 +110,7 @@ def align(arguments: Namespace) -> None:
 
 
 def _separator(decoder: LexiconDecoder) -> int | None:
-    return decoder._options.lexicon.alphabet.separator
+    return decoder.alphabet.separator
 
 
 def _decoded(
@@ -146,7 +143,7 @@ def _aligned(
         yield item, found
     if unproved:
         doubt = f"the alignment of {unproved:,} of {len(items):,} items is not proved the best"
-        warnings.warn(f"{doubt}. Do the texts belong to them?", stacklevel=1)
+        warn(f"{doubt}. Do the texts belong to them?")
 
 
 def _describe(lexicon: Lexicon) -> dict[str, Any]:

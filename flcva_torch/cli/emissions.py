@@ -9,8 +9,8 @@ import numpy as np
 import safetensors.torch
 import torch
 
+from .._arguments import as_floats, as_tensor, misnamed_lengths
 from .._files.text import errors_naming
-from ..decoder.inputs import as_floats, as_tensor, misnamed_lengths
 
 SUFFIXES = (".npy", ".npz", ".pt", ".pth", ".safetensors")
 

@@ -1,11 +1,8 @@
 """Turns the flags into a lexicon, a decoder, items and references."""
 
 import collections
-import gzip
 import re
 import unicodedata
-import warnings
-import zlib
 from argparse import Namespace
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -15,15 +12,15 @@ import torch
 
 from .._files.envelope import is_stored
 from .._files.subtitles import cue_text
-from .._files.text import errors_naming
+from .._files.text import errors_naming, read_lines
+from .._warnings import warn
 from ..alphabet import Alphabet
 from ..alphabet.spelling import speller_for
 from ..decoder.module import DEFAULTS, LexiconDecoder
+from ..grammar.read import read_grammar
 from ..lexicon import Lexicon
 from ..ngram import NGram
 from .emissions import SUFFIXES, read_emissions
-from .lines import lines_of
-from .rules import read_grammar
 from .texts import texts_of_items
 
 # A set is a folder with these files.
@@ -63,20 +60,7 @@ def head_of(path: Path) -> bytes:
     if not path.is_file():
         return b""
     with path.open("rb") as file:
-        return file.read(256)
-
-
-def is_saved(head: bytes, kind: str) -> bool:
-    return is_stored(head) and kind.encode() in head.partition(b"metadata\\")[0]
-
-
-def is_arpa_or_saved_lm(path: Path) -> bool:
-    try:
-        with gzip.open(path) as file:
-            head = file.read(256)
-    except (gzip.BadGzipFile, EOFError, zlib.error):
-        head = head_of(path)
-    return is_saved(head, "ngram") or b"\\data\\" in head.split()
+        return file.read(4096)
 
 
 def set_file(path: Path) -> Path:
@@ -217,18 +201,17 @@ def load_lists(arguments: Namespace, decoder: LexiconDecoder) -> dict[str, Any]:
             _LISTS[flag]: _read_hotwords(path) if flag == "hotwords" else read_grammar(path)
         }
         with errors_naming(path):  # Fails now if a word cannot be spelled.
-            decoder.decode(torch.empty(0, 0, len(decoder._options.lexicon.alphabet)), **lists)
+            decoder.decode(torch.empty(0, 0, len(decoder.alphabet)), **lists)
         return lists
     return {}
 
 
 def _read_hotwords(path: Path) -> list[str]:
-    hotwords = [line.strip() for line in lines_of(path) if line.strip()]
+    hotwords = [line.strip() for line in read_lines(path) if line.strip()]
     if hotwords and all(map(_WEIGHTED.search, hotwords)):
-        warnings.warn(
+        warn(
             f"{path}: all of {hotwords[0]!r:.40} was read as a hotword, though its "
-            "number may be a weight. List the words alone, and give --hotword-bonus.",
-            stacklevel=1,
+            "number may be a weight. List the words alone, and give --hotword-bonus."
         )
     return hotwords
 
@@ -236,7 +219,7 @@ def _read_hotwords(path: Path) -> list[str]:
 def load_queries(arguments: Namespace) -> list[str]:
     queries = getattr(arguments, "query", [])
     if "queries" in arguments:
-        queries += [line.strip() for line in lines_of(arguments.queries) if line.strip()]
+        queries += [line.strip() for line in read_lines(arguments.queries) if line.strip()]
     if not queries:
         raise ValueError("there is nothing to find. Give --query, or a file of them as --queries.")
     return queries
@@ -262,7 +245,7 @@ def load_items(arguments: Namespace) -> list[Item]:
 def load_texts(arguments: Namespace, items: list[Item], decoder: LexiconDecoder) -> list[str]:
     """To align. The text of a single item may have many lines."""
     if len(items) == 1 and "texts" in arguments:
-        lines = lines_of(arguments.texts)
+        lines = read_lines(arguments.texts)
         if (cues := cue_text("\n".join(lines))) is not None:
             return [cues]
         return ["\n".join(_texts([arguments.texts], lines, arguments, items, decoder))]
@@ -275,7 +258,7 @@ def load_references(
     paths = [getattr(arguments, flag)] if flag in arguments else _in_sets(arguments, _REFERENCES)
     if not all(paths):
         raise ValueError(f"--{flag} is needed: a file with the true text of each item on a line")
-    lines = [line for path in paths for line in lines_of(path)]
+    lines = [line for path in paths for line in read_lines(path)]
     if cue_text("\n".join(lines)) is not None:
         raise ValueError(f"{paths[0]} is a subtitle file, and not a line of text for each item")
     references, count = _texts(paths, lines, arguments, items, decoder), len(items)
@@ -294,7 +277,7 @@ def _texts(
     items: list[Item],
     decoder: LexiconDecoder,
 ) -> list[str]:
-    can_spell = speller_for(decoder._options.lexicon.alphabet).can_spell
+    can_spell = speller_for(decoder.alphabet).can_spell
     with errors_naming(", ".join(map(str, paths))):
         return texts_of_items(lines, names_of(items), getattr(arguments, "ids", None), can_spell)
 

@@ -7,12 +7,14 @@ from pathlib import Path
 import torch
 from tqdm import tqdm
 
+from .._files.envelope import is_stored
 from .._warnings import warn
 from ..alphabet.spelling import speller_for
-from ..calibrating import calibrate as fit
 from ..decoder import LexiconDecoder
+from ..evaluation.calibrate import calibrate as fit
 from ..hypothesis import Hypothesis
 from ..lattice import Calibration, Lattice
+from ..lexicon.lexicon import word_table_of
 from . import inputs
 from .batches import in_batches, nothing_fits
 from .inputs import Item
@@ -70,8 +72,8 @@ def word_rows(number: int, found: list[Hypothesis], arguments: Namespace) -> lis
 def find(arguments: Namespace) -> None:
     queries, least = inputs.load_queries(arguments), arguments.min_probability
     items, decoder = inputs.load_items(arguments), inputs.load_decoder(arguments)
-    speller = speller_for(decoder._options.lexicon.alphabet)
-    if decoder.lexicon is None or decoder.lexicon._compiled.by_letters:
+    speller = speller_for(decoder.alphabet)
+    if decoder.lexicon is None or word_table_of(decoder.lexicon).by_letters:
         for query in queries:
             if lacking := speller.lacking(speller.fold(query.lower()).replace(" ", "")):
                 warn(f"{query!r} may never be found: the alphabet has no {lacking!r}")
@@ -97,7 +99,7 @@ def calibrate(arguments: Namespace) -> None:
     if (
         output.is_file()
         and output.stat().st_size
-        and not inputs.is_saved(inputs.head_of(output), "calibration")
+        and not is_stored(inputs.head_of(output), "calibration")
     ):
         raise ValueError(f"{output} exists and is not a calibration. Choose another --output.")
     items, decoder = inputs.load_items(arguments), inputs.load_decoder(arguments)

@@ -1,12 +1,12 @@
 """Gives each item its line of a file of true texts, whose lines may hold ids."""
 
 import re
-import warnings
 from collections.abc import Callable, Sequence
 from pathlib import PurePosixPath
 from typing import NamedTuple
 
 from .._files.tables import cells_of
+from .._warnings import warn
 
 # Kaldi's and LibriSpeech's lines start with the id, and sclite's end with it in brackets.
 _LINES = {
@@ -105,10 +105,9 @@ def _warn_of_columns(split: list[_Line]) -> None:
         return "\t" in line.text.strip() or bool(further and re.match(further, line.text))
 
     if split and all(map(has_more, split)):
-        warnings.warn(
+        warn(
             f"all of {split[0].text!r:.60} was read as the text, though it seems to have columns. "
-            "Put a header above them that names 'id' and 'text'.",
-            stacklevel=1,
+            "Put a header above them that names 'id' and 'text'."
         )
 
 
@@ -123,10 +122,9 @@ def _detect(lines: list[str], names: Sequence[str], can_spell: Callable[[str], b
         may_be_words = any(map(can_spell, ids)) or (len(ids) == 1 and _WORD.fullmatch(ids[0]))
         are_words = may_be_words and not _are_names(split, names)
         taken = "words, and not as ids" if are_words else "ids, and not as words"
-        warnings.warn(
+        warn(
             f"{ids[0]!r} and the like were read as {taken}. "
-            f"Pass --ids {place} if they are ids, or --ids none if not.",
-            stacklevel=1,
+            f"Pass --ids {place} if they are ids, or --ids none if not."
         )
         return "none" if are_words else place
     return "none"

@@ -8,8 +8,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from .._arguments import number
 from .._files.envelope import PathLike
-from .._pickles import public
+from .._pickles import formerly, public
 from .._pretrained.folder import LABELS, LANGUAGE_MODEL, download
 from .._pretrained.labels import SEPARATOR, alphabet_of, are_subwords, labels_of, labels_of_alphabet
 from .._pretrained.language_model import (
@@ -21,13 +22,12 @@ from .._pretrained.language_model import (
 from .._pretrained.tokens import read_alphabet, read_labels
 from .._pretrained.weights import Weights
 from .._pretrained.words import known_words, lexicon_of
-from ..alphabet import Alphabet
-from ..decoder import LexiconDecoder
-from ..decoder.checks.blank import BlankCheck
-from ..decoder.options import number
+from ..decoder import LexiconDecoder, TokenFloor
 from ..ngram import NGram
 from .pyctcdecode_call import Call, single_words
 from .pyctcdecode_text import WordFrames
+
+_OLD_CHECKS = "flcva_torch.decoder.blank_check"
 
 
 @public("flcva_torch.compat")
@@ -45,7 +45,6 @@ class BeamSearchDecoderCTC:
         ends_words = SEPARATOR in self._labels or are_subwords(self._labels)
         columns = alphabet_of(self._labels + [SEPARATOR] * (not ends_words))
         self._decoder = LexiconDecoder(columns, mode="sequence")
-        self._check = BlankCheck(columns, 'If it is the blank, make its label "".')
         self._source: Path | None = None
         self._unigrams: Sequence[str] = ()
         self._weights = Weights()
@@ -65,10 +64,6 @@ class BeamSearchDecoderCTC:
         """pyctcdecode has no public way to the labels, so programs read them here."""
         return _Labels(list(self._labels))
 
-    @property
-    def _columns(self) -> Alphabet:
-        return self._decoder._options.lexicon.alphabet
-
     def _use_model(
         self, model: PathLike | NGram, unigrams: Sequence[str], weights: Weights
     ) -> None:
@@ -80,11 +75,11 @@ class BeamSearchDecoderCTC:
     def _decoder_for(self, lm: NGram, weights: Weights) -> LexiconDecoder:
         words = self._unigrams if _heeds_unigrams(weights) else lm.words
         return LexiconDecoder(
-            lexicon_of(words, self._columns),
+            lexicon_of(words, self._decoder.alphabet),
             mode="sequence",
             lm=lm,
             allow_unknown=True,
-            **weights.options(self._columns),
+            **weights.options(self._decoder.alphabet),
         )
 
     def reset_params(
@@ -104,7 +99,7 @@ class BeamSearchDecoderCTC:
         if (lm := self._decoder.lm) is None or weights == self._weights:
             return
         if _heeds_unigrams(weights) == _heeds_unigrams(self._weights):
-            self._decoder = self._decoder.replace(**weights.options(self._columns))
+            self._decoder = self._decoder.replace(**weights.options(self._decoder.alphabet))
         else:
             self._decoder = self._decoder_for(lm, weights)
         self._weights = weights
@@ -178,11 +173,13 @@ class BeamSearchDecoderCTC:
     def _call(
         self, token_min_logp: float, hotwords: Iterable[str] | None, hotword_weight: float
     ) -> Call:
-        floor = number("token_min_logp", token_min_logp, -math.inf, math.inf)
-        bonuses = dict.fromkeys(single_words(hotwords, self._columns), hotword_weight)
-        self._decoder._search.blank_check.stop()  # It would see the frames only once pruned.
-        hot = bonuses or None
-        return Call(self._decoder, self._columns, self._labels, floor, hot, self._check)
+        floor = TokenFloor(number("token_min_logp", token_min_logp, -math.inf, math.inf))
+        # This is more than a way to save time. It keeps the text close to what the network heard,
+        # and weights that were tuned with it are too strong without it.
+        if (decoder := self._decoder).token_margin != floor:
+            decoder = self._decoder = decoder.replace(token_margin=floor)
+        bonuses = dict.fromkeys(single_words(hotwords, decoder.alphabet), hotword_weight)
+        return Call(decoder, self._labels, bonuses or None)
 
     def save_to_dir(self, filepath: PathLike) -> None:
         """Writes ``alphabet.json`` and ``language_model``, which pyctcdecode can load too."""
@@ -209,11 +206,11 @@ class BeamSearchDecoderCTC:
         """Opens what `save_to_dir` wrote, or any folder that ``from_pretrained`` reads."""
         folder = Path(filepath)
         labels = read_labels(folder) or labels_of_alphabet(read_alphabet(folder))
-        decoder = cls(_Labels(labels))
+        self = cls(_Labels(labels))
         if path := find_model(folder):
-            unigrams = read_unigrams(folder, decoder._columns, unigram_encoding)
-            decoder._use_model(path, unigrams, read_weights(folder) or Weights())
-        return decoder
+            unigrams = read_unigrams(folder, self._decoder.alphabet, unigram_encoding)
+            self._use_model(path, unigrams, read_weights(folder) or Weights())
+        return self
 
     @classmethod
     def load_from_hf_hub(
@@ -228,6 +225,12 @@ class BeamSearchDecoderCTC:
     @classmethod
     def clear_class_models(cls) -> None:
         """Has nothing to do: the class holds no models."""
+
+
+@public(_OLD_CHECKS)
+@formerly(_OLD_CHECKS, "BlankCheck")
+class BlankCheck:
+    """The pickled decoders of an earlier release hold one of these, which nothing reads."""
 
 
 @dataclasses.dataclass

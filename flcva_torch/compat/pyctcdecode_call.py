@@ -4,21 +4,18 @@ import itertools
 import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
 
+from .._arguments import MAX_NBEST, as_floats, number
 from .._pretrained.labels import BLANK, SEPARATOR
+from .._pretrained.words import spelled_hotwords
 from ..alphabet import Alphabet
-from ..alphabet.spelling import speller_for
-from ..alphabet.symbols import Symbols
 from ..decoder import LexiconDecoder
-from ..decoder.checks.blank import BlankCheck
-from ..decoder.inputs import as_floats
-from ..decoder.options import MAX_NBEST, number
 from ..lattice import Lattice
 from .pyctcdecode_text import LabelWriter, WordFrames
 
@@ -26,25 +23,22 @@ _BATCH_SIZE = 32  # Items that are padded to one length at a time.
 _ROUNDING = 1e-3
 _LOWEST = math.log(1e-15)
 
-_Search = Callable[[torch.Tensor, list[int]], list[list[Any]]]
+_Search = Callable[[LexiconDecoder, torch.Tensor, list[int]], list[list[Any]]]
 _Beam = tuple[str, WordFrames, float | None, float]
 
 
 @dataclass(frozen=True)
 class Call:
-    """`alphabet` may have one column more than `labels`: a separator that never occurs."""
+    """The decoder may have one column more than `labels`: a separator that never occurs."""
 
     decoder: LexiconDecoder
-    alphabet: Alphabet
     labels: Sequence[str]
-    token_min_logp: float
     hotwords: dict[str, float] | None
-    blank_check: BlankCheck
 
     def best_of_each(self, logits_list: Iterable[Any]) -> list[str]:
-        decode = partial(self.decoder.decode, hotwords=self.hotwords)
+        decode = partial(LexiconDecoder.decode, hotwords=self.hotwords)
         items = self._each(logits_list, decode)
-        return [LabelWriter(self.alphabet).text(found[0]) for found in items]
+        return [LabelWriter(self.decoder.alphabet).text(found[0]) for found in items]
 
     def beams_of_each(
         self,
@@ -56,12 +50,14 @@ class Call:
         most = int(min(number("beam_width", beam_width, 1, math.inf), MAX_NBEST))
         margin = -number("beam_prune_logp", beam_prune_logp, -math.inf, 0)
 
-        def search(frames: torch.Tensor, lengths: list[int]) -> list[list[_Beam]]:
+        def search(
+            decoder: LexiconDecoder, frames: torch.Tensor, lengths: list[int]
+        ) -> list[list[_Beam]]:
             with warnings.catch_warnings():  # Beams are expected to leave readings out.
                 warnings.filterwarnings("ignore", "the lattices of .* were narrowed")
                 width = margin if most > 1 else 0
-                found = self.decoder.lattices(frames, lengths, width=width, hotwords=self.hotwords)
-            return [_beams(lattice, most, margin, LabelWriter(self.alphabet)) for lattice in found]
+                found = decoder.lattices(frames, lengths, width=width, hotwords=self.hotwords)
+            return [_beams(each, most, margin, LabelWriter(decoder.alphabet)) for each in found]
 
         items = self._each(logits_list, search)
         if not prune_history:
@@ -73,36 +69,22 @@ class Call:
     def _each(self, logits_list: Iterable[Any], search: _Search) -> Iterator[list[Any]]:
         items = (_as_log_probs(logits, self.labels) for logits in logits_list)
         while batch := list(itertools.islice(items, _BATCH_SIZE)):
-            for item, found in zip(batch, self._search(search, batch), strict=True):
-                self.blank_check.see(item)
-                yield found
+            found = search(self.decoder, *self._padded(batch))
+            # The floor may leave no text, as when the only first piece continues a word.
+            if not all(found):
+                unpruned = self.decoder.replace(token_margin=None)
+                found = [
+                    each or search(unpruned, *self._padded([item]))[0]
+                    for each, item in zip(found, batch, strict=True)
+                ]
+            yield from found
 
-    def _search(self, search: _Search, items: list[np.ndarray]) -> list[list[Any]]:
+    def _padded(self, items: list[np.ndarray]) -> tuple[torch.Tensor, list[int]]:
         lengths = list(map(len, items))
-        batch = np.full((len(items), max(lengths), len(self.alphabet)), -np.inf, np.float32)
+        batch = np.full((len(items), max(lengths), len(self.decoder.alphabet)), -np.inf, np.float32)
         for padded, item in zip(batch, items, strict=True):
-            padded[: len(item), : len(self.labels)] = self._pruned(item)
-        found = search(torch.from_numpy(batch), lengths)
-        if all(found) or self.token_min_logp == -math.inf:
-            return found
-        # Pruning may leave no text, as when the only first piece is one that continues a word.
-        unpruned = replace(self, token_min_logp=-math.inf)
-        return [
-            each or unpruned._search(search, [item])[0]
-            for each, item in zip(found, items, strict=True)
-        ]
-
-    def _pruned(self, item: np.ndarray) -> np.ndarray:
-        """Rules out the tokens below `token_min_logp`, but for each frame's best.
-
-        This is more than a way to save time. It keeps the text close to what the network heard,
-        and weights that were tuned with it are too strong without it.
-        """
-        usable = item + _unwritten(self.alphabet)[: len(self.labels)]
-        best = np.arange(len(item)), usable.argmax(1)
-        np.putmask(usable, usable < self.token_min_logp, -np.inf)
-        usable[best] = item[best]
-        return usable
+            padded[: len(item), : len(self.labels)] = item
+        return torch.from_numpy(batch), lengths
 
 
 def _beams(lattice: Lattice, most: int, margin: float, writer: LabelWriter) -> list[_Beam]:
@@ -143,14 +125,6 @@ def _readings(
         yield [places[id(arc)] for arc in path if arc.text], logit_score, score
 
 
-@lru_cache(maxsize=8)
-def _unwritten(alphabet: Alphabet) -> np.ndarray:
-    """By column: -inf for tokens such as ``<s>``, which no text can hold, and else 0."""
-    values = np.array([0 if text else -np.inf for text in alphabet._texts], np.float32)
-    values[alphabet.blank] = values[list(alphabet._bytes)] = 0
-    return values
-
-
 def _as_log_probs(logits: Any, labels: Sequence[str]) -> np.ndarray:
     """One item's logits or probabilities, as a new float32 array of log-probabilities."""
     if isinstance(logits, torch.Tensor):
@@ -188,13 +162,5 @@ def single_words(hotwords: Iterable[str] | None, alphabet: Alphabet) -> list[str
     phrases = [] if hotwords is None else list(hotwords)
     if others := [phrase for phrase in phrases if not isinstance(phrase, str)]:
         raise TypeError(f"hotwords must be strings, not {others[0]!r}")
-    if not (words := " ".join(phrases).split()):
-        return []
-    speller = speller_for(alphabet)
-    if failures := Symbols(speller).spell_all(speller.fold_all(words)).failures:
-        warnings.warn(
-            f"the labels cannot spell {len(failures):,} of the hotwords, such as "
-            f"{words[min(failures)]!r}. They are left out.",
-            stacklevel=4,
-        )
-    return [word for index, word in enumerate(words) if index not in failures]
+    words = " ".join(phrases).split()
+    return words and spelled_hotwords(words, alphabet)

@@ -47,7 +47,7 @@ class LabelWriter:
         key = _, start, end = word.text, word.start, word.end
         if key not in self._written:
             columns = [span.id for span in found.tokens if span.start < end and start < span.end]
-            written = self._alphabet._written(columns).strip(" ")
+            written = self._alphabet.write(columns).strip(" ")
             is_same = unicodedata.normalize("NFC", written) == word.text
             self._written[key] = written if is_same else word.text
         return self._written[key]
@@ -57,7 +57,7 @@ class LabelWriter:
 def _unstable_characters(alphabet: Alphabet) -> frozenset[str]:
     """Any text that composing has changed has one of these, once it is decomposed."""
     unstable: set[str] = set()
-    for text in filter(None, alphabet._texts):
+    for text in filter(None, (alphabet.write([column]) for column in range(len(alphabet)))):
         parts = unicodedata.normalize("NFD", text)
         if not unicodedata.is_normalized("NFC", text):
             unstable.update(parts.strip(" "))

@@ -2,28 +2,24 @@
 
 import math
 import os
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import torch
 
+from .._arguments import MAX_SCORE, Lengths, as_floats, as_tensor, number
 from .._files.envelope import PathLike
+from .._files.token_words import as_words
 from .._pickles import public
 from .._warnings import warn
 from ..alphabet import Alphabet
 from ..decoder import LexiconDecoder
-from ..decoder.inputs import Lengths, as_floats, as_tensor
-from ..decoder.options import MAX_SCORE, number
-from ..decoder.stream import Stream
 from ..hypothesis import Hypothesis
 from ..lexicon import Lexicon
 from ..ngram import NGram
-from ..ngram.arpa import SPECIAL_WORDS
-from ..ngram.negate import negated
-from ..ngram.tokens import token_ids, token_words
+from ..stream import Stream
 from .flashlight_files import Dictionary, read_spellings
 
 
@@ -68,9 +64,7 @@ class CTCDecoder:
         has_words: bool = True,
     ) -> None:
         self._decoder = decoder
-        self._lexicon = decoder._options.lexicon
-        decoder._search.blank_check.advice = "If it is the blank, give its token as blank_token."
-        decoder._search.text_check.stop()  # Its advice names options that this interface lacks.
+        self._lexicon = cast(Lexicon, decoder.lexicon)
         self._silence = silence
         self._sil_score = sil_score
         self._unk_word = unk_word
@@ -199,10 +193,9 @@ def _whole_frames(lengths: Lengths) -> Lengths:
     if not lengths.isfinite().all():
         raise ValueError(f"lengths must be finite, but has {lengths[~lengths.isfinite()][0]}")
     if lengths.any() and lengths.max() <= 1:
-        warnings.warn(
+        warn(
             "lengths are read as numbers of frames, but none is above 1. "
-            "If they are shares of the longest, multiply them by emissions.size(1).",
-            stacklevel=3,
+            "If they are shares of the longest, multiply them by emissions.size(1)."
         )
     return lengths.long()
 
@@ -278,7 +271,7 @@ def ctc_decoder(
         arguments = {"lexicon": _tokens_as_words(columns, blank, silence, model, words)}
     arguments |= _with_model(model, lm_weight)
     decoder = LexiconDecoder(**arguments, nbest=nbest, mode="sequence")
-    decoder = decoder.replace(budget=max(decoder._options.budget, beam_size_limit))
+    decoder = decoder.replace(budget=max(decoder.budget, beam_size_limit))
     result = CTCDecoder(decoder, silence, sil_score, unk_word, has_words=bool(lexicon))
     result.tokens_dict, result.lm = columns, model
     if words is not None:
@@ -291,11 +284,12 @@ def _with_model(lm: NGram | None, lm_weight: float) -> dict[str, Any]:
     if lm is None:
         return {"lm_weight": 0}
     weight = number("lm_weight", lm_weight, lowest=-MAX_SCORE) / math.log(10)
-    if weight < 0 and lm._is_probing:
+    try:
+        return {"lm": lm.negated() if weight < 0 else lm, "lm_weight": abs(weight)}
+    except ValueError:
         raise NotImplementedError(
             "a negative lm_weight needs an ARPA file or a trie binary, not a probing one"
-        )
-    return {"lm": negated(lm) if weight < 0 else lm, "lm_weight": abs(weight)}
+        ) from None
 
 
 def _with_lexicon(
@@ -326,10 +320,9 @@ def _with_lexicon(
         return arguments
     penalty = number("word_score", word_score, lowest=-MAX_SCORE) - unk_score
     if penalty < 0:
-        warnings.warn(
+        warn(
             f"unk_score={unk_score:g} counts as word_score={word_score:g}, because an unknown word "
-            "cannot score more than a listed one",
-            stacklevel=3,
+            "cannot score more than a listed one"
         )
     return arguments | {
         "allow_unknown": True,
@@ -359,7 +352,7 @@ def _tokens_as_words(
     """
     tokens = columns.names
     alphabet = Alphabet(tokens, blank=blank, separator=None if silence == blank else silence)
-    names = [word or "" for word in token_words(alphabet)]
+    names: Sequence[str | None] = as_words(tokens, blank, alphabet.separator)
     if lm is not None and lm_dict is not None:
         if len(lm_dict.names) < len(tokens):
             raise ValueError(
@@ -368,13 +361,11 @@ def _tokens_as_words(
             )
         names = lm_dict.names
     elif lm is not None:
-        ids, vocabulary = token_ids(lm, alphabet), (*SPECIAL_WORDS, *lm.words)
-        for column in (ids != lm._word_ids(names)).nonzero()[0]:
-            names[column] = vocabulary[ids[column]]
+        names = lm.token_words(alphabet)
     spellings: dict[str, list[list[int]]] = {}
     for column in range(len(tokens)):
         if column != blank and column not in columns.twins:
-            spellings.setdefault(names[column], []).append([column])
+            spellings.setdefault(names[column] or "", []).append([column])
     return Lexicon(spellings, Alphabet(tokens, blank=blank), strict=True)
 
 

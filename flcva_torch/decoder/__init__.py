@@ -1,5 +1,6 @@
 """The decoder module, its options, the tables that it derives, and its streams."""
 
 from .module import LexiconDecoder
+from .options import TokenFloor
 
-__all__ = ["LexiconDecoder"]
+__all__ = ["LexiconDecoder", "TokenFloor"]

@@ -1,37 +1,18 @@
 """Checks a call's tensors, and brings them to the CPU as (batch, frames, classes)."""
 
-import re
-from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import torch
 
+from .._arguments import FLOATS, Frames, Lengths, as_floats, as_tensor
 from .._native import NO_LONGS
 from ..alphabet import Alphabet
+from ..alphabet.alphabet import writer_of
+from ..hmm import has_own_columns
 from .options import Options
 
-Frames = torch.Tensor | np.ndarray
-Lengths = torch.Tensor | Sequence[int] | np.ndarray | None
-
 _STARS = ("*", "<star>")
-_FLOATS = (torch.float32, torch.float16, torch.bfloat16, torch.float64)
-_LENGTHS = re.compile(r"length|lens?(?![a-z])", re.IGNORECASE)
-
-
-def as_tensor(name: str, values: Any) -> torch.Tensor:
-    if isinstance(values, torch.Tensor):
-        return values
-    if isinstance(values, np.ndarray):
-        return torch.from_numpy(values.astype(values.dtype.newbyteorder("="), order="C"))
-    raise TypeError(f"{name} must be a tensor, not a {type(values).__name__}")
-
-
-def misnamed_lengths(keys: Iterable[Any]) -> str | None:
-    """A key that seems to hold the frame counts. To pass over it would be to decode the padding."""
-    names = [str(key) for key in keys]
-    suspects = (n for n in names if _LENGTHS.search(n) and not n.startswith("target"))
-    return None if "lengths" in names else next(suspects, None)
 
 
 def checked_batch(
@@ -49,7 +30,7 @@ def checked_batch(
     if not options.batch_first:
         log_probs = log_probs.transpose(0, 1)
     checked = None if lengths is None else _checked_lengths(lengths, log_probs)
-    if options.lexicon.alphabet.order != "logical":
+    if options.alphabet.order != "logical":
         log_probs = _backwards(log_probs, checked)
     return log_probs, NO_LONGS if checked is None else checked
 
@@ -89,12 +70,12 @@ def copied(frames: torch.Tensor) -> torch.Tensor:
 def checked_frames(options: Options, classes: int, log_probs: torch.Tensor) -> torch.Tensor:
     if log_probs.shape[-1] != classes:
         _check_classes(options, classes, log_probs.shape)
-    if log_probs.dtype not in _FLOATS:
+    if log_probs.dtype not in FLOATS:
         log_probs = as_floats(log_probs)
     if log_probs.requires_grad:
         log_probs = log_probs.detach()
     log_probs = log_probs if log_probs.is_cpu else log_probs.cpu()
-    tokens = options.lexicon.alphabet.tokens
+    tokens = options.alphabet.tokens
     has_star = tokens[-1] in _STARS and log_probs.shape[-1] == len(tokens)
     return _without_star(log_probs) if has_star else log_probs
 
@@ -106,23 +87,12 @@ def _without_star(log_probs: torch.Tensor) -> torch.Tensor:
     return torch.cat([others, star.masked_fill(is_appended, -torch.inf)], -1)
 
 
-def as_floats(values: torch.Tensor) -> torch.Tensor:
-    """The same numbers in a type that the search reads. A quantised network gives integers."""
-    if values.dtype in _FLOATS:
-        return values
-    if values.is_complex() or values.dtype == torch.bool:
-        raise ValueError(f"log_probs must be floating-point or integer, not {values.dtype}")
-    if values.is_quantized:
-        return values.dequantize()
-    return values.to(torch.float32 if values.element_size() <= 2 else torch.float64)
-
-
 def _check_classes(options: Options, classes: int, shape: torch.Size) -> None:
     given, topology = shape[-1], options.topology
     if topology is None:
         problem = f"log_probs has {given} classes but the alphabet has {classes}."
-    elif topology._columns is None:
-        tokens = len(options.lexicon.alphabet)
+    elif not has_own_columns(topology):
+        tokens = len(options.alphabet)
         problem = (
             f"log_probs has {given} classes but the HMM reads {classes}: "
             f"{tokens} tokens of {topology.states} states."
@@ -134,7 +104,7 @@ def _check_classes(options: Options, classes: int, shape: torch.Size) -> None:
     if classes in shape[:-1]:
         problem += f" Its shape is {tuple(shape)}. Are the classes in the last dimension?"
     if topology is None:
-        problem += _usual_causes(options.lexicon.alphabet, given - classes)
+        problem += _usual_causes(options.alphabet, given - classes)
     raise ValueError(problem)
 
 
@@ -153,7 +123,7 @@ def _usual_causes(alphabet: Alphabet, missing: int) -> str:
         )
     if missing not in (1, 2):
         return ""
-    if alphabet._subword_mark == "##" and not {"<unk>", "[UNK]"} & set(tokens):
+    if writer_of(alphabet).subword_mark == "##" and not {"<unk>", "[UNK]"} & set(tokens):
         return (
             " Are the blank and <unk> missing from tokens? NeMo's vocab.txt leaves out both: read "
             "its tokenizer.vocab with Alphabet.from_file(path, add_blank='last')."

@@ -6,12 +6,13 @@ from typing import Any, Literal
 
 import torch
 
+from .._arguments import Frames, Lengths, as_tensor, instance, number
 from .._files.envelope import PathLike
 from .._native import NO_LONGS, interruptible, ops, untraced
 from .._pickles import public
 from .._pretrained.arguments import decoder_arguments
-from .._written.arguments import written_text_arguments
-from .._written.words import Words
+from .._written_text.arguments import written_text_arguments
+from .._written_text.words import Words
 from ..alphabet import Alphabet
 from ..decoding import Decoding
 from ..hmm import HMM
@@ -22,10 +23,10 @@ from ..lexicon import Lexicon
 from ..ngram import NGram
 from ..patterns.syntax import Expression
 from .align.forced import align_texts
-from .inputs import Frames, Lengths, as_tensor, checked_batch, checked_word_ids, copied
+from .inputs import checked_word_ids, copied
 from .lattices import find_lattices
 from .lists.extras import WordList, WordLists
-from .options import Options, checked_options, instance, number
+from .options import Options, TokenFloor, checked_options
 from .search import Search
 from .stream import Stream
 
@@ -67,6 +68,7 @@ class LexiconDecoder(torch.nn.Module):
         spaces: False puts none between words of Chinese, Japanese, Thai and the like.
         lm_sentence_marks: False gives ``lm`` no ``<s>`` before the first word and no ``</s>``.
         token_margin: A value that is further than this below its frame's highest loses 50 more.
+            A `TokenFloor` in its place rules values out.
 
     >>> import torch
     >>> from flcva_torch import Alphabet, Lexicon
@@ -97,7 +99,7 @@ class LexiconDecoder(torch.nn.Module):
     patterns: dict[Expression, float] | None
     spaces: bool
     lm_sentence_marks: bool
-    token_margin: float | None
+    token_margin: float | TokenFloor | None
 
     def __init__(
         self,
@@ -123,7 +125,7 @@ class LexiconDecoder(torch.nn.Module):
         patterns: Expression | Iterable[Expression] | Mapping[Any, float] | None = None,
         spaces: bool = True,
         lm_sentence_marks: bool = True,
-        token_margin: float | None = None,
+        token_margin: float | TokenFloor | None = None,
     ) -> None:
         given = {name: value for name, value in locals().items() if name in _OPTIONS}
         super().__init__()
@@ -170,23 +172,29 @@ class LexiconDecoder(torch.nn.Module):
         return cls(**written_text_arguments(words, alphabet, transcripts, options))
 
     def _configure(self, options: Options, earlier: Search | None = None) -> None:
-        # These are plain attributes, not buffers: the state dict, DDP and `.to()` must skip them.
+        # A plain attribute, with no buffers: the state dict, DDP and `.to()` must skip its tables.
         self._search = Search(options, earlier)
-        self._options, self._tables = options, self._search.tables
         vars(self).update(options.arguments(), lexicon=options.lexicon or None)
+
+    @property
+    def alphabet(self) -> Alphabet:
+        """The lexicon's, or the one that was given in its place."""
+        return vars(self).get("alphabet", self._search.options.alphabet)
+
+    @alphabet.setter
+    def alphabet(self, value: Any) -> None:
+        vars(self)["alphabet"] = value  # A subclass may have an attribute of its own by this name.
 
     def replace(self, **changes: Any) -> "LexiconDecoder":
         """A decoder with some arguments changed. Changing only numbers compiles nothing again."""
         if unknown := changes.keys() - _OPTIONS:
             raise TypeError(f"LexiconDecoder has no argument {unknown.pop()!r}")
-        options = checked_options(**self._options.arguments() | changes)
+        options = checked_options(**self._search.options.arguments() | changes)
         decoder = type(self).__new__(type(self))
         # A subclass's attributes carry over. The dicts hold hooks and submodules: each has its own.
         for name, value in super().__getstate__().items():
             vars(decoder)[name] = value.copy() if isinstance(value, dict | set) else value
         decoder._configure(options, self._search)
-        if options.lexicon.alphabet == self._options.lexicon.alphabet:
-            decoder._search.blank_check = self._search.blank_check  # It warns once for both.
         return decoder
 
     def forward(
@@ -207,9 +215,8 @@ class LexiconDecoder(torch.nn.Module):
                 bonuses, or a `Grammar`. Either one for all items, or a list of one for each.
             candidates: The same, but these are the only words, and the default bonus is 0.
         """
-        options, tables = self._options, self._tables
         log_probs = as_tensor("log_probs", log_probs)
-        frames, lengths = checked_batch(options, tables.num_columns, log_probs, lengths)
+        frames, lengths = self._search.checked_batch(log_probs, lengths)
         search, extras = self._search.with_lists(frames.shape[0], hotwords, candidates)
         outputs = search.ids(frames, lengths, extras)
         if not log_probs.is_cpu:
@@ -230,7 +237,7 @@ class LexiconDecoder(torch.nn.Module):
         The arguments are those of `forward`.
         """
         given = as_tensor("log_probs", log_probs)
-        frames, lengths = checked_batch(self._options, self._tables.num_columns, given, lengths)
+        frames, lengths = self._search.checked_batch(given, lengths)
         search, extras = self._search.with_lists(len(frames), hotwords, candidates)
         return search.hypotheses(
             frames, lengths, extras, borrowed=given is log_probs and given.is_cpu
@@ -263,7 +270,7 @@ class LexiconDecoder(torch.nn.Module):
         if instance("calibration", calibration, Calibration, optional=True) and calibration:
             warn_if_other(calibration, self._search.scoring_settings)
         given = as_tensor("log_probs", log_probs)
-        frames, lengths = checked_batch(self._options, self._tables.num_columns, given, lengths)
+        frames, lengths = self._search.checked_batch(given, lengths)
         search, extras = self._search.with_lists(len(frames), hotwords, candidates)
         if given is log_probs and given.is_cpu:  # The caller may reuse its tensor.
             frames = copied(frames)
@@ -290,9 +297,9 @@ class LexiconDecoder(torch.nn.Module):
             wildcard: A word that stands for any stretch of frames. If there is one, so does each
                 word that cannot be spelled.
         """
-        options, tables = self._options, self._tables
+        options, tables = self._search.options, self._search.tables
         log_probs = as_tensor("log_probs", log_probs)
-        frames, lengths = checked_batch(options, tables.num_columns, log_probs, lengths)
+        frames, lengths = self._search.checked_batch(log_probs, lengths)
         aligned = align_texts(options, tables, frames, lengths, texts, wildcard)
         self._search.blank_check.see_batch(frames, lengths)
         return aligned
@@ -314,7 +321,7 @@ class LexiconDecoder(torch.nn.Module):
             word_ids: Only these words, under the same normaliser: one row of ids for all items,
                 or ``(batch, ...)``, such as `Decoding.word_ids`. Its padding gives -inf.
         """
-        options, tables = self._options, self._tables
+        options, tables = self._search.options, self._search.tables
         if options.mode != "word":
             raise ValueError('log_posteriors needs a decoder with mode="word"')
         if not options.lexicon or options.token_lm is not None:
@@ -328,7 +335,7 @@ class LexiconDecoder(torch.nn.Module):
             )
         self._search.check_models()
         log_probs = as_tensor("log_probs", log_probs)
-        frames, lengths = checked_batch(options, tables.num_columns, log_probs, lengths)
+        frames, lengths = self._search.checked_batch(log_probs, lengths)
         ids, shape = NO_LONGS, None
         if word_ids is not None:
             ids, shape = checked_word_ids(word_ids, frames.shape[0])
@@ -344,7 +351,7 @@ class LexiconDecoder(torch.nn.Module):
         self, *, hotwords: WordList | None = None, candidates: WordList | None = None
     ) -> Stream:
         """Starts one item whose frames arrive in chunks. The arguments are those of `forward`."""
-        if self._options.lexicon.alphabet.order != "logical":
+        if self._search.options.alphabet.order != "logical":
             raise ValueError(
                 "a line in visual order is read from its last frame, so it cannot be streamed. "
                 "Collect its frames, and call decode."
@@ -352,7 +359,7 @@ class LexiconDecoder(torch.nn.Module):
         return Stream(self._search, *self._search.with_lists(1, hotwords, candidates))
 
     def extra_repr(self) -> str:
-        arguments = self._options.arguments()
+        arguments = self._search.options.arguments()
         shown = [repr(arguments["lexicon"])]
         for name, default in DEFAULTS.items():
             value = arguments[name]
@@ -367,13 +374,17 @@ class LexiconDecoder(torch.nn.Module):
 
     def __getstate__(self) -> dict[str, Any]:
         """A module's state, with each argument under its own name, and nothing that is derived."""
-        derived = ("_options", "_tables", "_search")
-        state = {name: v for name, v in super().__getstate__().items() if name not in derived}
-        return state | self._options.arguments()
+        state = {name: v for name, v in super().__getstate__().items() if name != "_search"}
+        return state | self._search.options.arguments()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         self._configure(checked_options(**{name: state[name] for name in _OPTIONS & state.keys()}))
+
+
+def search_of(decoder: LexiconDecoder) -> Search:
+    """All that the package needs of a decoder: its checked options, its tables and its checks."""
+    return decoder._search
 
 
 _OPTIONS = frozenset(Options.__annotations__)

@@ -1,24 +1,25 @@
 """A decoder's options, checked."""
 
 import math
-import operator
 import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from .._arguments import count, instance, number
+from .._pickles import public
 from ..alphabet import Alphabet
+from ..alphabet.alphabet import writer_of
 from ..alphabet.unspaced import UNSPACED
 from ..hmm import HMM
 from ..lexicon import Lexicon
 from ..lexicon.build import MAX_WEIGHT
+from ..lexicon.lexicon import without_words, word_table_of
+from ..lexicon.word_table import WordTable
 from ..ngram import NGram
 from ..patterns.compile import Patterns
 from ..patterns.syntax import shown
-
-MAX_NBEST = 100_000
-MAX_SCORE = 1e6
 
 # A pickle of the first release lacks these options, and decodes as with these values.
 _LATER_OPTIONS = {
@@ -29,6 +30,21 @@ _LATER_OPTIONS = {
     "lm_sentence_marks": True,
     "token_margin": None,
 }
+
+
+@public("flcva_torch.decoder")
+@dataclass(frozen=True)
+class TokenFloor:
+    """As a decoder's ``token_margin``: rules out each value that is below `log_prob`.
+
+    This is pyctcdecode's ``token_min_logp``. It is meant for log-probabilities, not logits. Each
+    frame keeps its best column, among the blank and the tokens that write something.
+    """
+
+    log_prob: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "log_prob", number("log_prob", self.log_prob, -math.inf, math.inf))
 
 
 @dataclass(frozen=True)
@@ -56,7 +72,7 @@ class Options:
     patterns: Patterns
     spaces: bool
     lm_sentence_marks: bool
-    token_margin: float | None
+    token_margin: float | TokenFloor | None
 
     def arguments(self) -> dict[str, Any]:
         """What `checked_options` makes these from."""
@@ -64,12 +80,26 @@ class Options:
         return vars(self) | {"lexicon": lexicon, "patterns": dict(self.patterns) or None}
 
     @property
+    def alphabet(self) -> Alphabet:
+        return self.lexicon.alphabet
+
+    @property
+    def word_table(self) -> WordTable:
+        return word_table_of(self.lexicon)
+
+    @property
+    def token_cut(self) -> tuple[float, float]:
+        """The margin and the floor of `TokenCut` in csrc/search/task/task.h."""
+        if isinstance(self.token_margin, TokenFloor):
+            return math.inf, self.token_margin.log_prob
+        return math.inf if self.token_margin is None else self.token_margin, -math.inf
+
+    @property
     def needs_separators(self) -> bool:
         """A network for a script without spaces may have a separator for other scripts alone."""
-        alphabet = self.lexicon.alphabet
-        if alphabet.separator is None:
+        if self.alphabet.separator is None:
             return False
-        return self.spaces or not UNSPACED.search("".join(alphabet.tokens))
+        return self.spaces or not UNSPACED.search("".join(self.alphabet.tokens))
 
     @property
     def is_unconstrained(self) -> bool:
@@ -80,7 +110,7 @@ class Options:
 def checked_options(**given: Any) -> Options:
     given = _LATER_OPTIONS | given
     if isinstance(given["lexicon"], Alphabet):
-        given["lexicon"] = Lexicon._without_words(given["lexicon"])
+        given["lexicon"] = without_words(given["lexicon"])
     lexicon = instance("lexicon", given["lexicon"], Lexicon)
     alphabet = lexicon.alphabet
     instance("topology", given["topology"], HMM, optional=True)
@@ -103,7 +133,7 @@ def checked_options(**given: Any) -> Options:
     for name in ("batch_first", "allow_unknown", "spaces", "lm_sentence_marks"):
         _choice(name, given[name], (True, False))
         given[name] = bool(given[name])
-    given["nbest"] = _nbest(given["nbest"])
+    given["nbest"] = count("nbest", given["nbest"])
     given["word_score"] = number("word_score", given["word_score"], -MAX_WEIGHT, MAX_WEIGHT)
     given["hotword_bonus"] = number(
         "hotword_bonus", given["hotword_bonus"], -MAX_WEIGHT, MAX_WEIGHT
@@ -111,7 +141,7 @@ def checked_options(**given: Any) -> Options:
     for name in ("unknown_word_penalty", "unknown_token_penalty", "lm_weight", "token_lm_weight"):
         given[name] = number(name, given[name])
     given["budget"] = number("budget", given["budget"], highest=math.inf)
-    if given["token_margin"] is not None:
+    if not isinstance(given["token_margin"], TokenFloor | None):
         given["token_margin"] = number("token_margin", given["token_margin"], highest=math.inf)
     if given["beam"] is not None:
         given["beam"] = number("beam", given["beam"], highest=math.inf)
@@ -124,33 +154,9 @@ def checked_options(**given: Any) -> Options:
     return options
 
 
-def number(name: str, value: Any, lowest: float = 0.0, highest: float = MAX_SCORE) -> float:
-    if isinstance(value, bool) or not hasattr(value, "__float__"):
-        raise TypeError(f"{name} must be a number, not {value!r}")
-    if not lowest <= float(value) <= highest:
-        raise ValueError(f"{name} must be from {lowest:g} to {highest:g}, not {value}")
-    return float(value)
-
-
-def instance(name: str, value: Any, kind: type, optional: bool = False) -> Any:
-    if not (isinstance(value, kind) or (optional and value is None)):
-        raise TypeError(
-            f"{name} must be a flcva_torch.{kind.__name__}, not a {type(value).__name__}"
-        )
-    return value
-
-
 def _choice(name: str, value: Any, choices: tuple[Any, ...]) -> None:
     if value not in choices:
         raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")
-
-
-def _nbest(value: Any) -> int:
-    if isinstance(value, bool) or not hasattr(value, "__index__"):
-        raise TypeError(f"nbest must be a whole number, not {value!r}")
-    if not 1 <= (nbest := operator.index(value)) <= MAX_NBEST:
-        raise ValueError(f"nbest must be from 1 to {MAX_NBEST:,}, not {nbest:,}")
-    return nbest
 
 
 def _check_topology(topology: HMM | None, alphabet: Alphabet) -> None:
@@ -164,7 +170,7 @@ def _check_topology(topology: HMM | None, alphabet: Alphabet) -> None:
 
 
 def _check_order(options: Options) -> None:
-    if (order := options.lexicon.alphabet.order) == "logical":
+    if (order := options.alphabet.order) == "logical":
         return
     given = {
         "patterns": options.patterns,
@@ -200,12 +206,12 @@ def _patterns(given: Any) -> Patterns:
 
 def _free_tokens(given: Iterable[str], alphabet: Alphabet) -> tuple[str, ...]:
     """Those that the alphabet has, so that `string.punctuation` can be passed as it is."""
-    if isinstance(given, str) and alphabet._columns(given):
+    if isinstance(given, str) and writer_of(alphabet).columns(given):
         return (given,)  # One token, such as "<sil>", and not its characters.
     tokens = tuple(given) if isinstance(given, Iterable) else (given,)
     if not all(isinstance(token, str) for token in tokens):
         raise TypeError(f"free_tokens must be a string or strings, not {given!r}")
-    present = tuple(token for token in dict.fromkeys(tokens) if alphabet._columns(token))
+    present = tuple(token for token in dict.fromkeys(tokens) if writer_of(alphabet).columns(token))
     if tokens and not present:
         raise ValueError(f"the alphabet has none of the free_tokens {given!r}")
     return present

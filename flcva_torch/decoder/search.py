@@ -5,14 +5,16 @@ from typing import Any
 
 import torch
 
+from .._arguments import Lengths
+from .._lazy import lazy
 from .._native import NO_BYTES, interruptible, ops, untraced
 from ..grammar import Grammar
 from ..hypothesis import Hypothesis
-from ..hypothesis.lazy import lazy
 from ..hypothesis.timings import Item
+from ..ngram.ngram import model_of
 from .checks.blank import BlankCheck
 from .checks.text import TextCheck
-from .inputs import copied
+from .inputs import checked_batch, copied
 from .lists.extras import NO_EXTRAS, Compiler, Extras, WordLists, per_item
 from .lists.source import Source
 from .options import Options
@@ -28,7 +30,9 @@ class Search:
 
     def __init__(self, options: Options, earlier: "Search | None" = None) -> None:
         self.options = options
-        self.blank_check = BlankCheck(options.lexicon.alphabet)
+        self.blank_check: BlankCheck = BlankCheck(options.alphabet)
+        if earlier is not None and earlier.options.alphabet == options.alphabet:
+            self.blank_check = earlier.blank_check  # It warns once for both.
         self.text_check: TextCheck = TextCheck(options)
         if earlier is not None and TextCheck.key(earlier.options) == TextCheck.key(options):
             self.text_check = earlier.text_check
@@ -38,10 +42,13 @@ class Search:
             self.tables = Tables(options, earlier.tables if earlier else None)
         is_alike = earlier and Compiler.key(earlier.options) == Compiler.key(options)
         if earlier is not None and is_alike and earlier.tables is self.tables:
-            self._compiler: Compiler = earlier._compiler
+            self.compiler: Compiler = earlier.compiler
         else:
-            self._compiler = Compiler(options, self.tables)
+            self.compiler = Compiler(options, self.tables)
+        self._token_cut = margin, floor = options.token_cut
         derived = {
+            "token_margin": margin,
+            "token_floor": floor,
             "sweep": options.search == "sweep",
             "num_words": len(options.lexicon),
             "lightest_weight": self.tables.lightest_weight,
@@ -73,21 +80,25 @@ class Search:
                     "For a list of words, pass Grammar(words)."
                 )
             search = self.for_sentences
-        return search, search._compiler.compile(name, lists)
+        return search, search.compiler.compile(name, lists)
 
     @lazy
     def for_sentences(self) -> "Search":
         if self.options.mode == "sequence":
             return self
-        search = Search(dataclasses.replace(self.options, mode="sequence"), self)
-        search.blank_check = self.blank_check
-        return search
+        return Search(dataclasses.replace(self.options, mode="sequence"), self)
+
+    def checked_batch(
+        self, log_probs: torch.Tensor, lengths: Lengths
+    ) -> tuple[torch.Tensor, torch.Tensor]:
+        """The frames as the operators take them, and their lengths, which may be empty."""
+        return checked_batch(self.options, self.tables.num_columns, log_probs, lengths)
 
     def check_models(self) -> None:
         """Fails if a model's mapped file was written to, where reading it would end the process."""
         if not torch.compiler.is_compiling():
-            for model in (self.options.lm, self.options.token_lm):
-                _ = model is None or model._table
+            for lm in filter(None, (self.options.lm, self.options.token_lm)):
+                model_of(lm).check_unchanged()
 
     def check_frames(self, frames: torch.Tensor, lengths: torch.Tensor, extras: Extras) -> None:
         """Warns of whole items that do not suit the decoder. A call's lists may write anything."""
@@ -140,5 +151,5 @@ class Search:
         return transcribe(self.options, extras.source_of, item_at, outputs)
 
     def item(self, frames: torch.Tensor, position: int, length: int, source: Source) -> Item:
-        alphabet, margin = self.options.lexicon.alphabet, self.options.token_margin
-        return Item(frames, position, length, self.tables.rules, alphabet, margin, source.slots)
+        alphabet, cut = self.options.alphabet, self._token_cut
+        return Item(frames, position, length, self.tables.rules, alphabet, cut, source.slots)

@@ -37,7 +37,7 @@ def scoring_settings(options: Options) -> dict[str, str]:
         settings[name] = f"a {model.order}-gram of {len(model.words):,} words" if model else "None"
     lexicon = options.lexicon
     tokens = zlib.crc32("\n".join(lexicon.alphabet.tokens).encode(errors="surrogatepass"))
-    weights = lexicon._readings.weights.numpy()
+    weights = options.word_table.readings.weights.numpy()
     lightest, heaviest = (weights.min(), weights.max()) if lexicon else (0, 0)
     return settings | {
         "the alphabet": f"{len(lexicon.alphabet)} tokens ({tokens:08x})",

@@ -7,8 +7,10 @@ from typing import TypeAlias
 
 import torch
 
+from ..alphabet.alphabet import writer_of
 from ..hypothesis import Hypothesis, Word
 from ..hypothesis.build import Details, hypothesis_of
+from ..hypothesis.hypothesis import transcribed, transcript_of
 from ..hypothesis.timings import Item
 from ..hypothesis.transcript import Names, Passage, Style, Transcript
 from ..patterns.syntax import Expression
@@ -38,7 +40,7 @@ def transcribe(
     ) -> Details:
         return item_at(position), fields, labels, names_of(options, source, fields, texts)
 
-    is_visual = options.lexicon.alphabet.order != "logical"
+    is_visual = options.alphabet.order != "logical"
     field = label = 0
     results = []
     for position, (scores, exact) in enumerate(zip(all_scores, all_exact, strict=True)):
@@ -90,12 +92,12 @@ def continued(
     if earlier is None or kept == 0:
         head, text, passage = [], "", Passage(item, fields, labels, 0, -1)
     else:
-        head, text, first, previous, own_fields, own_labels = earlier._transcript.cut(kept - 1)
+        head, text, first, previous, own_fields, own_labels = transcript_of(earlier).cut(kept - 1)
         passage = Passage(item, own_fields + fields, own_labels + labels, first, previous)
     texts = texts_of(options, source, passage.fields, passage.labels)
     names = names_of(options, source, passage.fields, texts)
     text = passage.write(text, names, style_of(options))
-    return Hypothesis._of(Transcript(head, passage, text), score, exact)
+    return transcribed(Transcript(head, passage, text), score, exact)
 
 
 def texts_of(options: Options, source: Source, fields: _Ints, labels: _Ints) -> list[str]:
@@ -107,22 +109,22 @@ def texts_of(options: Options, source: Source, fields: _Ints, labels: _Ints) -> 
     for at in range(0, len(fields), 4):
         word_id, form, start, end = fields[at], fields[at + 1], end, end + fields[at + 3]
         if word_id == _UNKNOWN:
-            text = lexicon.alphabet._text(labels[start:end])
+            writer = writer_of(lexicon.alphabet)
+            text = writer.text(labels[start:end])
             # A pattern may start or end with a space that parts no words.
-            has_marks = lexicon.alphabet._subword_mark or lexicon.alphabet._end_mark
-            is_own = form != len(options.patterns) and not has_marks
+            is_own = form != len(options.patterns) and not writer.has_marks
             texts.append(text if is_own else text.strip())
         elif form >= FIRST_SHOWN:
             texts.append(source.shown[form - FIRST_SHOWN])
         else:
             listed = lexicon.words
             text = listed[word_id] if word_id < len(listed) else new[word_id - len(listed)]
-            texts.append(lexicon._speller.folding.case_variant(text, form) if form else text)
+            texts.append(options.word_table.folding.case_variant(text, form) if form else text)
     return texts
 
 
 def style_of(options: Options) -> Style:
-    return Style(options.free_tokens, options.spaces, options.lexicon._compiled.silences)
+    return Style(options.free_tokens, options.spaces, options.word_table.silences)
 
 
 def names_of(options: Options, source: Source, fields: _Ints, texts: list[str]) -> Names:
@@ -142,6 +144,7 @@ def names_of(options: Options, source: Source, fields: _Ints, texts: list[str]) 
             ids[index], patterns[index] = None, source.patterns[form - len(options.patterns) - 1][0]
         elif word_id == _UNKNOWN:
             # Other tokens than its own, such as other subwords, may write a listed word.
-            ids[index] = lexicon._find_folded(*lexicon._fold_all([texts[index]]))
+            table = options.word_table
+            ids[index] = table.find_folded(*table.fold_all([texts[index]]))
             unknown[index] = ids[index] is None and texts[index] not in source.new_set
     return texts, ids, unknown, patterns

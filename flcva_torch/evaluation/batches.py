@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import torch
 
+from .._arguments import as_tensor, misnamed_lengths
 from ..decoder import LexiconDecoder
-from ..decoder.inputs import as_tensor, checked_batch, misnamed_lengths
+from ..decoder.module import search_of
 
 Batches = Iterable[Sequence[Any] | Mapping[str, Any]]
 
@@ -59,8 +60,7 @@ def _checked(decoder: LexiconDecoder, batch: Any) -> Batch:
         )
     log_probs, lengths, targets = batch
     log_probs = as_tensor("log_probs", log_probs).detach().to("cpu", copy=True)
-    options = decoder._options
-    frames, checked = checked_batch(options, decoder._tables.num_columns, log_probs, lengths)
+    frames, checked = search_of(decoder).checked_batch(log_probs, lengths)
     is_list = isinstance(targets, Iterable) and not isinstance(targets, str)
     texts: list[Any] = list(targets) if is_list else [None]
     if not all(isinstance(text, str) for text in texts):

@@ -5,8 +5,10 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from ..decoder import LexiconDecoder
+from ..decoder.module import search_of
 from ..hypothesis.spaces import units, without_spaces
 from ..lexicon import Lexicon
+from ..lexicon.lexicon import word_table_of
 from .edits import edit_distance
 from .normalise import Normalize, checked_normalize, text_normaliser
 
@@ -35,12 +37,12 @@ class ErrorCounter:
     """Counts one decoder's errors against references, and turns the counts into rates."""
 
     def __init__(self, decoder: LexiconDecoder, normalize: Normalize | None = None) -> None:
-        options = decoder._options
+        options = search_of(decoder).options
         self._given = checked_normalize(normalize)
         self._nbest = options.nbest
         self._normalise = text_normaliser(options.lexicon)
-        self._folding = options.lexicon._speller.folding
-        self._alphabet = alphabet = options.lexicon.alphabet
+        self._folding = options.word_table.folding
+        self._alphabet = alphabet = options.alphabet
         self._spaces = options.spaces
         self._separator = " " if alphabet.separator is None else alphabet.tokens[alphabet.separator]
         self.is_graphemic = _is_graphemic(options.lexicon)
@@ -49,7 +51,7 @@ class ErrorCounter:
             options.spaces
             and options.mode == "sequence"
             and self.is_graphemic
-            and " " not in options.lexicon._speller.characters
+            and " " not in options.word_table.speller.characters
         )
 
     def words(self, text: str, is_reference: bool = False) -> list[str]:
@@ -66,7 +68,7 @@ class ErrorCounter:
     def listed_words(self, lexicon: Lexicon) -> set[str]:
         """All that its entries write, in the form that is compared."""
         texts = list(lexicon.words)
-        if lexicon._compiled.case_variants:
+        if word_table_of(lexicon).case_variants:
             forms = self._folding.forms
             texts += [self._folding.case_variant(text, form) for text in texts for form in forms]
         texts = texts if self._given is str else list(map(self._given, texts))
@@ -126,9 +128,10 @@ class ErrorCounter:
 
 def _is_graphemic(lexicon: Lexicon) -> bool:
     """Whether the tokens are letters or pieces of words, and not phonemes, judged on a sample."""
-    if lexicon._compiled.by_letters:
+    table = word_table_of(lexicon)
+    if table.by_letters:
         return True
-    labels, offsets, targets, increments, _ = (tensor.numpy() for tensor in lexicon._graph)
+    labels, offsets, targets, increments, _ = (tensor.numpy() for tensor in table.graph)
     choose, walks, matches = random.Random(0).randrange, 100, 0
     for _ in range(walks):
         node, pph, columns = len(labels) - 1, 0, []
@@ -136,6 +139,6 @@ def _is_graphemic(lexicon: Lexicon) -> bool:
             arc = choose(offsets[node], offsets[node + 1])
             node, pph = targets[arc], pph + increments[arc]
             columns.append(labels[node])
-        spelled, word = lexicon.alphabet._text(columns[:-1]), lexicon.word_from_pph(pph)
-        matches += lexicon._speller.fold(spelled).lower() == lexicon._speller.fold(word).lower()
+        spelled, word = table.speller.writer.text(columns[:-1]), lexicon.word_from_pph(pph)
+        matches += table.speller.fold(spelled).lower() == table.speller.fold(word).lower()
     return 2 * matches >= walks

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from tqdm.auto import tqdm
 
+from .._arguments import instance
 from ..decoder import LexiconDecoder
-from ..decoder.options import instance
 from .batches import Batches, each_checked
 from .edits import aligned
 from .error_rates import ErrorCounter, summed

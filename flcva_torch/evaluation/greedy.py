@@ -4,9 +4,11 @@ import functools
 
 import torch
 
+from .._arguments import Lengths, as_tensor
 from ..alphabet import Alphabet
+from ..alphabet.alphabet import writer_of
 from ..decoder import LexiconDecoder
-from ..decoder.inputs import Lengths, as_tensor, checked_batch
+from ..decoder.module import search_of
 from ..hmm import HMM
 from ..lexicon import Lexicon
 
@@ -15,9 +17,10 @@ def greedy_texts(
     decoder: LexiconDecoder, log_probs: torch.Tensor, lengths: Lengths = None
 ) -> list[str]:
     """The text of each item's best path, with no lexicon: any token may follow any other."""
-    options, alphabet = decoder._options, decoder._options.lexicon.alphabet
+    search = search_of(decoder)
+    options, alphabet = search.options, search.options.alphabet
     log_probs = as_tensor("log_probs", log_probs)
-    frames, checked = checked_batch(options, decoder._tables.num_columns, log_probs, lengths)
+    frames, checked = search.checked_batch(log_probs, lengths)
     sizes = [frames.shape[1]] * len(frames) if lengths is None else checked.tolist()
     if outside := [size for size in sizes if not 0 <= size <= frames.shape[1]]:
         raise ValueError(f"a length is {outside[0]} but log_probs has {frames.shape[1]} frames")
@@ -27,7 +30,7 @@ def greedy_texts(
     else:
         best = _token_loop(len(alphabet), options.topology)(frames, sizes).word_ids[:, 0]
         paths = [path[path >= 0] for path in best]
-    return [" ".join(alphabet._text(path.tolist()).split()) for path in paths]
+    return [" ".join(writer_of(alphabet).text(path.tolist()).split()) for path in paths]
 
 
 @functools.lru_cache(maxsize=8)

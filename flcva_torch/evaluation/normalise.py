@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from ..alphabet.folding import case_folding
 from ..lexicon import Lexicon
+from ..lexicon.lexicon import word_table_of
 
 Normalize = Callable[[str], str]
 
@@ -36,10 +37,10 @@ def text_normaliser(lexicon: Lexicon) -> Callable[[str], str]:
     >>> text_normaliser(Lexicon(["ab"], Alphabet("-AB")))(" Ab  ba")
     'AB BA'
     """
-    compiled = lexicon._compiled
-    if not (compiled.by_letters or compiled.case_variants):
+    table = word_table_of(lexicon)
+    if not (table.by_letters or table.case_variants):
         # Words that came with spellings are kept as given, whatever the case of the tokens.
-        characters = frozenset(compiled.text.decode(errors="surrogatepass"))
-        if fold_case := case_folding(characters, lexicon._speller.alphabet.language):
+        characters = frozenset(table.compiled.text.decode(errors="surrogatepass"))
+        if fold_case := case_folding(characters, table.speller.alphabet.language):
             return lambda text: unicodedata.normalize("NFC", fold_case(" ".join(text.split())))
-    return lexicon._speller.fold
+    return table.speller.fold

@@ -1,13 +1,14 @@
 """Turns a batch's references, as strings or as CTC labels, into texts."""
 
 import itertools
-import warnings
 from typing import Any
 
 import numpy as np
 import torch
 
+from .._warnings import warn
 from ..alphabet import Alphabet
+from ..alphabet.alphabet import writer_of
 
 
 def are_strings(targets: Any) -> bool:
@@ -38,7 +39,7 @@ def label_texts(alphabet: Alphabet, targets: Any, target_lengths: Any) -> list[s
                 f"and blank={alphabet.blank}. Are the labels its columns, and target_lengths right?"
             )
     step = 1 if alphabet.order == "logical" else -1  # Labels are in the order of the frames.
-    return [alphabet._text(row[::step]) for row in rows]
+    return [writer_of(alphabet).text(row[::step]) for row in rows]
 
 
 def _whole_numbers(name: str, values: Any) -> list[int]:
@@ -68,9 +69,8 @@ def _unpadded(rows: list[list[int]], blank: int | None) -> list[list[int]]:
         while row and (row[-1] < 0 or row[-1] == blank):
             row.pop()
     if len({len(row) for row in rows}) == 1 and any(row[-1:] == [0] for row in rows):
-        warnings.warn(
+        warn(
             "a row of targets ends in 0, which is read as a token because it is not the blank. "
-            'Return "target_lengths" too, to say whether it is padding.',
-            stacklevel=1,
+            'Return "target_lengths" too, to say whether it is padding.'
         )
     return rows

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from ..lexicon import Lexicon
+from ..lexicon.lexicon import word_table_of
 from .syntax import Choice, Part, Place, Repeat, Slot, Word
 
 START, RETURN, _END = 0, -1, 1
@@ -123,9 +124,9 @@ class Automaton:
     ) -> Iterator[tuple[str, Iterable[Term], float]]:
         if not isinstance(filling, Lexicon):
             return ((entry, entry.split(), weight) for entry, weight in filling.items())
-        compiled = filling._compiled
-        rows = zip(filling.words, compiled.readings.heaviest().tolist(), strict=True)
-        if compiled.by_letters:
+        table = word_table_of(filling)
+        rows = zip(filling.words, table.readings.heaviest().tolist(), strict=True)
+        if table.by_letters:
             return ((entry, entry.split(), weight) for entry, weight in rows)
         self.lexicons.append(filling)
         number = len(self.lexicons) - 1

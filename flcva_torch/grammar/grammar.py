@@ -128,3 +128,7 @@ def _depth(slot: Slot, fillings: Mapping[str, Any]) -> int:
         problem = f"grammars and brackets are nested deeper than the limit of {MAX_DEPTH}"
         raise slot.place.error(problem)
     return depth
+
+
+def automaton_of(grammar: Grammar) -> Automaton:
+    return grammar._automaton

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from .automaton import RETURN, START, Automaton, Edge, Term
-from .grammar import Grammar
+from .grammar import Grammar, automaton_of
 
 _Slots = tuple[str, ...]
 _Item = tuple[int, int, _Slots]  # A node, where its tree returns to, and the slots of that tree.
@@ -33,7 +33,7 @@ class SlotFinder:
         listed: Mapping[int, Term],
     ) -> None:
         # It holds no reference to the grammar, which is the key of a cache that holds this.
-        self.automaton: Automaton = grammar._automaton
+        self.automaton: Automaton = automaton_of(grammar)
         self._grammar, self._listed = grammar.__getstate__(), listed
         self.terms, self.bonus = terms, bonus
 

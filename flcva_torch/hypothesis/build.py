@@ -4,7 +4,7 @@ from array import array
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from .hypothesis import Hypothesis
+from .hypothesis import Hypothesis, deferred, transcribed
 from .timings import Item
 from .transcript import Names, Passage, Style, Transcript
 from .visual import in_logical_order
@@ -23,9 +23,9 @@ def hypothesis_of(
 ) -> Hypothesis:
     if style.is_plain:
         make = partial(_transcript, details, style)
-        found = Hypothesis._deferred(" ".join(filter(None, texts)), make, score, exact)
+        found = deferred(" ".join(filter(None, texts)), make, score, exact)
     else:
-        found = Hypothesis._of(_transcript(details, style), score, exact)
+        found = transcribed(_transcript(details, style), score, exact)
     return in_logical_order(found) if is_visual else found
 
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+from .._lazy import lazy
 from .._pickles import public
-from .lazy import lazy
 from .timings import Timings
 from .transcript import Transcript
 from .word import Word
@@ -54,28 +54,6 @@ class Hypothesis:
         self.words = words
         self._parts = parts
         self.slots = {}
-
-    @classmethod
-    def _of(cls, transcript: Transcript, score: float, exact: bool) -> "Hypothesis":
-        """One whose words are made when first read."""
-        self = cls.__new__(cls)
-        self.text = transcript.written.removesuffix(" ")
-        self.score = score
-        self.exact = exact
-        self._transcript = transcript
-        return self
-
-    @classmethod
-    def _deferred(
-        cls, text: str, make: Callable[[], Transcript], score: float, exact: bool
-    ) -> "Hypothesis":
-        """One whose transcript is made when first needed, too."""
-        self = cls.__new__(cls)
-        self.text = text
-        self.score = score
-        self.exact = exact
-        self._make_transcript = make
-        return self
 
     @lazy
     def _transcript(self) -> Transcript:
@@ -142,3 +120,28 @@ class Hypothesis:
 
     def __repr__(self) -> str:
         return f"Hypothesis({self.text!r}, score={self.score:.3f}, exact={self.exact})"
+
+
+def transcribed(transcript: Transcript, score: float, exact: bool) -> Hypothesis:
+    """A hypothesis whose words are made when first read."""
+    found = Hypothesis.__new__(Hypothesis)
+    found.text, found.score, found.exact = transcript.written.removesuffix(" "), score, exact
+    found._transcript = transcript
+    return found
+
+
+def deferred(text: str, make: Callable[[], Transcript], score: float, exact: bool) -> Hypothesis:
+    """One whose transcript is made when first needed, too."""
+    found = Hypothesis.__new__(Hypothesis)
+    found.text, found.score, found.exact = text, score, exact
+    found._make_transcript = make
+    return found
+
+
+def transcript_of(hypothesis: Hypothesis) -> Transcript:
+    """Of one from `transcribed` or `deferred`. A copy or a pickle has none."""
+    return hypothesis._transcript
+
+
+def timings_of(hypothesis: Hypothesis) -> Sequence[Timings]:
+    return hypothesis._parts

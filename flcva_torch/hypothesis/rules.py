@@ -18,6 +18,7 @@ class PathRules(NamedTuple):
     sequence: bool
     needs_gap: bool
     gaps: list[int]
+    mute: list[int]  # Under CTC: the columns that write nothing, but for the blank.
 
     def compiled(
         self,
@@ -35,6 +36,7 @@ class PathRules(NamedTuple):
             sequence=self.sequence,
             needs_gap=self.needs_gap,
             gaps=tensor(self.gaps, np.int32),
+            mute=tensor(self.mute, np.int32),
             breaks=tensor(breaks, np.int32),
             patterns=patterns,
             unknown=unknown,

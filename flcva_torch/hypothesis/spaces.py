@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Callable, Iterable
 
 from ..alphabet import Alphabet
+from ..alphabet.alphabet import writer_of
 from ..alphabet.unspaced import UNSPACED
 
 # With the full-width punctuation, digits and letters that go with those scripts.
@@ -93,4 +94,4 @@ def _cut(parts: list[str], is_listed: Callable[[str], bool]) -> list[tuple[str, 
 
 
 def _marks_words(alphabet: Alphabet) -> bool:
-    return alphabet.separator is not None or bool(alphabet._subword_mark or alphabet._end_mark)
+    return alphabet.separator is not None or writer_of(alphabet).has_marks

@@ -1,16 +1,15 @@
 """Aligns a decoded hypothesis to its frames, on demand."""
 
-import math
 from array import array
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import torch
 
+from .._lazy import lazy
 from .._native import NO_LONGS, interruptible, ops, tensor, untraced
 from ..alphabet import Alphabet
 from ..grammar.slots import SlotFinder
-from .lazy import lazy
 
 _align, _score_frames = ops.align.default, ops.score_frames.default
 
@@ -37,7 +36,7 @@ class Item(NamedTuple):
     length: int
     rules: torch.Tensor
     alphabet: Alphabet
-    token_margin: float | None
+    token_cut: tuple[float, float]  # As `Options` has it.
     slots: SlotFinder | None  # With a grammar.
     path: LatticePath | None = None
     offset: int = 0  # The frames of its stream that came before these.
@@ -45,9 +44,8 @@ class Item(NamedTuple):
     @untraced
     def acoustic_scores(self, words: Any, labels: Any) -> torch.Tensor:
         """`words` has a row for each `Placed` of csrc/search/align/acoustic.h."""
-        margin = math.inf if self.token_margin is None else self.token_margin
         arguments = self.log_probs, self.rules, tensor(words, np.int32), tensor(labels, np.int32)
-        return interruptible(_score_frames, *arguments, self.position, self.length, margin)
+        return interruptible(_score_frames, *arguments, self.position, self.length, *self.token_cut)
 
 
 class Timings:
@@ -123,6 +121,7 @@ class Alignment(Timings):
             self.first,
             item.length,
             self.previous,
+            *item.token_cut,
             with_confidences,
         )
         if item.offset:

@@ -7,11 +7,12 @@ from array import array
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple, cast
 
+from .._lazy import lazy
+from ..alphabet.alphabet import writer_of
 from ..patterns.syntax import Expression
-from .lazy import lazy
 from .spaces import tightened
 from .timings import Alignment, Timings
-from .word import Word
+from .word import Word, place_of
 
 _SPACES = re.compile("  +")
 
@@ -39,14 +40,14 @@ class Passage(Alignment):
     """
 
     names: Names
-    _text_start: int
+    text_start: int
     gaps: list[str] | None = None  # With free tokens: the text before each word, and after all.
     # Unless one space parts all words: what each adds to the text, with the gap before it.
     _pieces: list[str] | None = None
 
     def write(self, before: str, names: Names, style: Style) -> str:
         """Names the words, and returns the text with them. It may end in one space too many."""
-        self.names, self._text_start = names, len(before)
+        self.names, self.text_start = names, len(before)
         free_tokens, spaces, silences = style
         if style.is_plain:
             own = " ".join(filter(None, names[0]))
@@ -86,7 +87,7 @@ class Passage(Alignment):
             sizes = [len(text) + 1 if text else 0 for text in self.names[0]]
         else:
             sizes = list(map(len, self._pieces))
-        return list(itertools.accumulate(sizes, initial=self._text_start))
+        return list(itertools.accumulate(sizes, initial=self.text_start))
 
     @lazy
     def label_offsets(self) -> list[int]:
@@ -94,7 +95,7 @@ class Passage(Alignment):
 
     def _find_gaps(self, silences: Sequence[int]) -> tuple[list[str], list[bool]]:
         """Their texts, and whether a free token wrote a space in each."""
-        alphabet = self.item.alphabet
+        alphabet, writer = self.alphabet, writer_of(self.alphabet)
         columns: list[list[Any]] = [[] for _ in range(len(self.names[0]) + 1)]
         gap = 0
         for column, _, _, word in self.rows:
@@ -104,12 +105,12 @@ class Passage(Alignment):
                 columns[gap].append(column)
             elif alphabet.separator is not None:  # A silence only parts the words.
                 columns[gap].append(alphabet.separator)
-        gaps = [alphabet._written(between) for between in columns]
+        gaps = [writer.written(between) for between in columns]
         are_read = [
             gap.count(" ") > between.count(alphabet.separator)
             for gap, between in zip(gaps, columns, strict=True)
         ]
-        if alphabet._subword_mark:  # A word's first piece writes the space before it.
+        if writer.subword_mark:  # A word's first piece writes the space before it.
             gaps[:-1] = [text + " " for text in gaps[:-1]]
         elif alphabet.separator is None:
             inner = slice(0 if self.first else 1, -1)
@@ -132,7 +133,7 @@ class Transcript:
     def acoustic_score(self) -> float:
         if (path := self.tail.item.path) and (known := path.acoustic_score()) is not None:
             return known
-        head = (cast(Passage, word._timings).acoustic_scores[word._index] for word in self.head)
+        head = (passage.acoustic_scores[index] for passage, index in map(_place, self.head))
         return sum(head) + sum(self.tail.acoustic_scores)
 
     def slots(self) -> dict[str, list[int]]:
@@ -152,7 +153,7 @@ class Transcript:
 
     def _places(self, count: int) -> list[tuple[Passage, int]]:
         """Of its last words: the passage, and the index there."""
-        places = [(cast(Passage, word._timings), word._index) for word in self.head[-count:]]
+        places = list(map(_place, self.head[-count:]))
         places += [(self.tail, index) for index in range(len(self.tail.fields) // 4)]
         return places[-count:]
 
@@ -163,7 +164,7 @@ class Transcript:
         )
 
     def passages(self) -> list[Timings]:
-        return [*dict.fromkeys(word._timings for word in self.head), self.tail]
+        return [*dict.fromkeys(place_of(word)[0] for word in self.head), self.tail]
 
     def cut(self, index: int) -> "tuple[list[Word], str, int, int, array[int], array[int]]":
         """What it takes to start a new passage at this word.
@@ -175,15 +176,18 @@ class Transcript:
         if not 0 <= index < len(head) + len(passage.fields) // 4:
             raise IndexError(f"the hypothesis has no word {index}")
         if at < 0:
-            word = head[index]
-            head, passage, at = head[:index], cast(Passage, word._timings), word._index
+            head, (passage, at) = head[:index], _place(head[index])
         elif at > 0:
             head = head + self.tail_words[:at]
         fields, labels = passage.fields, passage.labels
         if at == 0:
-            label, text, first, previous = 0, passage._text_start, passage.first, passage.previous
+            label, text, first, previous = 0, passage.text_start, passage.first, passage.previous
         else:
             label, text = passage.label_offsets[at], passage.text_offsets[at]
             first, previous = fields[4 * at - 2], labels[label - 1]
         own = fields[4 * at : 4 * at + 4]
         return head, self.written[:text], first, previous, own, labels[label : label + own[3]]
+
+
+def _place(word: Word) -> tuple[Passage, int]:
+    return cast("tuple[Passage, int]", place_of(word))

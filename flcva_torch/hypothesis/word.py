@@ -16,7 +16,10 @@ class _FromTimings(Generic[_Value]):
         self._column = column
 
     def __get__(self, word: "Word | None", owner: type | None = None) -> _Value:
-        found: Any = self if word is None else getattr(word._timings, self._column)[word._index]
+        found: Any = self
+        if word is not None:
+            timings, index = word._place
+            found = getattr(timings, self._column)[index]
         return found
 
 
@@ -29,8 +32,8 @@ class _FromLattice(Generic[_Value]):
     def __get__(self, word: "Word | None", owner: type | None = None) -> _Value | None:
         found: Any = self
         if word is not None:
-            odds = word._timings.odds if "_timings" in vars(word) else None
-            found = odds[word._index][self._field] if odds else None
+            timings, index = vars(word).get("_place", (None, 0))
+            found = timings.odds[index][self._field] if timings and timings.odds else None
         return found
 
 
@@ -71,8 +74,7 @@ class Word:
         self.id = id
         self.unknown = unknown
         self.pattern = pattern
-        self._timings = timings
-        self._index = index
+        self._place = timings, index
 
     def _key(self) -> tuple[Any, ...]:
         return self.text, self.id, self.unknown, self.pattern, self.start, self.end
@@ -95,3 +97,8 @@ class Word:
         if self.pattern is not None:
             kind = f"pattern={self.pattern!r}"
         return f"Word({self.text!r}, {kind}, start={self.start}, end={self.end})"
+
+
+def place_of(word: Word) -> tuple[Timings, int]:
+    """Its timings, and its index in them. A copy or a pickle has none."""
+    return word._place

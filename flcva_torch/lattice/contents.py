@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, cast
 
+from .._lazy import lazy
 from ..hypothesis import Hypothesis
 from ..hypothesis.build import Details, hypothesis_of
-from ..hypothesis.lazy import lazy
 from ..hypothesis.spaces import joined
 from ..hypothesis.timings import Alignment, Item, Odds
 from ..hypothesis.transcript import Names, Passage, Style

@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from .._lazy import lazy
 from .._pickles import public
-from ..hypothesis.lazy import lazy
 from .contents import Contents
 from .graph import END, NAME, SOURCE, START, TARGET
 from .keys import Key

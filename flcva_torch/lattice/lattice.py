@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import torch
 
+from .._arguments import MAX_NBEST, count
+from .._lazy import lazy
 from .._native import untraced
 from .._pickles import public
 from ..grammar.slots import SlotFinder
 from ..hypothesis import Hypothesis
-from ..hypothesis.lazy import lazy
 from ..hypothesis.rules import PathRules
 from ..hypothesis.timings import Item
 from ..hypothesis.transcript import Style
@@ -21,7 +22,6 @@ from .formats import Arc
 from .graph import NAME, SOURCE, TARGET, Graph
 from .keywords import Index, Match
 
-_MOST_TEXTS = 100_000
 _ROUNDING = 1e-6  # Of a float32 score.
 
 
@@ -55,22 +55,22 @@ class Lattice:
     def paths(self, n: int) -> list[list[Arc]]:
         """The arcs of its `n` best different word sequences, or of all if it has fewer."""
         arc = self.arcs.__getitem__
-        return [list(map(arc, path)) for path in self._best_paths(_count(n))[0]]
+        return [list(map(arc, path)) for path in self._best_paths(count("n", n))[0]]
 
     @untraced
     def nbest(self, n: int) -> list[Hypothesis]:
         """Its `n` best different texts, or all if it has fewer. Only `best` can be ``exact``."""
-        count = n = _count(n)
+        asked = n = count("n", n)
         while True:  # A phrase and its words are two paths, so it may take more than n.
-            paths, scores = self._best_paths(count)
+            paths, scores = self._best_paths(asked)
             found: dict[str, Hypothesis] = {}
             for hypothesis in map(self._hypothesis, paths, scores):
                 found.setdefault(hypothesis.text, hypothesis)
-            if len(found) >= n or len(paths) < count or count > _MOST_TEXTS:
+            if len(found) >= n or len(paths) < asked or asked > MAX_NBEST:
                 return list(found.values())[:n]
-            count *= 2
+            asked *= 2
 
-    def _best_paths(self, count: int) -> tuple[list[list[int]], list[float]]:
+    def _best_paths(self, n: int) -> tuple[list[list[int]], list[float]]:
         """Of paths that tie, that of `best` comes first."""
         if self.best is None:
             return [], []
@@ -81,7 +81,7 @@ class Lattice:
         listed = {name: word for name, word in words if word >= 0}
         ids: dict[int | str, int] = {}
         texts = [ids.setdefault(listed.get(*each), len(ids)) for each in enumerate(contents.texts)]
-        return graph.best_paths(texts, count)
+        return graph.best_paths(texts, n)
 
     def _hypothesis(self, path: list[int], score: float) -> Hypothesis:
         assert self.best is not None
@@ -139,7 +139,7 @@ class Lattice:
             "calibration": contents.calibration,
             "frames": item.log_probs[item.position, : item.length].clone(),
             "alphabet": item.alphabet,
-            "token_margin": item.token_margin,
+            "token_cut": item.token_cut,
             "slots": item.slots and item.slots.stored(),
         }
 
@@ -147,16 +147,8 @@ class Lattice:
         graph, names, rules = Graph(**state["graph"]), state["names"], PathRules(**state["rules"])
         frames: torch.Tensor = state["frames"]
         slots = state["slots"] and SlotFinder.restored(state["slots"])
-        rest = rules.compiled(), state["alphabet"], state["token_margin"], slots
+        rest = rules.compiled(), state["alphabet"], state["token_cut"], slots
         item = Item(frames[None], 0, len(frames), *rest)
         parts = graph, item, Style(**state["style"]), state["calibration"]
         contents = Contents(*parts, lambda: names[0], lambda _: names, lambda: graph)
         Lattice.__init__(self, contents, state["best"], rules)
-
-
-def _count(n: Any) -> int:
-    if isinstance(n, bool) or not hasattr(n, "__index__"):
-        raise TypeError(f"n must be a whole number, not {n!r}")
-    if not 1 <= (count := operator.index(n)) <= _MOST_TEXTS:
-        raise ValueError(f"n must be from 1 to {_MOST_TEXTS:,}, not {count:,}")
-    return count

@@ -1,28 +1,29 @@
 """A lexicon's options, and the steps that turn words into a lexicon under them."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+from .._warnings import warn
 from ..alphabet import Alphabet
 from ..alphabet.spelling import Speller, speller_for
 from ..alphabet.symbols import Symbols
 from .build import GRAPH_KINDS, Builder, SpellFunction
 from .entries import Entries, Skipped
-from .skipped import report_skipped
+from .skipped import check_skipped
 from .storage import Compiled
 from .weights import word_weights
+from .word_table import WordTable
 
 
 @dataclass(frozen=True)
 class Options:
     alphabet: Alphabet
-    graph: str
-    weights: Mapping[str, float] | None
-    default_weight: float
-    spell: SpellFunction | None
-    case_variants: bool
-    strict: bool
+    graph: str = "dawg"
+    weights: Mapping[str, float] | None = None
+    default_weight: float = 0.0
+    spell: SpellFunction | None = None
+    case_variants: bool = False
+    strict: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.alphabet, Alphabet):
@@ -39,7 +40,7 @@ class Options:
 
 def compile_lexicon(
     words: Iterable[str] | Entries, options: Options
-) -> tuple[Compiled, list[Skipped]]:
+) -> tuple[WordTable, tuple[Skipped, ...]]:
     alphabet, graph = options.alphabet, options.graph
     speller = speller_for(alphabet)
     by_letters = options.spell is None and not isinstance(words, Entries)
@@ -51,7 +52,7 @@ def compile_lexicon(
         raise ValueError("spell and case_variants do not apply to words that have spellings")
     else:
         builder.add_entries(words)
-    report_skipped(builder.skipped, len(builder.words), alphabet, by_letters, options.strict)
+    check_skipped(builder.skipped, len(builder.words), alphabet, by_letters, options.strict)
 
     case_variants = bool(options.case_variants) and not (by_letters and speller.folding.fold_case)
     if case_variants:
@@ -69,7 +70,8 @@ def compile_lexicon(
     compiled = Compiled(
         alphabet, graph, by_letters, case_variants, text, tensors, readings, symbols.is_composed
     )
-    return compiled._replace(silences=tuple(sorted(builder.silences))), builder.skipped
+    compiled = compiled._replace(silences=tuple(sorted(builder.silences)))
+    return WordTable(compiled, options.spell), tuple(builder.skipped)
 
 
 def _report_turkic(words: list[str], speller: Speller) -> None:
@@ -78,8 +80,7 @@ def _report_turkic(words: list[str], speller: Speller) -> None:
         return
     turkic = [word for word in words if "ı" in word or "İ" in word]
     if 20 * len(turkic) > len(words):
-        warnings.warn(
+        warn(
             f"words such as {turkic[0]!r} look Turkish, but the alphabet does not, so the capital "
-            "of i is taken to be I. For İ, make the Alphabet with language='tr'.",
-            stacklevel=4,
+            "of i is taken to be I. For İ, make the Alphabet with language='tr'."
         )

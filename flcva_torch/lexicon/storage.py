@@ -9,6 +9,7 @@ import torch
 from .._files.envelope import Arrays, Metadata
 from .._native import ops
 from ..alphabet import Alphabet
+from ..alphabet.alphabet import script_of
 from ..alphabet.letter_case import PLAIN, has_greek
 from ..alphabet.spelling import Speller, speller_for
 from .build import GRAPH_KINDS, MAX_WEIGHT, Graph, Readings
@@ -48,7 +49,7 @@ class Compiled(NamedTuple):
             return 2
         folding, text = self.speller.folding, self.text.decode(errors="surrogatepass")
         has_rules = folding.case.language or folding.has_capital_sharp_s or has_greek(text)
-        return 2 if self.alphabet._script() or (self.case_by_language and has_rules) else 1
+        return 2 if script_of(self.alphabet) or (self.case_by_language and has_rules) else 1
 
     def _has_names(self) -> bool:
         """Whether a reading has the last case variant for another reason than ẞ."""

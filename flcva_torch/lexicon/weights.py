@@ -1,12 +1,12 @@
 """Gives each word its log weight, from the mapping that the user passed."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from .._warnings import warn
 from ..alphabet.spelling import Speller
 from .build import MAX_WEIGHT
 
@@ -27,10 +27,9 @@ def word_weights(
         weight = _checked_weight(f"the weight of {key!r}", weights[key])
         merged[word] = max(weight, merged.get(word, weight))
     if merged.keys().isdisjoint(words):
-        warnings.warn(
+        warn(
             f"no key of weights, such as {keys[0]!r}, is a word of the lexicon, "
-            f"such as {words[0]!r}",
-            stacklevel=_CALLER,
+            f"such as {words[0]!r}"
         )
     return np.array([merged.get(word, default) for word in words], np.float32)
 

@@ -1,17 +1,16 @@
 """The callback: it hands each batch to an `Evaluation`, and logs the rates."""
 
 import inspect
-import warnings
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import fsspec  # type: ignore[import-untyped]  # Comes with Lightning, whose folders may be URLs.
 import torch
 
+from .._arguments import instance, misnamed_lengths
 from .._pickles import public
+from .._warnings import warn
 from ..decoder import LexiconDecoder
-from ..decoder.inputs import misnamed_lengths
-from ..decoder.options import instance
 from ..evaluation.error_rates import ErrorCounter
 from ..evaluation.normalise import Normalize, checked_normalize
 from ..evaluation.tables import csv_text
@@ -140,20 +139,18 @@ class LexiconCallback(Callback):
         if self._worst and trainer.is_global_zero:
             _log_table(trainer, prefix + "worst", mistakes)
         for dataloader, count in repeats.items():
-            warnings.warn(
+            warn(
                 f"{prefix}wer and the other rates may count {count:,} of the items of dataloader "
                 f"{dataloader} twice. The sampler repeats items as padding, and LexiconCallback "
                 "cannot tell which they are. For exact rates, evaluate on one device, or pass "
-                "use_distributed_sampler=False and give each item to one process.",
-                stacklevel=1,
+                "use_distributed_sampler=False and give each item to one process."
             )
 
     def on_validation_end(self, trainer: "Trainer", pl_module: "LightningModule") -> None:
         if taken := sorted(keys_of_others(trainer, self.state_key).intersection(self._keys or ())):
-            warnings.warn(
+            warn(
                 f"the module or another callback logs {', '.join(taken)}, so LexiconCallback does "
-                'not. To have both, give it a name: name="lexicon" logs val_lexicon_wer and so on.',
-                stacklevel=1,
+                'not. To have both, give it a name: name="lexicon" logs val_lexicon_wer and so on.'
             )
 
     on_test_epoch_start = on_validation_epoch_start

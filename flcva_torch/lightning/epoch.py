@@ -9,6 +9,7 @@ import torch
 from torchmetrics import Metric
 
 from ..decoder import LexiconDecoder
+from ..decoder.module import search_of
 from ..evaluation.batches import Batch
 from ..evaluation.error_rates import Counts, ErrorCounter, summed
 from ..evaluation.greedy import greedy_texts
@@ -85,11 +86,11 @@ class Evaluation:
         return scored(self._decoder, self._counter, batch, greedy)
 
     def _references(self, outputs: Mapping[str, Any], items: int) -> list[str]:
-        targets, options = outputs["targets"], self._decoder._options
+        targets, options = outputs["targets"], search_of(self._decoder).options
         if are_strings(targets):
             references = [str(target) for target in targets]
         elif self._counter.is_graphemic:
-            alphabet = options.lexicon.alphabet
+            alphabet = options.alphabet
             references = label_texts(alphabet, targets, outputs.get("target_lengths"))
         else:
             raise TypeError(

@@ -4,7 +4,6 @@ import codecs
 import gzip
 import io
 import re
-import warnings
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -15,7 +14,10 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
+from .._files.text import is_gzipped
 from .._native import ops
+from .._warnings import warn
+from .kinds import other_than_arpa
 from .word_index import WordIndex, byte_tensor
 
 SPECIAL_WORDS = ("<unk>", "<s>", "</s>")  # The first word ids, as csrc/lm/ngram.h fixes them.
@@ -30,22 +32,6 @@ _COUNT = re.compile(r"\s*ngram\s+(\d{1,18})\s*=\s*(\d{1,18})\s*", re.ASCII)
 _SECOND_FIELD = re.compile(rb"^[ \t]*[^ \t\n]+[ \t]+([^ \t\n]+)", re.MULTILINE)
 _FIELD = re.compile(r"[^ \t]+")
 _UNDECODED = re.compile("[\udc80-\udcff]")
-
-_USE_ARPA = "Use the ARPA file that it was built from"
-_DECOMPRESS = "Decompress it, or use gzip"
-_OTHER_FORMATS = {
-    rb"mmap lm ": "a KenLM binary. Open it with `NGram.from_file`",
-    rb"SRILM_BINARY_NGRAM": f"an SRILM binary. {_USE_ARPA}",
-    rb"Trie Language Model|.{4}Darpa Trigram LM": f"a Sphinx binary. {_USE_ARPA}",
-    rb"Q?blmtI? ": f"an IRSTLM binary. {_USE_ARPA}",
-    rb"\s*iARPA\s": "in IRSTLM's intermediate format. Convert it with `compile-lm --text=yes`",
-    rb"\s*qARPA\s": "in IRSTLM's quantised format. Use the model from before `quantize-lm`",
-    rb'.{4}\0{4}\{"': "a safetensors file. Open a saved model with `NGram.load`",
-    rb"BZh\d": f"compressed with bzip2. {_DECOMPRESS}",
-    rb"\xfd7zXZ": f"compressed with xz. {_DECOMPRESS}",
-    rb"\x28\xb5\x2f\xfd": f"compressed with zstd. {_DECOMPRESS}",
-    rb"PK\x03\x04": "a zip archive. Extract the ARPA file",
-}
 
 # The message for each `ParseError` of csrc/lm/arpa.h.
 _PARSE_ERRORS = {
@@ -71,7 +57,7 @@ def read_arpa(file: io.BufferedReader, name: str) -> tuple[torch.Tensor, tuple[s
     if num_repeats:
         reader.warnings.append(f"{name} repeats {num_repeats} n-gram(s); the first of each is used")
     for warning in reader.warnings:
-        warnings.warn(warning, stacklevel=3)
+        warn(warning)
     return table, words[len(SPECIAL_WORDS) :]
 
 
@@ -94,12 +80,11 @@ def _with_newlines(data: bytes) -> bytes:
 
 def _open_text(stream: Any, name: str, files: ExitStack) -> Callable[[int], bytes]:
     """Returns what reads the next bytes, as UTF-8. Never seeks, so that a pipe serves too."""
-    if stream.peek(2).startswith(b"\x1f\x8b"):
+    if is_gzipped(stream.peek(2)):
         stream = files.enter_context(gzip.GzipFile(fileobj=stream))
     head = stream.peek(64)
-    for pattern, description in _OTHER_FORMATS.items():
-        if re.match(pattern, head, re.DOTALL):
-            raise ValueError(f"{name} is not an ARPA file: it is {description}.")
+    if other := other_than_arpa(head):
+        raise ValueError(f"{name} is not an ARPA file: it is {other}.")
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         text = files.enter_context(io.TextIOWrapper(stream, "utf-16", "replace"))
         return lambda size: text.read(size).encode()

@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..alphabet import Alphabet
-from ..alphabet.lattice import lattice_of, shortest_path
+from ..alphabet.alphabet import writer_of
 from ..alphabet.spelling import Unspellable, speller_for
+from ..alphabet.spelling_graph import graph_of, shortest_path
 from .arpa import SPECIAL_WORDS
 from .tokens import SPACE, token_words
 
@@ -116,7 +117,7 @@ class TokenCorpus(_Corpus):
         self._ids = [ids[word] if word else _UNKNOWN for word in by_column]
         self._speller = speller_for(alphabet)
         self._space = ids.get(SPACE)
-        is_marked_by_pieces = alphabet._subword_mark and alphabet.separator is None
+        is_marked_by_pieces = writer_of(alphabet).subword_mark and alphabet.separator is None
         self._before_word = [] if self._space is None or is_marked_by_pieces else [self._space]
         self._lacking: Counter[str] = Counter()
         self._first_lines: dict[str, int] = {}  # By character that is lacking.
@@ -129,7 +130,7 @@ class TokenCorpus(_Corpus):
             )
         if word in _MARKS:
             return [*self._before_word, _UNKNOWN]
-        word, visual = self._speller.fold(word), self._speller.alphabet._visual
+        word, visual = self._speller.fold(word), self._speller.writer.visual
         return self._before_word + self._spell(visual.word_as_read(word) if visual else word)
 
     def _spell(self, word: str) -> list[int]:
@@ -137,7 +138,7 @@ class TokenCorpus(_Corpus):
         while word:
             try:
                 columns = self._speller.fewest_tokens(word) or shortest_path(
-                    lattice_of(word, self._speller)
+                    graph_of(word, self._speller)
                 )
             except Unspellable as error:
                 # The symbol may be an accent within a character. Then the whole word is left out.

@@ -10,7 +10,7 @@ import torch
 from tqdm.auto import tqdm
 
 from .._files.envelope import PathLike
-from .._files.text import errors_naming, lines_of, read_text
+from .._files.text import check_is_path, errors_naming, lines_of, read_text
 from .._native import interruptible, ops, tensor
 from .._warnings import warn
 from ..alphabet import Alphabet
@@ -95,11 +95,7 @@ def _thresholds(order: int, prune: Sequence[int]) -> list[int]:
 
 
 def _read(path: PathLike, alphabet: Alphabet | None) -> str:
-    if isinstance(path, str) and not os.path.exists(path):
-        raise FileNotFoundError(
-            f"there is no file {path[:200]!r}. One string is taken as a path: "
-            "give sentences as a list, such as text.splitlines()."
-        )
+    check_is_path(path, "give sentences as a list, such as text.splitlines()")
     try:
         text, warning = read_text(path, None, speller_for(alphabet).can_spell if alphabet else None)
     except ValueError as error:

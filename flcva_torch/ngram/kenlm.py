@@ -5,7 +5,6 @@ import io
 import mmap
 import os
 import stat
-import warnings
 import weakref
 import zlib
 from typing import NamedTuple
@@ -13,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
+from .._files.text import is_gzipped
 from .._native import ops
-
-SIGNATURE = b"mmap lm "
+from .._warnings import warn
 
 # A file up to this size is copied and checked whole, so that nothing done to it later matters.
 _LARGEST_COPIED = 32 << 20
@@ -51,17 +50,6 @@ class Opened(NamedTuple):
     mapped: MappedFile | None = None  # Where the table lies, if not in our own memory.
 
 
-def is_kenlm(file: io.BufferedReader) -> bool:
-    """Whether the file is a KenLM binary, plain or gzipped. Consumes nothing."""
-    head = file.peek()
-    if _is_gzipped(file):
-        try:
-            head = zlib.decompressobj(wbits=31).decompress(head, len(SIGNATURE))
-        except zlib.error:
-            return False
-    return head.startswith(SIGNATURE)
-
-
 def read_kenlm(file: io.BufferedReader, name: str) -> Opened:
     mapped = _map_if_large(file, name)
     data = torch.from_numpy(np.frombuffer(mapped.bytes if mapped else _copy(file, name), np.uint8))
@@ -77,10 +65,7 @@ def read_kenlm(file: io.BufferedReader, name: str) -> Opened:
     except ValueError as error:
         raise ValueError(f"{name} {error}.") from None
     if escaped:
-        warnings.warn(
-            f"{name} has words that are not UTF-8 and will match no lexicon's, such as {escaped}",
-            stacklevel=3,
-        )
+        warn(f"{name} has words that are not UTF-8 and will match no lexicon's, such as {escaped}")
     return Opened(table, words, mapped)
 
 
@@ -104,13 +89,13 @@ def _decode_words(lines: torch.Tensor) -> tuple[tuple[str, ...], str | None]:
         return words, words[data.count(b"\n", 0, error.start)]
 
 
-def _is_gzipped(file: io.BufferedReader) -> bool:
-    return file.peek().startswith(b"\x1f\x8b")
-
-
 def _map_if_large(file: io.BufferedReader, name: str) -> MappedFile | None:
     status = os.fstat(file.fileno())
-    if not stat.S_ISREG(status.st_mode) or status.st_size <= _LARGEST_COPIED or _is_gzipped(file):
+    if (
+        not stat.S_ISREG(status.st_mode)
+        or status.st_size <= _LARGEST_COPIED
+        or is_gzipped(file.peek())
+    ):
         return None
     try:
         return MappedFile(file, name)
@@ -119,7 +104,7 @@ def _map_if_large(file: io.BufferedReader, name: str) -> MappedFile | None:
 
 
 def _copy(file: io.BufferedReader, name: str) -> bytearray:
-    stream = gzip.GzipFile(fileobj=file) if _is_gzipped(file) else file
+    stream = gzip.GzipFile(fileobj=file) if is_gzipped(file.peek()) else file
     data = bytearray()
     try:
         while block := stream.read(1 << 20):

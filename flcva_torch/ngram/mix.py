@@ -1,33 +1,18 @@
 """Interpolates models. The C++ library merges their n-grams."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Protocol
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 
 from .._files.envelope import PathLike
 from .._native import interruptible, ops, tensor
-from ..alphabet.letter_case import LetterCase
 from .arpa import SPECIAL_WORDS
 from .corpus import WordCorpus
 from .estimate import read_corpus
+from .model import UNKNOWN, Model
 
-_UNKNOWN = SPECIAL_WORDS.index("<unk>")
 _ROUNDS = 1000
-
-
-class Model(Protocol):
-    """What is needed of an `NGram`, whose module imports this one."""
-
-    @property
-    def words(self) -> tuple[str, ...]: ...
-    @property
-    def _table(self) -> torch.Tensor: ...
-    def _word_ids(
-        self, words: Sequence[str], case: LetterCase | None = None
-    ) -> NDArray[np.int32]: ...
 
 
 def mix(
@@ -35,17 +20,13 @@ def mix(
 ) -> tuple[torch.Tensor, tuple[str, ...]]:
     """Returns the mixture's table and its real words."""
     for number, model in enumerate(models, 1):
-        if model._table.dtype != torch.int32:
-            raise ValueError(
-                f"model {number} is a KenLM binary of the probing kind, which holds only hashes of "
-                "its n-grams, so they cannot be mixed. Use its ARPA file or a trie binary."
-            )
+        model.check_listable(f"model {number}", "mixed")
     if weights is not None and text is not None:
         raise ValueError("give weights, or a text to choose them on, and not both")
     shares = _checked_weights(weights, len(models))
     vocabulary = _Vocabulary(max(models, key=lambda model: len(model.words)))
     ids = [[*range(len(SPECIAL_WORDS)), *vocabulary.ids(model.words, add=True)] for model in models]
-    tables = [model._table.numpy() for model in models]
+    tables = [model.table.numpy() for model in models]
     arguments = (
         torch.from_numpy(np.concatenate(tables)),
         tensor(list(map(len, tables)), np.int64),
@@ -62,7 +43,7 @@ def mix(
         if said.max() < len(SPECIAL_WORDS):
             raise ValueError(f"no model has any word of the text, such as {corpus.words[-1]!r}")
         found = ops.ngram_probabilities(*arguments, tensor(said, np.int32)).numpy()
-        is_known = said[said != SPECIAL_WORDS.index("<s>")] != _UNKNOWN
+        is_known = said[said != SPECIAL_WORDS.index("<s>")] != UNKNOWN
         shares = _likeliest_weights(found.reshape(len(models), -1)[:, is_known])
     return interruptible(ops.mix_ngrams, *arguments, tensor(shares, np.float64)), vocabulary.words()
 
@@ -79,15 +60,13 @@ class _Vocabulary:
         return (*self._largest.words, *self._new)
 
     def ids(self, words: Sequence[str], add: bool = False) -> list[int]:
-        ids = self._largest._word_ids(words).tolist()
+        ids = self._largest.word_ids(words).tolist()
         first = len(SPECIAL_WORDS) + len(self._largest.words)
         for at, word in enumerate(words):
-            if ids[at] == _UNKNOWN:
+            if ids[at] == UNKNOWN:
                 word = word if word[0] in "<[" else self._fold(word)
                 fresh = first + len(self._new)
-                ids[at] = (
-                    self._new.setdefault(word, fresh) if add else self._new.get(word, _UNKNOWN)
-                )
+                ids[at] = self._new.setdefault(word, fresh) if add else self._new.get(word, UNKNOWN)
         return ids
 
 

@@ -2,41 +2,25 @@
 
 import re
 import unicodedata
-import warnings
-from collections.abc import Sequence
-from typing import NamedTuple, NoReturn, Protocol
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._files.token_words import SPACE, as_words
+from .._warnings import warn
 from ..alphabet import Alphabet
+from ..alphabet.alphabet import writer_of
 from ..alphabet.folding import folding_for
-from ..alphabet.letter_case import LetterCase
 from .arpa import SPECIAL_WORDS
+from .model import UNKNOWN, Model
 
-SPACE = "<space>"
-
-_UNKNOWN = SPECIAL_WORDS.index("<unk>")
-_MARKS = {form for mark in SPECIAL_WORDS for form in (mark, mark.upper())}
-_UNWRITABLE = re.compile("[\\s\0\ufeff\ud800-\udfff]")
 _NAME = re.compile(r"<.*>|\[.+\]")
 # What models have between words: PyLaia's name first, then flashlight's, then rarer ones.
 _SPACE_WORDS = (SPACE, "<SPACE>", "|", "▁", "<sp>", "<SP>", "_", "#")
 _NEMO_OFFSET = 100  # NeMo writes token i as the character chr(i + 100).
 _FEWEST_TOKENS = 10
 _REMAKE = "NGram.from_text(sentences, order, alphabet=alphabet) makes a model that fits."
-
-
-class Model(Protocol):
-    """What is needed of an `NGram`, whose module imports this one."""
-
-    @property
-    def words(self) -> tuple[str, ...]: ...
-    @property
-    def _ids(self) -> dict[str, int]: ...
-    @property
-    def _unigram_log_probs(self) -> NDArray[np.float32]: ...
-    def _word_ids(self, words: Sequence[str], case: LetterCase) -> NDArray[np.int32]: ...
 
 
 class Boundary(NamedTuple):
@@ -47,22 +31,17 @@ class Boundary(NamedTuple):
 
 
 def token_words(alphabet: Alphabet) -> tuple[str | None, ...]:
-    """By column, its word in a model that `NGram.from_text` makes. None for the blank.
+    """By column, its word in a model that `NGram.from_text` makes. None for the blank."""
+    return as_words(alphabet.tokens, alphabet.blank, alphabet.separator)
 
-    >>> token_words(Alphabet(["_", "|", "a", "<s>", "\\t"], separator="|"))
-    (None, '<space>', 'a', '<<s>>', '<U+0009>')
-    """
 
-    def word(column: int, token: str) -> str | None:
-        if column == alphabet.blank:
-            return None
-        if column == alphabet.separator or token in (" ", SPACE, SPACE.upper()):
-            return SPACE
-        if not token or token in _MARKS:
-            return f"<{token}>"
-        return _UNWRITABLE.sub(lambda match: f"<U+{ord(match[0]):04X}>", token)
-
-    return tuple(word(column, token) for column, token in enumerate(alphabet.tokens))
+def words_of_tokens(lm: Model, alphabet: Alphabet) -> list[str | None]:
+    """The same, but with the model's own word where it has a token under another name."""
+    words, ids = list(token_words(alphabet)), token_ids(lm, alphabet)
+    vocabulary = (*SPECIAL_WORDS, *lm.words)
+    for column in np.flatnonzero(ids != lm.word_ids([word or "" for word in words])).tolist():
+        words[column] = words[column] and vocabulary[ids[column]]
+    return words
 
 
 def token_ids(lm: Model, alphabet: Alphabet) -> NDArray[np.int32]:
@@ -76,11 +55,10 @@ def token_ids(lm: Model, alphabet: Alphabet) -> NDArray[np.int32]:
     space = _space_word(lm, alphabet)
     ids = _ids_by_name(lm, alphabet, space)
     _check_fit(lm, alphabet, ids, space)
-    if space is None and alphabet.separator is not None and not alphabet._subword_mark:
-        warnings.warn(
+    if space is None and alphabet.separator is not None and not writer_of(alphabet).subword_mark:
+        warn(
             f"the model has no word for the separator, such as {SPACE} or |, so it cannot judge "
-            "where words end",
-            stacklevel=2,
+            "where words end"
         )
     return ids
 
@@ -91,7 +69,12 @@ def word_boundary(lm: Model, alphabet: Alphabet) -> Boundary:
     if alphabet.separator is not None:
         is_nemo = _follows_nemo(lm, alphabet)
         space = chr(alphabet.separator + _NEMO_OFFSET) if is_nemo else _space_word(lm, alphabet)
-    return Boundary(lm._ids.get(space) if space else None, alphabet._subword_mark)
+    return Boundary(lm.ids.get(space) if space else None, writer_of(alphabet).subword_mark)
+
+
+def has_space_word(lm: Model) -> bool:
+    """Whether it has one of the usual words for a space, as no model over words does."""
+    return SPACE in lm.ids or "|" in lm.ids
 
 
 def is_over_tokens(lm: Model, alphabet: Alphabet) -> bool:
@@ -108,15 +91,15 @@ def _space_word(lm: Model, alphabet: Alphabet) -> str | None:
     words = token_words(alphabet)
     own = [token for token, word in zip(alphabet.tokens, words, strict=True) if word == SPACE]
     for word in (SPACE, *own, *_SPACE_WORDS) if own else ():
-        if word not in lm._ids:
+        if word not in lm.ids:
             continue
         if word in own or _NAME.fullmatch(word):
             return word
         # Any other may be a plain character. A space is among the likeliest words of a model.
-        log_probs = lm._unigram_log_probs
-        likelier = np.count_nonzero(log_probs > log_probs[lm._ids[word] - len(SPECIAL_WORDS)])
+        log_probs = lm.unigram_log_probs
+        likelier = np.count_nonzero(log_probs > log_probs[lm.ids[word] - len(SPECIAL_WORDS)])
         if likelier <= len(log_probs) / 4 and not (
-            word == alphabet._subword_mark and word in words
+            word == writer_of(alphabet).subword_mark and word in words
         ):
             return word
     return None
@@ -131,17 +114,17 @@ def _ids_by_name(lm: Model, alphabet: Alphabet, space: str | None) -> NDArray[np
         own = set(words)
         for case in (folding.case.lower, str.upper, folding.case.upper):
             forms.append([word if case(word) in own else case(word) for word in forms[0]])
-    probabilities = np.exp(lm._unigram_log_probs, dtype=np.float64)
+    probabilities = np.exp(lm.unigram_log_probs, dtype=np.float64)
 
     def mass(names: list[str]) -> float:
-        known = {lm._ids[name] - len(SPECIAL_WORDS) for name in names if name in lm._ids}
+        known = {lm.ids[name] - len(SPECIAL_WORDS) for name in names if name in lm.ids}
         return probabilities[sorted(known)].sum()
 
-    ids = lm._word_ids(max(forms, key=mass), folding.case)
+    ids = lm.word_ids(max(forms, key=mass), folding.case)
     # A file from elsewhere may hold a rare kind of white space as it is.
-    ids = np.where(ids == _UNKNOWN, lm._word_ids(alphabet.tokens, folding.case), ids)
-    space_id = lm._ids[space] if space else _UNKNOWN
-    ids[(ids == space_id) | [word is None for word in words]] = _UNKNOWN
+    ids = np.where(ids == UNKNOWN, lm.word_ids(alphabet.tokens, folding.case), ids)
+    space_id = lm.ids[space] if space else UNKNOWN
+    ids[(ids == space_id) | [word is None for word in words]] = UNKNOWN
     ids[[word == SPACE for word in words]] = space_id
     return ids
 
@@ -149,9 +132,9 @@ def _ids_by_name(lm: Model, alphabet: Alphabet, space: str | None) -> NDArray[np
 def _check_fit(lm: Model, alphabet: Alphabet, ids: NDArray[np.int32], space: str | None) -> None:
     # Names such as <ctc> write nothing, so either side may have any of them.
     words = [word for word in lm.words if word != space and not _NAME.fullmatch(word)]
-    columns = [column for column, text in enumerate(alphabet._texts) if text.strip()]
+    columns = [column for column, text in enumerate(writer_of(alphabet).texts) if text.strip()]
     used, tokens = set(ids.tolist()), {token.casefold() for token in alphabet.tokens}
-    foreign = [w for w in words if lm._ids[w] not in used and w.casefold() not in tokens]
+    foreign = [w for w in words if lm.ids[w] not in used and w.casefold() not in tokens]
 
     def fail(convention: str, examples: list[str], advice: str = _REMAKE) -> NoReturn:
         raise ValueError(
@@ -163,17 +146,17 @@ def _check_fit(lm: Model, alphabet: Alphabet, ids: NDArray[np.int32], space: str
         marked = [w for w in longer if w.startswith(("▁", "##", "Ġ")) or w.endswith("@@")]
         if len(marked) > len(longer) / 10:
             fail("over the subwords of another tokenizer", marked)
-        if SPACE in lm._ids:
+        if SPACE in lm.ids:
             advice = f"Use it as lm, with a lexicon of those. {_REMAKE}"
             fail(f"over words or subwords with {SPACE} between them, as PyLaia's", longer, advice)
         fail("a model over words", longer, f"Use it as lm, with a lexicon. {_REMAKE}")
     pieces = [c for c in columns if _is_several_characters(alphabet.tokens[c])]
     if len(pieces) > len(columns) / 2 and not any(map(_is_several_characters, words)):
         fail("a model over characters, where the alphabet has longer tokens", words)
-    known = np.count_nonzero(ids[columns] != _UNKNOWN)
+    known = np.count_nonzero(ids[columns] != UNKNOWN)
     if columns and known < len(columns) / 2 and len(foreign) >= len(words) / 2:
         fail("over the characters of another script", foreign or list(lm.words))
-    if "|" in lm._ids and {word for word in words if word.isdigit()} == {"1", "2"} <= set(foreign):
+    if "|" in lm.ids and {word for word in words if word.isdigit()} == {"1", "2"} <= set(foreign):
         fail("wav2letter's for ASG, which writes repeated letters as digits", ["1", "2"])
 
 
@@ -210,4 +193,4 @@ def _nemo_ids(lm: Model, alphabet: Alphabet) -> NDArray[np.int32]:
             "Give the tokens in NeMo's order, with blank=-1."
         )
     words = (chr(column + _NEMO_OFFSET) for column in range(len(alphabet)))
-    return np.array([lm._ids.get(word, _UNKNOWN) for word in words], np.int32)
+    return np.array([lm.ids.get(word, UNKNOWN) for word in words], np.int32)

@@ -12,6 +12,7 @@ from tqdm.auto import tqdm
 from .._files.envelope import PathLike, replacing
 from .._native import ops, tensor
 from .arpa import SPECIAL_WORDS
+from .model import Model
 
 _BLOCK = 1 << 16  # N-grams.
 _GZIP_LEVEL = 4  # Higher levels take several times as long, and save little.
@@ -19,12 +20,9 @@ _UNWRITABLE = re.compile(r"[ \t\r\n]|^(</?S>|<UNK>)$")  # These would be read as
 _OTHER_COMPRESSIONS = (".bz2", ".xz", ".zst", ".zip")
 
 
-def write_arpa(path: PathLike, table: torch.Tensor, words: tuple[str, ...]) -> None:
-    if table.dtype != torch.int32:
-        raise ValueError(
-            "this model is a KenLM binary of the probing kind, which holds only hashes of its "
-            "n-grams, so they cannot be listed. Use its ARPA file or a trie binary, or `save` it."
-        )
+def write_arpa(path: PathLike, model: Model) -> None:
+    model.check_listable("this model", "listed", ", or `save` it")
+    table, words = model.table, model.words
     name = os.fspath(path).lower()
     if name.endswith(_OTHER_COMPRESSIONS):
         raise ValueError(f"cannot write {path}: the only compression is gzip. End the name in .gz.")

@@ -10,6 +10,7 @@ import torch
 
 from .._native import ops, tensor
 from ..alphabet import Alphabet
+from ..alphabet.alphabet import writer_of
 from ..alphabet.pieces import decomposable
 
 _JAMO_VOWELS = frozenset(map(chr, range(0x1161, 0x1176)))
@@ -19,10 +20,11 @@ class Characters:
     """Numbers the characters, and says which tokens may start and continue a pattern's word."""
 
     def __init__(self, alphabet: Alphabet) -> None:
-        texts = [unicodedata.normalize("NFC", text) for text in alphabet._texts]
+        writer = writer_of(alphabet)
+        texts = [unicodedata.normalize("NFC", text) for text in writer.texts]
         # A byte beyond ASCII is a part of a character, and is numbered as a lone surrogate.
-        for label in alphabet._bytes.keys() & alphabet._word_continuations:
-            texts[label] = bytes([alphabet._bytes[label]]).decode(errors="surrogateescape")
+        for label in writer.byte_of.keys() & writer.word_continuations:
+            texts[label] = bytes([writer.byte_of[label]]).decode(errors="surrogateescape")
         self.ids = _numbered(texts)
         self.whole = "".join([each for each in self.ids if not "\udc80" <= each <= "\udcff"])
         self.has_bytes = len(self.whole) < len(self.ids)
@@ -35,16 +37,16 @@ class Characters:
         self.tokens = frozenset(texts)
         self.later_labels = [label for label, text in enumerate(texts) if text]
 
-        has_marks, has_separator = bool(alphabet._subword_mark), alphabet.separator is not None
+        has_marks, has_separator = bool(writer.subword_mark), alphabet.separator is not None
         # A separator that marks the start of a subword belongs to the gap before the word.
         needs_mark = has_marks and not has_separator
-        self.first_labels = alphabet._word_starts if needs_mark else self.later_labels
+        self.first_labels = writer.word_starts if needs_mark else self.later_labels
         if has_separator:
             self.first_labels = [at for at in self.first_labels if at != alphabet.separator]
         # The space, if it stands between words. It then is never at either end of one.
         self.boundary = self.ids.get(" ", -1) if has_marks or has_separator else -1
         # What ends every word, where subwords mark that.
-        self.last = self.ids.get(" ") if alphabet._end_mark else None
+        self.last = self.ids.get(" ") if writer.end_mark else None
 
         # The search tells strings apart by `plain_texts`, where a letter is the same as its parts.
         plain = texts

@@ -10,6 +10,7 @@ import torch
 from .._native import ops, tensor
 from .._warnings import warn
 from ..alphabet import Alphabet
+from ..alphabet.alphabet import writer_of
 from .characters import Characters, characters_of
 from .nodes import MAX_PARTS, Nodes, TooLarge
 from .syntax import CharacterSet, Expression, parse, shown, source_of
@@ -57,7 +58,7 @@ def compile_unknown(alphabet: Alphabet, gaps: Collection[int]) -> torch.Tensor:
     nodes.add_any_string()
     first, later = (
         [label for label in labels if label not in gaps]
-        for labels in (alphabet._word_starts, alphabet._word_continuations)
+        for labels in (writer_of(alphabet).word_starts, writer_of(alphabet).word_continuations)
     )
     return _automaton(nodes, [0.0], characters, -1, first, later)[0]
 

@@ -4,8 +4,10 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import torch
 
 from flcva_torch import Alphabet
+from flcva_torch.alphabet.alphabet import writer_of
 
 
 def test_blank_and_separator_may_be_indices_or_tokens():
@@ -26,7 +28,7 @@ def test_is_immutable_hashable_and_picklable():
 
 def test_a_token_that_looks_like_the_blank_is_a_real_token():
     alphabet = Alphabet("-a-a")
-    assert (alphabet._columns("-"), alphabet._columns("a")) == ((2,), (1, 3))
+    assert (writer_of(alphabet).columns("-"), writer_of(alphabet).columns("a")) == ((2,), (1, 3))
     assert Alphabet(" a ", separator=" ").separator == 2
 
 
@@ -55,21 +57,27 @@ def test_bad_arguments_are_named(tokens, options, error, message):
 def test_unknown_words_use_ordinary_tokens_only():
     tokens = ["<pad>", "<s>", "</s>", "[UNK]", "<sos/eos>", "|", "a", "<", "#", "ch", "<space>"]
     alphabet = Alphabet(tokens, separator="|")
-    assert alphabet._word_starts == alphabet._word_continuations == (6, 7, 8, 9)
-    assert alphabet._text(range(len(tokens))) == " a<#ch "
+    assert writer_of(alphabet).word_starts == writer_of(alphabet).word_continuations == (6, 7, 8, 9)
+    assert writer_of(alphabet).text(range(len(tokens))) == " a<#ch "
 
 
 def test_subword_marks_are_word_boundaries():
     sentencepiece = Alphabet(["<blk>", "<unk>", "▁the", "re", "▁"])
-    assert (sentencepiece._word_starts, sentencepiece._word_continuations) == ((2, 4), (3,))
-    assert sentencepiece._text([2, 3, 1, 4, 3]) == " there re"
+    assert (writer_of(sentencepiece).word_starts, writer_of(sentencepiece).word_continuations) == (
+        (2, 4),
+        (3,),
+    )
+    assert writer_of(sentencepiece).text([2, 3, 1, 4, 3]) == " there re"
     wordpiece = Alphabet(["[PAD]", "the", "##re", "#"])
-    assert (wordpiece._word_starts, wordpiece._word_continuations) == ((1, 3), (2,))
-    assert wordpiece._text([1, 2, 1]) == " there the"
+    assert (writer_of(wordpiece).word_starts, writer_of(wordpiece).word_continuations) == (
+        (1, 3),
+        (2,),
+    )
+    assert writer_of(wordpiece).text([1, 2, 1]) == " there the"
 
 
 def test_a_block_character_beside_a_space_is_not_a_subword_mark():
-    assert Alphabet("-a▁ ", separator=" ")._text([1, 2, 3]) == "a▁ "
+    assert writer_of(Alphabet("-a▁ ", separator=" ")).text([1, 2, 3]) == "a▁ "
 
 
 def test_from_tokenizer_needs_to_know_the_blank():
@@ -86,3 +94,10 @@ def test_from_tokenizer_needs_to_know_the_blank():
 def test_a_letter_taken_as_the_blank_beside_a_named_one_is_reported():
     with pytest.warns(UserWarning, match=r"the blank is 'a'.*blank='\[PAD\]'"):
         Alphabet({"a": 0, "b": 1, "[PAD]": 2})
+
+
+def test_columns_write_their_tokens_as_they_come():
+    pieces = Alphabet(["<blk>", "<unk>", "▁the", "e", "\u0301", "<0xC3>", "<0xA9>"])
+    assert pieces.write(torch.tensor([2, 0, 1, 3, 3, 4, 5, 6])) == " theee\u0301é"
+    with pytest.raises(ValueError, match="column -1 is out of range for 7 tokens"):
+        pieces.write([-1])

@@ -10,6 +10,7 @@ from samples.utterances import best, said
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder, NGram
 from flcva_torch._files import envelope
 from flcva_torch.evaluation.error_rates import ErrorCounter
+from flcva_torch.lexicon.lexicon import word_table_of
 from flcva_torch.lexicon.storage import KIND, pack
 
 TURKISH = "abcçdefgğhıijklmnoöprsştuüvyz"
@@ -163,7 +164,7 @@ def test_a_model_over_small_turkish_letters_scores_capitals():
 )
 def test_a_lexicon_of_the_first_release_keeps_its_rules(tmp_path, letters, word, capitals):
     built = Lexicon([word], alphabet_of(letters, language="und"), case_variants=True)
-    arrays, metadata = pack(built._compiled)
+    arrays, metadata = pack(word_table_of(built).compiled)
     del metadata["alphabet"]["language"], metadata["case_by_language"]
     envelope.write(tmp_path / "old", KIND, 1, arrays, metadata)
     old = Lexicon.load(tmp_path / "old")

@@ -134,7 +134,7 @@ def test_the_drop_ins_advise_in_their_own_terms():
     with pytest.warns(UserWarning, match=MESSAGE + ".*blank_token"):
         ctc_decoder(None, TOKENS, blank_token="<pad>")(spoken()[None])
     decoder = build_ctcdecoder(TOKENS)
-    with pytest.warns(UserWarning, match="column 0.*make its label") as caught:
+    with pytest.warns(UserWarning, match="column 0.*the label") as caught:
         decoder.decode(spoken()), decoder.decode(spoken())
     assert len(caught) == 1
     assert build_ctcdecoder(["", "<unk>", *TOKENS[2:]]).decode(spoken()) == TEXT

@@ -17,6 +17,7 @@ from samples.utterances import large_decoder, noise, resident_megabytes, small_d
 from flcva_torch import HMM, Alphabet, Lexicon, LexiconDecoder
 from flcva_torch._native import ops
 from flcva_torch.decoder.lists.extras import NO_EXTRAS
+from flcva_torch.decoder.module import search_of
 
 
 def flat(items, frames, classes):
@@ -118,7 +119,7 @@ def test_python_threads_may_share_a_decoder(threads):
 
 def test_other_python_threads_run_during_a_search():
     decoder = large_decoder(words=2000, search="sweep")
-    arguments = (noise(1, 50, 28), torch.tensor([50]), *decoder._search.arguments(NO_EXTRAS))
+    arguments = (noise(1, 50, 28), torch.tensor([50]), *search_of(decoder).arguments(NO_EXTRAS))
     start, ran = threading.Event(), []
     other = threading.Thread(target=lambda: ran.append(start.wait()))
     interval = sys.getswitchinterval()

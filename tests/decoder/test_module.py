@@ -17,6 +17,7 @@ from torch.utils import _pytree
 from flcva_torch import HMM, Alphabet, Decoding, Lexicon, LexiconDecoder, NGram
 from flcva_torch._native import ops
 from flcva_torch.decoder.lists.extras import NO_EXTRAS
+from flcva_torch.decoder.module import search_of
 
 modes = pytest.mark.parametrize("mode", ["word", "sequence"])
 BATCHES = [(3, 9), (5, 14), (2, 30)]
@@ -196,9 +197,9 @@ def test_text_lists_and_streams_stay_out_of_compiled_graphs():
 @modes
 def test_the_operators_pass_opcheck(mode):
     decoder = small_decoder(mode=mode, nbest=3)
-    arguments = (*batch(3, 9), *decoder._search.arguments(NO_EXTRAS))
+    arguments = (*batch(3, 9), *search_of(decoder).arguments(NO_EXTRAS))
     torch.library.opcheck(ops.decode_ids.default, (*arguments, mode == "sequence"))
-    tables = small_decoder(mode="word")._tables
+    tables = search_of(small_decoder(mode="word")).tables
     for ids in (torch.zeros(0, dtype=torch.long), torch.zeros(3, 2, dtype=torch.long)):
         arguments = *batch(3, 9), tables.rules, tables.network, tables.lm_table, ids
         torch.library.opcheck(ops.log_posteriors.default, (*arguments, 0.0, len(WORDS)))
@@ -241,17 +242,17 @@ def test_options_change_only_through_replace():
         expected = small_decoder(**changes)(*batch(3, 9))
         assert_same(decoder.replace(**changes)(*batch(3, 9)), expected)
     assert decoder.nbest == 1
-    assert decoder.replace(nbest=3, word_score=2)._tables is decoder._tables
+    assert search_of(decoder.replace(nbest=3, word_score=2)).tables is search_of(decoder).tables
 
 
 def test_replace_keeps_the_tables_of_a_model_that_stays():
     lm = NGram.from_text(["ab ba", "ba a"])
     decoder = LexiconDecoder(Lexicon(lm.words, Alphabet("_|ab", separator="|")), lm=lm)
     opened = decoder.replace(allow_unknown=True, mode="word")
-    assert opened._tables.derived is decoder._tables.derived
-    assert opened._tables.network is decoder._tables.network
+    assert search_of(opened).tables.derived is search_of(decoder).tables.derived
+    assert search_of(opened).tables.network is search_of(decoder).tables.network
     other = decoder.replace(lm=NGram.from_text(["ab ab", "ba a a"]))
-    assert other._tables.network is not decoder._tables.network
+    assert search_of(other).tables.network is not search_of(decoder).tables.network
 
 
 def test_replace_keeps_a_subclasss_attributes_and_shares_no_hooks():
@@ -264,3 +265,12 @@ def test_replace_keeps_a_subclasss_attributes_and_shares_no_hooks():
     other.register_forward_hook(lambda *_: "hooked")
     assert (type(other), other.name, other.nbest, decoder.nbest) == (Named, "first", 2, 1)
     assert isinstance(decoder(noise(1, 3, 5)), Decoding)
+
+
+def test_a_decoder_has_its_alphabet_unless_a_subclass_sets_its_own():
+    alphabet = Alphabet("-ab")
+    assert LexiconDecoder(Lexicon(["a"], alphabet)).alphabet is alphabet
+    decoder = LexiconDecoder(alphabet)
+    assert decoder.replace(lexicon=Alphabet("-cd")).alphabet == Alphabet("-cd")
+    decoder.alphabet = "mine"
+    assert pickle.loads(pickle.dumps(decoder)).replace(nbest=2).alphabet == "mine"

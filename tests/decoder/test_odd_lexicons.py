@@ -10,6 +10,7 @@ from samples.utterances import LETTERS, noise
 
 from flcva_torch import HMM, Alphabet, Lexicon, LexiconDecoder
 from flcva_torch._files import envelope
+from flcva_torch.lexicon.lexicon import word_table_of
 from flcva_torch.lexicon.storage import KIND, VERSION, pack
 
 pytestmark = pytest.mark.filterwarnings("ignore:the language model knows only")
@@ -53,7 +54,7 @@ def odd_arrays(rng):
 @pytest.mark.parametrize("mode", ["word", "sequence"])
 def test_an_odd_file_decodes_to_words_of_its_own(hmm, mode, tmp_path, runs):
     alphabet = Alphabet(LETTERS.tokens, blank=None, separator="|") if hmm else LETTERS
-    _, metadata = pack(Lexicon(["a"], alphabet)._compiled)
+    _, metadata = pack(word_table_of(Lexicon(["a"], alphabet)).compiled)
     lm, path, decoded = read(tmp_path, random_model(0, 2).arpa()), tmp_path / "odd", 0
     for seed in range(runs(60)):
         rng = random.Random(seed)

@@ -13,7 +13,9 @@ from samples.utterances import LETTERS, best, noise, said, small_decoder
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder
 from flcva_torch.decoder.lists.source import Source
+from flcva_torch.decoder.module import search_of
 from flcva_torch.decoder.transcribe import continued
+from flcva_torch.hypothesis.hypothesis import transcript_of
 
 FEATURES = ("weights", "homophones", "word_score", "free", "inner_gaps", "unknown")
 
@@ -25,7 +27,7 @@ def every_field(hypothesis):
 
 def spelled(hypothesis):
     """By word: its fields and its labels."""
-    passage = hypothesis._transcript.tail
+    passage = transcript_of(hypothesis).tail
     offsets = passage.label_offsets
     return [
         (passage.fields[4 * at : 4 * at + 4], passage.labels[offsets[at] : offsets[at + 1]])
@@ -36,9 +38,17 @@ def spelled(hypothesis):
 def go_on(decoder, earlier, kept, whole):
     rest = spelled(whole)[kept:]
     fields, labels = ([n for word in rest for n in word[part]] for part in (0, 1))
-    item = whole._transcript.tail.item
+    item = transcript_of(whole).tail.item
     return continued(
-        decoder._options, Source(), item, earlier, kept, fields, labels, whole.score, whole.exact
+        search_of(decoder).options,
+        Source(),
+        item,
+        earlier,
+        kept,
+        fields,
+        labels,
+        whole.score,
+        whole.exact,
     )
 
 
@@ -83,7 +93,7 @@ def test_continued_subwords_are_spaced_like_those_made_whole(free_tokens, runs):
 def test_a_continued_hypothesis_shares_the_earlier_words_and_lets_the_rest_go():
     decoder, frames = small_decoder(), said(LETTERS, "ab|cab|a|ba|abc")
     earlier = go_on(decoder, None, 0, decoder.decode(frames, [11])[0][0])
-    words, gone = earlier.words[:], [weakref.ref(earlier), weakref.ref(earlier._transcript)]
+    words, gone = earlier.words[:], [weakref.ref(earlier), weakref.ref(transcript_of(earlier))]
     earlier.words.clear()
     earlier.text = "changed"
     later = go_on(decoder, earlier, 4, decoder.decode(frames)[0][0])
@@ -101,7 +111,7 @@ def test_the_last_words_of_a_continued_hypothesis_read_only_their_own_frames():
     decoder, frames = small_decoder(), said(LETTERS, "ab|cab|a|ba|abc")
     whole = decoder.decode(frames)[0][0]
     later = go_on(decoder, whole, 4, whole)
-    whole._transcript.tail.item.log_probs[0, :8] = torch.nan
+    transcript_of(whole).tail.item.log_probs[0, :8] = torch.nan
     assert [(word.start, word.end) for word in later.words[3:]] == [(9, 11), (12, 15)]
     with pytest.raises(IndexError, match="no word 5"):
         go_on(decoder, whole, 6, whole)

@@ -11,7 +11,9 @@ from references.lexicon_paths import paths, readings
 from flcva_torch import Alphabet, Lexicon
 from flcva_torch._files import envelope
 from flcva_torch.alphabet import read as alphabets
+from flcva_torch.alphabet.alphabet import writer_of
 from flcva_torch.lexicon import read as lexicons
+from flcva_torch.lexicon.lexicon import word_table_of
 
 RUNS = int(os.environ.get("FLCVA_FUZZ_RUNS", "500"))
 ALPHABETS = [
@@ -61,9 +63,9 @@ def damaged_file(rng, texts):
 
 def check_sound(lexicon):
     pphs = [pph for _, pph, _ in paths(lexicon)]
-    pphs = sorted(set(pphs)) if lexicon._compiled.composed else pphs
-    assert pphs == sorted(set(lexicon._readings.pphs.tolist()))
-    assert len(lexicon.words) == len(lexicon) == lexicon._readings.word_ids.max() + 1
+    pphs = sorted(set(pphs)) if word_table_of(lexicon).composed else pphs
+    assert pphs == sorted(set(word_table_of(lexicon).readings.pphs.tolist()))
+    assert len(lexicon.words) == len(lexicon) == word_table_of(lexicon).readings.word_ids.max() + 1
     for _, columns, weight in readings(lexicon):
         assert columns and lexicon.alphabet.blank not in columns and np.isfinite(weight)
         assert 0 <= min(columns) <= max(columns) < len(lexicon.alphabet)
@@ -93,7 +95,7 @@ def test_damaged_lexicon_files(file):
             case_variants=rng.random() < 0.1,
         )
         check_sound(lexicon)
-        assert [lexicon._find(word) for word in lexicon] == list(range(len(lexicon)))
+        assert [word_table_of(lexicon).find(word) for word in lexicon] == list(range(len(lexicon)))
 
     fuzz(attempt)
 
@@ -102,7 +104,7 @@ def test_damaged_alphabet_files(file):
     def attempt(rng):
         format = rng.choice([None] * 8 + list(alphabets.FORMATS))
         alphabet = Alphabet.from_file(file(damaged_file(rng, TOKENS)), format=format)
-        assert {alphabet.blank, alphabet.separator}.isdisjoint(alphabet._word_starts)
+        assert {alphabet.blank, alphabet.separator}.isdisjoint(writer_of(alphabet).word_starts)
 
     fuzz(attempt)
 

@@ -13,6 +13,7 @@ from references.lexicon_paths import paths, readings, spellings, weights
 from flcva_torch import Alphabet, Lexicon
 from flcva_torch.alphabet.symbols import Symbols
 from flcva_torch.lexicon import build
+from flcva_torch.lexicon.lexicon import word_table_of
 
 GRAPHS = ["trie", "dawg", "compact"]
 TOY = ["ab", "ba", "bb", "bc", "bcd", "c"]
@@ -52,7 +53,7 @@ def test_paths_are_the_ways_to_write_the_words(graph, seed, monkeypatch):
     assert sorted(readings(lexicon)) == expected
     assert sorted((way, w) for way, _, w in paths(lexicon)) == sorted(e[1:] for e in expected)
     assert sorted(map(lexicon.pph, lexicon)) == list(range(len(lexicon)))
-    assert lexicon._readings.word_ids.diff().min() >= 0
+    assert word_table_of(lexicon).readings.word_ids.diff().min() >= 0
 
 
 def test_words_keep_their_first_order_without_duplicates_or_padding():
@@ -99,7 +100,7 @@ def test_is_immutable(name):
 def test_words_are_folded_to_the_alphabet(letters, given, listed):
     lexicon = Lexicon(given, Alphabet("_" + letters))
     assert list(lexicon.words) == listed
-    assert {lexicon._find(word) for word in given} == set(range(len(listed)))
+    assert {word_table_of(lexicon).find(word) for word in given} == set(range(len(listed)))
 
 
 def test_a_space_is_spelled_with_the_separator_or_a_space_token():
@@ -132,7 +133,7 @@ def test_mapping_keeps_words_with_all_pronunciations_and_homophones():
 
 def test_case_variants_share_the_id_and_the_weight():
     lexicon = Lexicon(["ab", "ba", "Ba", "a"], MIXED, case_variants=True, weights={"ab": -1})
-    ids = lexicon._readings.word_ids.tolist()
+    ids = word_table_of(lexicon).readings.word_ids.tolist()
     by_text = {
         text: (i, weight) for i, (text, _, weight) in zip(ids, readings(lexicon), strict=True)
     }
@@ -222,7 +223,7 @@ def test_bad_arguments_are_named(words, options, error, message):
 
 def test_new_words_are_spelled_by_the_lexicons_rules():
     lexicon = Lexicon(["a"], MIXED, case_variants=True)
-    forms = lexicon._spell_new(["a b", "B"], Symbols(lexicon._speller))
+    forms = word_table_of(lexicon).spell_new(["a b", "B"], Symbols(word_table_of(lexicon).speller))
     found = [(form, spelled.labels.tolist()) for form, spelled in forms]
     assert found == [(0, [2, 1, 3, 5]), (1, [4, 1, 3]), (2, [4, 1, 5]), (3, [])]
 
@@ -234,7 +235,7 @@ def test_tensors_ignore_torchs_defaults():
             lexicon = Lexicon(TOY, ABCD)
     finally:
         torch.set_default_dtype(torch.float32)
-    tensors = (*lexicon._graph, *lexicon._readings)
+    tensors = (*word_table_of(lexicon).graph, *word_table_of(lexicon).readings)
     assert all(tensor.is_cpu and tensor.is_contiguous() for tensor in tensors)
     i, f = torch.int32, torch.float32
     assert [tensor.dtype for tensor in tensors] == [i, i, i, i, f, i, i, i, f]

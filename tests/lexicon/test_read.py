@@ -8,6 +8,7 @@ from references.lexicon_paths import spellings, weights
 
 from flcva_torch import Alphabet, Lexicon
 from flcva_torch._files import text
+from flcva_torch.lexicon.lexicon import word_table_of
 
 LETTERS = Alphabet(["-", "|", *string.ascii_lowercase, *"é'"], separator="|")
 ASCII = Alphabet(["", *string.printable[:95]], separator=" ")
@@ -209,8 +210,8 @@ def test_lexiconp_gives_each_pronunciation_its_probability(file):
     path = file("a 0.5 AH0\na 0.25 EY\na 1 AH1\nan 0.5 0.1 1.2 0.9 AH N\n")
     lexicon = Lexicon.from_file(path, PHONES, weights=True)
     assert spellings(lexicon) == {"a": ["AH", "EY"], "an": ["AH N"]}
-    assert lexicon._readings.weights.exp().tolist() == pytest.approx([1, 0.25, 0.5])
-    assert not Lexicon.from_file(path, PHONES)._readings.weights.any()
+    assert word_table_of(lexicon).readings.weights.exp().tolist() == pytest.approx([1, 0.25, 0.5])
+    assert not word_table_of(Lexicon.from_file(path, PHONES)).readings.weights.any()
 
 
 @pytest.mark.parametrize(

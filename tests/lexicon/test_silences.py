@@ -7,6 +7,7 @@ from samples.utterances import best, said
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder
 from flcva_torch._files import envelope
+from flcva_torch.lexicon.lexicon import word_table_of
 from flcva_torch.lexicon.storage import KIND, VERSION, pack
 
 PHONES = Alphabet(["<blk>", "SIL", "SPN", "LAU", "AH", "B", ","])
@@ -82,8 +83,8 @@ def test_they_are_stored_and_checked(lexicon, tmp_path):
     lexicon.save(tmp_path / "saved")
     for copy in (Lexicon.load(tmp_path / "saved"), pickle.loads(pickle.dumps(lexicon))):
         assert best(LexiconDecoder(copy, mode="sequence"), SAID).score == 0
-    assert lexicon._compiled.version == 2
-    arrays, metadata = pack(lexicon._compiled)
+    assert word_table_of(lexicon).compiled.version == 2
+    arrays, metadata = pack(word_table_of(lexicon).compiled)
     for column in (0, 7, "SIL"):
         envelope.write(tmp_path / "bad", KIND, VERSION, arrays, metadata | {"silences": [column]})
         with pytest.raises(ValueError, match="a silence is out of range"):

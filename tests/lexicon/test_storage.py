@@ -11,6 +11,7 @@ from references.lexicon_paths import readings
 from flcva_torch import Alphabet, Lexicon
 from flcva_torch._files import envelope
 from flcva_torch.alphabet.symbols import Symbols
+from flcva_torch.lexicon.lexicon import word_table_of
 
 ALPHABET = Alphabet("-|abéAB", separator="|")
 
@@ -35,7 +36,12 @@ def test_a_lexicon_survives_saving_pickling_and_copying(graph, tmp_path):
     for twin in (loaded, pickle.loads(pickle.dumps(lexicon)), copy.deepcopy(lexicon)):
         assert (twin.words, twin.alphabet, twin.graph) == (lexicon.words, ALPHABET, graph)
         assert readings(twin) == readings(lexicon)
-        assert [form for form, _ in twin._spell_new(["bb"], Symbols(twin._speller))] == [0, 1, 2, 3]
+        assert [
+            form
+            for form, _ in word_table_of(twin).spell_new(
+                ["bb"], Symbols(word_table_of(twin).speller)
+            )
+        ] == [0, 1, 2, 3]
 
 
 def test_a_pickle_keeps_the_skipped_words():

@@ -13,13 +13,16 @@ from references.ngram_models import BEGIN, step_table
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder, NGram
 from flcva_torch.ngram import corpus
+from flcva_torch.ngram.ngram import model_of
 
 LINES = ["the cat sat", "the café", "", "a cat"]
 LETTERS = Alphabet("_|ABC'É", separator="|")
 
 
 def same(first, second):
-    return first.words == second.words and torch.equal(first._table, second._table)
+    return first.words == second.words and torch.equal(
+        model_of(first).table, model_of(second).table
+    )
 
 
 def random_case(seed):

@@ -16,6 +16,8 @@ from samples.kenlm_files import EXACT, FILES, SENTENCES
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder, NGram
 from flcva_torch._files import envelope
 from flcva_torch._native import ops
+from flcva_torch.ngram.ngram import model_of
+from flcva_torch.ngram.storage import pack
 
 RUNS = int(os.environ.get("FLCVA_FUZZ_RUNS", 500))
 PIECES = [
@@ -89,7 +91,7 @@ def test_the_reader_survives_damage(tmp_path):
 
 def test_the_loader_survives_damage_under_a_right_checksum(tmp_path):
     def open_damaged(text, rng):
-        arrays = read(tmp_path, text)._pack()
+        arrays = pack(model_of(read(tmp_path, text)))
         if rng.random() < 0.9:
             arrays["table"] = damage_table(arrays["table"], rng)
         else:
@@ -138,9 +140,11 @@ def test_the_reader_of_binaries_survives_damage(tmp_path, name):
 @pytest.mark.parametrize("name", [name for name in EXACT if "probing" in name])
 def test_a_probing_model_is_bounded_whatever_its_bytes_become(name):
     model, outcomes = NGram.from_file(FILES / f"{name}.bin"), Counter()
-    words = torch.from_numpy(model._word_ids([word for line in SENTENCES for word in line]))
+    words = torch.from_numpy(
+        model_of(model).word_ids([word for line in SENTENCES for word in line])
+    )
     for seed in range(RUNS):
-        data = damage_binary(model._table.numpy().tobytes(), random.Random(seed))
+        data = damage_binary(model_of(model).table.numpy().tobytes(), random.Random(seed))
         try:
             score = ops.ngram_score(torch.frombuffer(bytearray(data), dtype=torch.uint8), words)
         except ValueError:

@@ -18,6 +18,8 @@ from flcva_torch import Alphabet, Lexicon, LexiconDecoder, NGram
 from flcva_torch._files import envelope
 from flcva_torch._native import ops
 from flcva_torch.ngram import kenlm
+from flcva_torch.ngram.ngram import model_of
+from flcva_torch.ngram.storage import pack
 
 SENTENCES = sentences_to_score()
 KINDS = ["probing", "trie", "quantised-compressed"]
@@ -68,7 +70,9 @@ def test_a_coarsely_quantised_trie_scores_as_in_kenlm():
 def test_the_search_sees_the_same_unigrams_and_unknown_word_as_with_arpa(tmp_path, name):
     def seen(model):
         asked = sorted(word.upper() for word in model.words)
-        return ops.ngram_unigrams(model._table)[[0, 1, 2, *model._word_ids(asked)]].tolist()
+        return ops.ngram_unigrams(model_of(model).table)[
+            [0, 1, 2, *model_of(model).word_ids(asked)]
+        ].tolist()
 
     arpa = read(tmp_path, EXACT[name][0].arpa())
     assert seen(NGram.from_file(FILES / f"{name}.bin")) == pytest.approx(seen(arpa), abs=1e-4)
@@ -106,7 +110,11 @@ def test_pickles_and_saved_files_hold_the_whole_model(tmp_path, mapping, name):
     (tmp_path / "lm.bin").unlink()
     for restored in (pickle.loads(pickled), copied, NGram.from_file(tmp_path / "saved")):
         assert_is(restored, EXACT[name][0])
-        assert ops.ngram_unigrams(restored._table)[0] == ops.ngram_unigrams(model._table)[0] > -20
+        assert (
+            ops.ngram_unigrams(model_of(restored).table)[0]
+            == ops.ngram_unigrams(model_of(model).table)[0]
+            > -20
+        )
 
 
 @pytest.mark.parametrize(("name", "version"), [("trie", 1), ("probing", 2), ("order-10-trie", 2)])
@@ -121,7 +129,7 @@ def test_files_of_version_2_open(name):
 
 
 def test_a_stored_probing_model_is_checked_under_a_right_checksum(tmp_path):
-    stored = NGram.from_file(FILES / "probing.bin")._pack()["probing"]
+    stored = pack(model_of(NGram.from_file(FILES / "probing.bin")))["probing"]
     envelope.write(tmp_path / "forged", "ngram", 2, {"probing": stored[:-1]}, {})
     with pytest.raises(ValueError, match="forged was altered: its model is truncated"):
         NGram.load(tmp_path / "forged")
@@ -157,7 +165,7 @@ def test_a_mapped_file_that_was_written_to_is_not_touched(tmp_path, mapping, new
 @pytest.mark.parametrize("name", ["no-unk-probing", "rest-probing", "no-unk-trie", "coarse"])
 def test_a_file_cut_anywhere_is_called_truncated(tmp_path, name):
     whole = binary(name)
-    for size in range(len(kenlm.SIGNATURE), len(whole), 1 + len(whole) // 700):
+    for size in range(len(b"mmap lm "), len(whole), 1 + len(whole) // 700):
         with pytest.raises(ValueError, match=r"lm\.bin is truncated"):
             opened(tmp_path, whole[:size])
     with pytest.raises(ValueError, match="truncated or damaged gzip"):

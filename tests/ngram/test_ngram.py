@@ -14,8 +14,10 @@ from references.ngram_models import (
     step_table,
 )
 
-from flcva_torch import NGram
+from flcva_torch import Alphabet, NGram
 from flcva_torch._native import ops
+from flcva_torch.ngram.model import UNKNOWN
+from flcva_torch.ngram.ngram import model_of
 
 ORDERS = range(1, 7)
 
@@ -75,7 +77,7 @@ def test_an_impossible_unknown_word_is_searched_as_the_median(tmp_path, given, i
     model = unigram_model(tmp_path, {"common": -1, "usual": -4, "rare": -6, "never": -99, **given})
     assert model.words == ("common", "usual", "rare", "never")
     assert model.score(["other"]) == pytest.approx((in_score - 1) * LN10)
-    assert step_table(model)[0][0, model._unknown_id] == pytest.approx(in_search * LN10)
+    assert step_table(model)[0][0, UNKNOWN] == pytest.approx(in_search * LN10)
 
 
 def test_an_unknown_word_that_is_only_in_longer_ngrams_keeps_its_scores(tmp_path):
@@ -100,12 +102,12 @@ def test_word_ids_prefer_the_exact_spelling_then_the_likeliest_variant(tmp_path)
     log_probs = {"us": -3, "US": -2, "Us": -2, "café": -1, "don't": -1, "l’eau": -1, "straße": -1}
     model = unigram_model(tmp_path, log_probs)
     asked = ["us", "Us", "uS", "CAFE\u0301", "DON’T", "L'EAU", "STRASSE"]
-    ids = model._word_ids(asked)
+    ids = model_of(model).word_ids(asked)
     assert ids.dtype == np.int32
     found = [model.words[index - 3] for index in ids]
     assert found == ["us", "Us", "US", "café", "don't", "l’eau", "straße"]
-    assert model._word_ids(["cafe", "", "<s>", "</S>"]).tolist() == [model._unknown_id] * 4
-    assert model._word_ids([]).shape == (0,)
+    assert model_of(model).word_ids(["cafe", "", "<s>", "</S>"]).tolist() == [UNKNOWN] * 4
+    assert model_of(model).word_ids([]).shape == (0,)
 
 
 def test_words_of_any_length_that_differ_in_one_byte_have_their_own_ids(tmp_path):
@@ -119,7 +121,7 @@ def test_words_of_any_length_that_differ_in_one_byte_have_their_own_ids(tmp_path
     model = unigram_model(tmp_path, dict.fromkeys(words[::2], -1))
     ids = {word: index for index, word in enumerate(words[::2], 3)}
     asked = ["a\na", *words, "\ud800", ""]
-    assert model._word_ids(asked).tolist() == [ids.get(word, 0) for word in asked]
+    assert model_of(model).word_ids(asked).tolist() == [ids.get(word, 0) for word in asked]
 
 
 def test_many_missing_prefixes_each_get_a_state(tmp_path):
@@ -140,17 +142,28 @@ def test_torch_defaults_do_not_reach_the_model(tmp_path):
             model = read(tmp_path, TRIGRAM)
             model.save(tmp_path / "saved")
             assert_is_the_trigram(NGram.load(tmp_path / "saved"))
-            assert model._word_ids(["CAT"]).tolist() == [4]
-            table = model._table
+            assert model_of(model).word_ids(["CAT"]).tolist() == [4]
+            table = model_of(model).table
     finally:
         torch.set_default_dtype(torch.float32)
     assert (table.device.type, table.dtype) == ("cpu", torch.int32)
 
 
 def test_operators_refuse_ids_outside_the_model(tmp_path):
-    table = read(tmp_path, TRIGRAM)._table
+    table = model_of(read(tmp_path, TRIGRAM)).table
     inside = torch.tensor([0], dtype=torch.int32)
     for outside in (inside - 1, inside + 6):
         for states, words in itertools.permutations((inside, outside)):
             with pytest.raises(ValueError, match="not in the model"):
                 ops.ngram_step(table, states, words)
+
+
+def test_a_negated_model_gives_each_sentence_the_opposite_score():
+    model = NGram.from_text(["the cat sat", "the dog sat", "a cat"], 3)
+    for sentence in ("the cat sat", "sat a dog", "the zebra"):
+        assert model.negated().score(sentence) == pytest.approx(-model.score(sentence))
+
+
+def test_a_model_over_tokens_names_its_word_for_each_column():
+    model = NGram.from_text(["a b | b a | a"], 2)
+    assert model.token_words(Alphabet("- abc", separator=" ")) == [None, "|", "a", "b", "c"]

@@ -9,6 +9,8 @@ from references.ngram_models import TRIGRAM, assert_is_the_trigram, read
 
 from flcva_torch import NGram
 from flcva_torch._files import envelope
+from flcva_torch.ngram.ngram import model_of
+from flcva_torch.ngram.storage import pack
 
 # Where the arrays of the trigram's table begin: it has 6 states and 12 arcs.
 OFFSETS, BACKOFF_STATES, BACKOFF_WEIGHTS, WORDS, LOG_PROBS, TARGETS = 5, 12, 18, 24, 36, 48
@@ -58,17 +60,17 @@ def test_pickles_and_copies_keep_the_model(tmp_path, model):
 
 def test_caches_stay_out_of_the_pickle(model):
     fresh = pickle.dumps(model)
-    assert model._word_ids(["CAT"])[0]
+    assert model_of(model).word_ids(["CAT"])[0]
     assert pickle.dumps(model) == fresh
 
 
 def test_truncated_altered_and_newer_files_say_which_they_are(tmp_path, model):
-    whole = envelope.dumps("ngram", 1, model._pack(), {})
+    whole = envelope.dumps("ngram", 1, pack(model_of(model)), {})
     for message, data in {
         "truncated": whole[:-1],
         "altered": whole.replace(b"cat", b"dog"),
-        "newer version": envelope.dumps("ngram", 3, model._pack(), {}),
-        "wrong kind": envelope.dumps("lexicon", 1, model._pack(), {}),
+        "newer version": envelope.dumps("ngram", 3, pack(model_of(model)), {}),
+        "wrong kind": envelope.dumps("lexicon", 1, pack(model_of(model)), {}),
     }.items():
         (tmp_path / "file").write_bytes(data)
         with pytest.raises(ValueError, match=message):
@@ -100,7 +102,7 @@ def test_truncated_altered_and_newer_files_say_which_they_are(tmp_path, model):
     ],
 )
 def test_a_table_that_breaks_an_invariant_is_refused(tmp_path, model, cell, value, message):
-    arrays = copy.deepcopy(model._pack())
+    arrays = copy.deepcopy(pack(model_of(model)))
     arrays["table"][cell] = value
     assert_refused_as_file_and_pickle(tmp_path, arrays, message)
 
@@ -121,4 +123,4 @@ def test_a_table_that_breaks_an_invariant_is_refused(tmp_path, model, cell, valu
 )
 def test_arrays_that_do_not_belong_together_are_refused(tmp_path, model, name, array, message):
     array = np.frombuffer(array, np.uint8) if isinstance(array, bytes) else array
-    assert_refused_as_file_and_pickle(tmp_path, {**model._pack(), name: array}, message)
+    assert_refused_as_file_and_pickle(tmp_path, {**pack(model_of(model)), name: array}, message)

@@ -6,6 +6,8 @@ import pytest
 from references.ngram_models import estimate, read
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder, NGram
+from flcva_torch.alphabet.alphabet import writer_of
+from flcva_torch.ngram.ngram import model_of
 from flcva_torch.ngram.tokens import token_ids, token_words, word_boundary
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -27,13 +29,13 @@ def nemo(folder, ids):
 
 
 def words_by_column(lm, alphabet):
-    ids = token_ids(lm, alphabet)
+    ids = token_ids(model_of(lm), alphabet)
     assert ids.dtype == np.int32
     return [("<unk>", "<s>", "</s>", *lm.words)[index] for index in ids]
 
 
 def between_words(lm, alphabet):
-    index, mark = word_boundary(lm, alphabet)
+    index, mark = word_boundary(model_of(lm), alphabet)
     return None if index is None else lm.words[index - 3], mark
 
 
@@ -43,7 +45,7 @@ def test_a_model_made_for_an_alphabet_has_a_word_for_each_of_its_tokens(runs):
     for seed in range(runs(300)):
         rng = random.Random(seed)
         tokens = ["-", *rng.choices(pool, k=rng.randint(1, 12)), "x"]
-        if Alphabet(tokens)._subword_mark or "▁a" in tokens:
+        if writer_of(Alphabet(tokens)).subword_mark or "▁a" in tokens:
             tokens.append("▁x")
         alphabet = Alphabet(tokens, separator=rng.choice([None, 1]))
         lm = NGram.from_text(["x x"], 2, alphabet=alphabet)
@@ -152,7 +154,7 @@ def test_a_nemo_model_for_other_tokens_is_refused(tmp_path, size, alphabet, mess
 )
 def test_a_model_of_another_convention_is_refused_by_name(text, alphabet, message):
     with pytest.raises(ValueError, match=f"does not fit the alphabet: .*{message}"):
-        token_ids(NGram.from_text(text), alphabet)
+        NGram.from_text(text).token_words(alphabet)
 
 
 def test_a_model_over_tokens_that_is_given_as_lm_is_told():

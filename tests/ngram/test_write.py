@@ -8,6 +8,7 @@ from references.ngram_models import TRIGRAM, Reference, random_model, read
 
 from flcva_torch import NGram
 from flcva_torch.ngram import write
+from flcva_torch.ngram.ngram import model_of
 
 
 def test_a_file_is_written_as_it_was_read(tmp_path):
@@ -42,14 +43,16 @@ def test_a_missing_prefix_that_no_file_could_list_stays_missing(tmp_path, log_pr
     log_probs = {("<s>",): -99, ("</s>",): -1, ("a",): log_prob, ("a", "a", "a"): -1}
     lm = read(tmp_path, Reference(3, log_probs, {("a",): backoff}).arpa())
     assert ("a", "a") not in listed(lm, tmp_path).log_probs
-    assert torch.equal(NGram.from_arpa(tmp_path / "listed.arpa")._table, lm._table)
+    assert torch.equal(
+        model_of(NGram.from_arpa(tmp_path / "listed.arpa")).table, model_of(lm).table
+    )
 
 
 def test_a_missing_unk_is_written_as_impossible(tmp_path):
     lm = read(tmp_path, TRIGRAM.replace("-2\t<unk>\n", "").replace("1=6", "1=5"))
     lm.to_arpa(tmp_path / "out.arpa")
     assert parse_arpa((tmp_path / "out.arpa").read_text("utf-8")).log_probs[("<unk>",)] == -100
-    assert torch.equal(NGram.from_arpa(tmp_path / "out.arpa")._table, lm._table)
+    assert torch.equal(model_of(NGram.from_arpa(tmp_path / "out.arpa")).table, model_of(lm).table)
 
 
 def test_a_real_model_reads_back_with_equal_scores(shared_data, tmp_path):
@@ -91,6 +94,6 @@ def test_a_bad_path_is_named(tmp_path, name, error, message):
 @pytest.mark.parametrize("word", ["a b", "<S>"])
 def test_a_word_that_would_be_read_as_another_is_refused(tmp_path, word):
     lm = NGram.from_text(["a"])
-    lm._words = (word,)  # As a saved model from another program may have it.
+    model_of(lm).words = (word,)  # As a saved model from another program may have it.
     with pytest.raises(ValueError, match="cannot hold the model's word"):
         lm.to_arpa(tmp_path / "lm.arpa")

@@ -12,6 +12,7 @@ import torch
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder, tune
 from flcva_torch.cli import main
+from flcva_torch.decoder.module import search_of
 
 ALPHABET = Alphabet("_|" + string.ascii_lowercase + string.digits + "-.,", separator="|")
 LEXICON = Lexicon(["pay", "now", "10"], ALPHABET, weights={"10": -1.0})
@@ -79,7 +80,7 @@ def test_candidates_replace_the_lexicon_and_leave_the_patterns():
 def test_replace_compiles_again_only_for_other_patterns():
     decoder = LexiconDecoder(ALPHABET, patterns=["a.", ".b"])
     assert decoder.patterns == {"a.": 0, ".b": 0} and "patterns={'a.': 0.0," in repr(decoder)
-    assert decoder.replace(nbest=2)._tables is decoder._tables
+    assert search_of(decoder.replace(nbest=2)).tables is search_of(decoder).tables
     assert words(decoder.replace(patterns=[".b", "a."]), "ab")[0][2] == ".b"
     decoder.patterns["x"] = 0  # The attribute is a copy.
     assert list(decoder.replace().patterns) == ["a.", ".b"]

@@ -67,7 +67,7 @@ def test_where_a_text_has_one_alignment_the_beams_are_pyctcdecodes(labels, frame
 def test_a_hub_name_gives_the_tokenizers_alphabet_and_fetches_no_weights(tmp_path):
     decoder = LexiconDecoder.from_pretrained(MODEL, cache_dir=tmp_path)
     alphabet = Alphabet.from_tokenizer(transformers.AutoTokenizer.from_pretrained(MODEL))
-    assert (decoder._options.lexicon.alphabet, decoder.lexicon) == (alphabet, None)
+    assert (decoder.alphabet, decoder.lexicon) == (alphabet, None)
     compatible = BeamSearchDecoderCTC.load_from_hf_hub(MODEL, str(tmp_path))
     assert compatible.decode(spoken(alphabet.tokens, "A|ZQ")) == "A ZQ"
     assert 0 < sum(path.stat().st_size for path in tmp_path.rglob("*") if path.is_file()) < 1e5

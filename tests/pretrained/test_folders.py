@@ -38,7 +38,7 @@ def read(decoder, frames, labels=LABELS):
 
 
 def alphabet_of(decoder):
-    return decoder._options.lexicon.alphabet
+    return decoder.alphabet
 
 
 def test_a_folder_with_no_language_model_spells_freely(load):

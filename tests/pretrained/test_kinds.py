@@ -19,7 +19,7 @@ def ids(*tokens):
 
 
 def alphabet_of(decoder):
-    return decoder._options.lexicon.alphabet
+    return decoder.alphabet
 
 
 def read(decoder, frames):

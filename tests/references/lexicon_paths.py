@@ -1,9 +1,13 @@
 """Reads a lexicon's tensors in the slow, obvious way."""
 
+from flcva_torch.lexicon.lexicon import word_table_of
+
 
 def paths(lexicon):
     """The (columns, PPH, weight) of each path, in depth-first order."""
-    labels, offsets, targets, increments, weights = (t.tolist() for t in lexicon._graph)
+    labels, offsets, targets, increments, weights = (
+        t.tolist() for t in word_table_of(lexicon).graph
+    )
     found, stack = [], [(len(labels) - 1, (), 0, 0.0)]
     while stack:
         node, columns, pph, weight = stack.pop()
@@ -21,9 +25,9 @@ def readings(lexicon):
     ways = {}
     for columns, pph, _ in paths(lexicon):
         ways.setdefault(pph, []).append(columns)
-    rows = zip(*(tensor.tolist() for tensor in lexicon._readings), strict=True)
+    rows = zip(*(tensor.tolist() for tensor in word_table_of(lexicon).readings), strict=True)
     return [
-        (lexicon._case_variant(i, form), columns, weight)
+        (word_table_of(lexicon).case_variant(i, form), columns, weight)
         for pph, i, form, weight in rows
         for columns in ways[pph]
     ]

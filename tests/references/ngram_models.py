@@ -10,6 +10,7 @@ import torch
 
 from flcva_torch import NGram
 from flcva_torch._native import ops
+from flcva_torch.ngram.ngram import model_of
 
 LN10 = math.log(10)
 BEGIN, END = 1, 2
@@ -63,9 +64,11 @@ def read(folder, text):
 
 def step_table(model):
     """`step` for every state and word id: log probabilities and next states."""
-    _, num_words, num_states = model._table[:3].tolist()
+    _, num_words, num_states = model_of(model).table[:3].tolist()
     states, words = np.indices((num_states, num_words), np.int32).reshape(2, -1)
-    results = ops.ngram_step(model._table, torch.from_numpy(states), torch.from_numpy(words))
+    results = ops.ngram_step(
+        model_of(model).table, torch.from_numpy(states), torch.from_numpy(words)
+    )
     return [result.numpy().reshape(num_states, num_words) for result in results]
 
 

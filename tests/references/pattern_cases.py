@@ -10,6 +10,7 @@ from references.ngram_models import random_model, read
 from references.searches import IMPOSSIBLE, ctc_viterbi
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder
+from flcva_torch.hypothesis.hypothesis import transcript_of
 
 # The tokens that write letters, and what each writes.
 LETTERS = {
@@ -185,4 +186,4 @@ class PatternCase:
 
     def words_of(self, hypothesis):
         """Without the free tokens that touch them."""
-        return tuple(hypothesis._transcript.tail.names[0])
+        return tuple(transcript_of(hypothesis).tail.names[0])

@@ -13,6 +13,7 @@ from samples.kenlm_files import FILES
 from samples.utterances import LETTERS, said
 
 from flcva_torch import Alphabet, Lexicon, LexiconDecoder, NGram, tune
+from flcva_torch.decoder.module import search_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:the language model knows only")
 
@@ -67,7 +68,7 @@ def test_a_decoder_with_no_word_list_is_a_decoder_like_any_other():
     copy = pickle.loads(pickle.dumps(decoder))
     assert decoder.lexicon is copy.lexicon is None and "Alphabet(" in repr(copy)
     assert copy.decode(log_probs) == decoder.decode(log_probs)
-    assert decoder.replace(token_lm_weight=1)._tables is decoder._tables
+    assert search_of(decoder.replace(token_lm_weight=1)).tables is search_of(decoder).tables
     assert decoder(log_probs).word_ids.tolist() == [[[-2, -2]]]
     compiled = torch.compile(decoder, fullgraph=True, backend="eager")
     assert compiled(log_probs).scores.equal(decoder(log_probs).scores)

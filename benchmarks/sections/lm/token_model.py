@@ -16,6 +16,7 @@ from flashlight.lib.text.decoder.kenlm import KenLM
 from flashlight.lib.text.dictionary import Dictionary
 
 from flcva_torch import Alphabet, LexiconDecoder, NGram, tune
+from flcva_torch.alphabet.alphabet import writer_of
 from flcva_torch.ngram.tokens import SPACE, token_words
 
 from ...data import BATCH_SIZE, EmissionSet, Missing, Suite
@@ -64,7 +65,7 @@ class LexiconFree:
         return [search.decode(item.data_ptr(), *item.shape)[0].tokens[1:-1] for item in data.items]
 
     def text(self, path: list[int]) -> str:
-        return " ".join(self._alphabet._text(self._tokens(path)).split())
+        return " ".join(writer_of(self._alphabet).text(self._tokens(path)).split())
 
     def scores(self, path: list[int], item: torch.Tensor) -> tuple[float, float]:
         """A path's score by our rule and by flashlight's, which counts every separator.

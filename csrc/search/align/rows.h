@@ -10,10 +10,10 @@ namespace flcva {
 class Rows {
  public:
   // `count` is how many consecutive frames will be asked for.
-  Rows(const Emissions& emissions, int32_t item, int32_t count, Host& host,
-       double token_margin = kInfinity)
+  Rows(const Emissions& emissions, int32_t item, int32_t count, Host& host, TokenCut cut = {},
+       Span<int32_t> mute = {})
       : reader_(emissions), host_(host), item_(item), size_(reader_.row_size()) {
-    reader_.prepare_all(token_margin);
+    reader_.prepare_all(cut, mute);
     held_.assign(std::bit_ceil(std::min<size_t>(count, kMostValues / size_)), -1);
     offsets_.resize(held_.size());
     rows_.reserve(held_.size() * (size_ + 1));

@@ -1,6 +1,9 @@
 #include "search/align/spelling.h"
 
 #include <map>
+#include <optional>
+
+#include "search/align/rows.h"
 
 namespace flcva {
 namespace {
@@ -13,15 +16,18 @@ constexpr int kMostContexts = 16;
 // The best path through a word's chain, by the frames' values and what the scorer adds for labels.
 class Chooser {
  public:
-  Chooser(const Rules& rules, Scorer* scorer, const Emissions& emissions, int32_t item, Host& host)
-      : rules_(rules),
+  Chooser(const Task& task, Scorer* scorer, const Emissions& emissions, int32_t item, Host& host)
+      : rules_(task.rules),
         scorer_(scorer),
         reader_(emissions),
         host_(host),
         item_(item),
         length_(emissions.lengths[item]),
         width_(scorer ? kMostContexts : 1),
-        chain_(rules) {}
+        chain_(task.rules) {
+    if (task.scoring.cut.applies())
+      cut_rows_.emplace(emissions, item, 1, host, task.scoring.cut, rules_.mute);
+  }
 
   std::vector<Label> choose(const UnspelledWord& word) {
     const std::vector<LetterArc> arcs = spellings_of(*word.network, word.pph);
@@ -72,7 +78,7 @@ class Chooser {
   void step(int32_t frame) {
     if (frame % 1024 == 1023) host_.poll();
     double shift;
-    const float* values = reader_.values(item_, frame, shift);
+    const float* values = cut_rows_ ? (*cut_rows_)[frame] : reader_.values(item_, frame, shift);
     next_.assign(now_.size(), {});
     auto far = chain_.far.begin();
     for (int32_t at = Chain::kFirstState; at < chain_.size(); ++at) {
@@ -131,6 +137,7 @@ class Chooser {
   const Rules& rules_;
   Scorer* scorer_;
   FrameReader reader_;
+  std::optional<Rows> cut_rows_;  // A row costs more than reading the few values that are needed.
   Host& host_;
   const int32_t item_, length_;
   const int width_;
@@ -188,11 +195,11 @@ std::vector<LetterArc> spellings_of(const Network& network, int32_t pph) {
   return arcs;
 }
 
-void choose_spellings(std::span<Hypothesis> hypotheses, const Rules& rules, Scorer* scorer,
+void choose_spellings(std::span<Hypothesis> hypotheses, const Task& task, Scorer* scorer,
                       const Emissions& emissions, int32_t item, Host& host) {
   const auto is_spelled = [](const Hypothesis& each) { return each.unspelled.empty(); };
   if (std::ranges::all_of(hypotheses, is_spelled)) return;
-  Chooser chooser(rules, scorer, emissions, item, host);
+  Chooser chooser(task, scorer, emissions, item, host);
   std::map<UnspelledWord, std::vector<Label>> chosen;  // The n best share most of their words.
   for (Hypothesis& hypothesis : hypotheses) {
     std::vector<Label> labels;

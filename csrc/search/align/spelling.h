@@ -15,7 +15,7 @@ std::vector<LetterArc> spellings_of(const Network& network, int32_t pph);
 
 // Gives their labels to the `unspelled` words of an item's hypotheses. `scorer` is the search's
 // scorer of labels, or null.
-void choose_spellings(std::span<Hypothesis> hypotheses, const Rules& rules, Scorer* scorer,
+void choose_spellings(std::span<Hypothesis> hypotheses, const Task& task, Scorer* scorer,
                       const Emissions& emissions, int32_t item, Host& host);
 
 }  // namespace flcva

@@ -49,7 +49,8 @@ void FrameReader::prepare(const Task& task) {
   const Rules& rules = task.rules;
   blank_ = rules.blank;
   label_ceiling_ = static_cast<float>(task.scoring.label_ceiling);
-  floor_ = static_cast<float>(-task.scoring.token_margin);
+  cut_ = task.scoring.cut;
+  mute_ = rules.mute;
   roles_.assign(row_size(), 0);
   const auto mark = [&](Span<Label> labels, Role role) {
     for (const Label label : labels) {
@@ -78,8 +79,9 @@ void FrameReader::prepare(const Task& task) {
   select_blocks([&](int32_t column) { return roles_[column] != 0 || column == blank_; });
 }
 
-void FrameReader::prepare_all(double token_margin) {
-  floor_ = static_cast<float>(-token_margin);
+void FrameReader::prepare_all(TokenCut cut, Span<int32_t> mute) {
+  cut_ = cut;
+  mute_ = mute;
   roles_.assign(row_size(), 0);
   select_blocks([](int32_t) { return true; });
 }
@@ -114,11 +116,35 @@ const float* FrameReader::convert(int64_t first, double& shift) {
   return out;
 }
 
+// The first of the highest that is not mute.
+int32_t FrameReader::best_column(const float* values) const {
+  int32_t best = 0;
+  float highest = kImpossible;
+  auto mute = mute_.begin();
+  for (int32_t column = 0; column < emissions_->num_columns; ++column) {
+    if (mute != mute_.end() && *mute == column) {
+      ++mute;
+    } else if (values[column] > highest) {
+      highest = values[best = column];
+    }
+  }
+  return best;
+}
+
 // The order of the values stays, so the peaks are still their highest.
-void FrameReader::apply_margin(float* row, Peaks& peaks) const {
-  const auto apply = [floor = floor_](float& value) {
-    value -= value < floor ? Scoring::kUnheard : 0;
-  };
+void FrameReader::apply_cut(const float* values, double shift, float top, float* row,
+                            Peaks& peaks) const {
+  const bool rules_out = cut_.has_floor();
+  const auto lowest =
+      static_cast<float>(rules_out ? on_grid(cut_.floor - shift - top) : -cut_.margin);
+  const float loss = rules_out ? -kImpossible : TokenCut::kUnheard;
+  const auto apply = [=](float& value) { value -= value < lowest ? loss : 0; };
+  // Only if the highest value is ruled out, or is mute, can the best column be at risk.
+  const auto leads = [&](int32_t column) { return values[column] == top; };
+  const bool at_risk = rules_out && (lowest > 0 || std::ranges::any_of(mute_, leads));
+  const int32_t spared = at_risk ? best_column(values) : 0;
+  const float kept = at_risk ? row[spared] : 0;
+
   int32_t done = 0;  // The last block may overlap the one before it.
   for (const int32_t block : blocks_) {
     for (int32_t column = std::max(block, done); column < block + kBlock; ++column)
@@ -126,6 +152,11 @@ void FrameReader::apply_margin(float* row, Peaks& peaks) const {
     done = block + kBlock;
   }
   for (float& peak : peaks.of) apply(peak);
+  if (!at_risk) return;
+  row[spared] = kept;
+  for (int role = 0; role < kNumRoles; ++role) {
+    if (has_any_role(spared, 1 << role)) raise(peaks.of[role], kept);
+  }
 }
 
 double FrameReader::read(int32_t item, int32_t frame, float* row, Peaks& peaks) {
@@ -138,7 +169,7 @@ double FrameReader::read(int32_t item, int32_t frame, float* row, Peaks& peaks) 
          ", class ", bad - in,
          ". Has the network diverged, or is this padding that lengths counts?");
   }
-  if (floor_ > kImpossible) apply_margin(row, peaks);
+  if (cut_.applies()) apply_cut(in, shift, top, row, peaks);
   if (label_ceiling_ > 0) {
     for (float& peak : peaks.of) peak += label_ceiling_;
   }

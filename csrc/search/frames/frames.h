@@ -36,7 +36,7 @@ class FrameReader {
   // Rows hold only the columns that this task can use.
   void prepare(const Task& task);
   // Rows hold every column.
-  void prepare_all(double token_margin = kInfinity);
+  void prepare_all(TokenCut cut = {}, Span<int32_t> mute = {});
 
   int32_t row_size() const { return std::max(emissions_->num_columns, kBlock); }
   FrameLayout layout() const {
@@ -57,15 +57,17 @@ class FrameReader {
 
  private:
   const float* convert(int64_t first, double& shift);
-  void apply_margin(float* row, Peaks& peaks) const;
+  void apply_cut(const float* values, double shift, float top, float* row, Peaks& peaks) const;
+  int32_t best_column(const float* values) const;
   void select_blocks(auto is_needed);
 
   const Emissions* emissions_ = nullptr;
   bool is_plain_ = false;  // Whether the kernels can read frames where they lie.
   const Kernels* kernels_ = nullptr;
   Label blank_ = kNoLabel;
-  float label_ceiling_ = 0;    // Added to the peaks, so that they bound all that a label adds.
-  float floor_ = kImpossible;  // Minus the task's `token_margin`.
+  float label_ceiling_ = 0;  // Added to the peaks, so that they bound all that a label adds.
+  TokenCut cut_;
+  Span<int32_t> mute_;
   std::vector<int32_t> roles_, blocks_;
   std::vector<float> scratch_;
 };

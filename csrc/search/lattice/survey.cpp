@@ -35,10 +35,11 @@ Pruning limits(const Task& task, double slack, double share) {
 }
 
 // The best path's words. Each has the score that it adds, and a path that `links` knows.
-Vector<Link> steps_of(const Hypothesis& best, const Rules& rules, Frames& frames, Links& links,
+Vector<Link> steps_of(const Hypothesis& best, const Task& task, Frames& frames, Links& links,
                       Host& host) {
-  Rows rows(frames.reader().emissions(), frames.item(), frames.size(), host);
-  const Vector<LabelSpan> letters = align(rules, best, {0, frames.size(), kNoLabel}, rows);
+  Rows rows(frames.reader().emissions(), frames.item(), frames.size(), host, task.scoring.cut,
+            task.rules.mute);
+  const Vector<LabelSpan> letters = align(task.rules, best, {0, frames.size(), kNoLabel}, rows);
   const Vector<WordSpan> spans = word_spans(letters);
   Vector<Link> steps = best.links;
   Span<Label> labels = best.labels;
@@ -64,7 +65,7 @@ Survey survey(const Task& task, const Language& language, Frames& frames, const 
               Frontier& frontier, Host& host) {
   frontier.begin(task, language, frames.reader());
   const Links& links = frontier.links();
-  const Vector<Link> steps = steps_of(best, task.rules, frames, frontier.links(), host);
+  const Vector<Link> steps = steps_of(best, task, frames, frontier.links(), host);
   const double slack = task.lattice_width + Policy::kCatchUp +
                        by_language(task, Policy::kCatchUpPerWeight, Policy::kCatchUpPerPrior);
   const double usual_cost =

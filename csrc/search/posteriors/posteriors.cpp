@@ -365,8 +365,7 @@ std::vector<float> word_priors(const Network& network, const ModelBytes& lm, dou
           static_cast<float>(on_grid(lm_weight * (word.log_prob + end.log_prob)));
     }
   };
-  if (!lm.automaton.empty()) fill(NGram(lm.automaton));
-  if (!lm.probing.empty()) fill(ProbingModel(lm.probing));
+  if (!lm.empty()) lm.visit(fill);
   return priors;
 }
 

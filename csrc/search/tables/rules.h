@@ -23,6 +23,7 @@ struct BasicRules {
   bool sequence = false;   // Any number of words, not exactly one.
   bool needs_gap = false;  // Neighbouring words must have a gap label between them.
   Array<Label> gaps;       // The separator and the free tokens, in order.
+  Array<int32_t> mute;     // The columns that write nothing, but for the blank, in order.
   // In a sequence: the labels that part the words of a phrase, in order. The relaxed lexicon does
   // not count them as letters, or one of its words could run through a whole sentence.
   Array<Label> breaks;
@@ -41,7 +42,7 @@ struct BasicRules {
 
   static auto fields(auto& self) {
     return std::tie(self.units, self.states, self.num_columns, self.blank, self.transition_bias,
-                    self.sequence, self.needs_gap, self.gaps, self.breaks, self.patterns,
+                    self.sequence, self.needs_gap, self.gaps, self.mute, self.breaks, self.patterns,
                     self.unknown, self.texts);
   }
 };

@@ -21,6 +21,7 @@
   X(token_lm_weight)       \
   X(lm_sentence_marks)     \
   X(token_margin)          \
+  X(token_floor)           \
   X(num_words)
 
 namespace flcva {

@@ -15,6 +15,18 @@ inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
 struct WordModel;
 struct TokenModel;
 
+// Keeps paths from the tokens that the network finds unlikely, by one of two rules.
+struct TokenCut {
+  // A value that is further than this below its frame's highest loses `kUnheard` more.
+  double margin = kInfinity;
+  static constexpr float kUnheard = 50;
+  // A value below this is impossible, unless it is its frame's best of those that are not mute.
+  double floor = -kInfinity;
+
+  bool has_floor() const { return floor > -kInfinity; }
+  bool applies() const { return margin < kInfinity || has_floor(); }
+};
+
 // The terms that a word adds to a score besides its weight, all on the grid.
 struct Scoring {
   double word_score = 0;
@@ -28,9 +40,7 @@ struct Scoring {
   // What each model has read before the first frame: ids of words, and labels.
   Span<int32_t> lm_history{}, token_history{};
 
-  // A value that is further than this below its frame's highest loses `kUnheard` more.
-  double token_margin = kInfinity;
-  static constexpr float kUnheard = 50;
+  TokenCut cut{};
 
   const TokenModel* token_lm = nullptr;
   double token_lm_weight = 0;

@@ -25,7 +25,7 @@ Tensor fields_of_letters(Span<LabelSpan> letters) {
 // starts and ends, and the words' confidences if they are wanted.
 auto align_words(const Tensor& log_probs, const Tensor& no_lengths, const Tensor& rules_blob,
                  const Tensor& words, int64_t num_words, int64_t item, int64_t first, int64_t end,
-                 int64_t previous, bool with_confidences) {
+                 int64_t previous, double token_margin, double token_floor, bool with_confidences) {
   const auto rules = unpack<Rules>(rules_blob.flat<uint8_t>());
   const Emissions emissions = emissions_of(log_probs, no_lengths.flat<int64_t>(), rules);
   const Span<int32_t> numbers = words.flat<int32_t>();
@@ -43,8 +43,18 @@ auto align_words(const Tensor& log_probs, const Tensor& no_lengths, const Tensor
   TorchHost host;
   const Stretch stretch{static_cast<int32_t>(first), static_cast<int32_t>(end),
                         static_cast<Label>(previous)};
-  Rows rows(emissions, static_cast<int32_t>(item), stretch.end - stretch.first, host);
-  const std::vector<LabelSpan> letters = align(rules, hypothesis, stretch, rows);
+  const auto read = [&](TokenCut cut) {
+    return Rows(emissions, static_cast<int32_t>(item), stretch.end - stretch.first, host, cut,
+                rules.mute);
+  };
+  // The path is the one that the search saw. Confidences are the network's own.
+  const TokenCut cut{token_margin, token_floor};
+  Rows rows = read({});
+  const std::vector<LabelSpan> letters = [&] {
+    if (!cut.applies()) return align(rules, hypothesis, stretch, rows);
+    Rows cut_rows = read(cut);
+    return align(rules, hypothesis, stretch, cut_rows);
+  }();
   const std::vector<WordSpan> spans = word_spans(letters);
   Tensor word_fields = Tensor::empty<int32_t>({2, std::ssize(spans)});
   const auto ends =
@@ -57,7 +67,8 @@ auto align_words(const Tensor& log_probs, const Tensor& no_lengths, const Tensor
 
 // `words` has the fields of each `Placed`, in the first `length` frames of one item.
 Tensor score_frames(const Tensor& log_probs, const Tensor& rules_blob, const Tensor& words,
-                    const Tensor& labels, int64_t item, int64_t length, double token_margin) {
+                    const Tensor& labels, int64_t item, int64_t length, double token_margin,
+                    double token_floor) {
   const auto rules = unpack<Rules>(rules_blob.flat<uint8_t>());
   const Emissions emissions = emissions_of(log_probs, {}, rules);
   require(
@@ -74,7 +85,7 @@ Tensor score_frames(const Tensor& log_probs, const Tensor& rules_blob, const Ten
   }
   TorchHost host;
   Rows rows(emissions, static_cast<int32_t>(item), static_cast<int32_t>(length) - first, host,
-            token_margin);
+            {token_margin, token_floor}, rules.mute);
   return Tensor::copy_of(acoustic_scores(rules, words.rows<Placed>(), labels.flat<int32_t>(),
                                          static_cast<int32_t>(length), rows));
 }
@@ -154,13 +165,13 @@ const Operator kAlignTexts(
 
 const Operator kScoreFrames(
     "score_frames(Tensor log_probs, Tensor rules, Tensor words, Tensor labels, int item,"
-    " int length, float token_margin) -> Tensor",
+    " int length, float token_margin, float token_floor) -> Tensor",
     boxed<score_frames>);
 
 const Operator kAlign(
     "align(Tensor log_probs, Tensor no_lengths, Tensor rules, Tensor words, int num_words,"
-    " int item, int first, int end, int previous, bool with_confidences) -> (Tensor, Tensor, "
-    "Tensor)",
+    " int item, int first, int end, int previous, float token_margin, float token_floor,"
+    " bool with_confidences) -> (Tensor, Tensor, Tensor)",
     boxed<align_words>);
 
 }  // namespace

@@ -14,8 +14,8 @@ namespace {
 // `transitions` is (labels, states, 3): stay, advance and skip. `columns` is (labels, states).
 Tensor compile_rules(const Tensor& columns, const Tensor& transitions, int64_t num_columns,
                      int64_t blank, bool sequence, bool needs_gap, const Tensor& gaps,
-                     const Tensor& breaks, const Tensor& patterns, const Tensor& unknown,
-                     const Tensor& texts) {
+                     const Tensor& mute, const Tensor& breaks, const Tensor& patterns,
+                     const Tensor& unknown, const Tensor& texts) {
   const Span<int32_t> unit_columns = columns.flat<int32_t>();
   const Span<double> moves = transitions.flat<double>();
   require(
@@ -40,8 +40,12 @@ Tensor compile_rules(const Tensor& columns, const Tensor& transitions, int64_t n
     require(0 <= label && label < rules.num_labels() && label != blank, "a label is out of range");
     rules.gaps.push_back(label);
   }
+  rules.mute.assign(mute.flat<int32_t>().begin(), mute.flat<int32_t>().end());
+  for (const int32_t column : rules.mute)
+    require(0 <= column && column < num_columns, "a column is out of range");
   rules.breaks.assign(breaks.flat<Label>().begin(), breaks.flat<Label>().end());
-  require(std::ranges::is_sorted(rules.gaps) && std::ranges::is_sorted(rules.breaks),
+  require(std::ranges::is_sorted(rules.gaps) && std::ranges::is_sorted(rules.mute) &&
+              std::ranges::is_sorted(rules.breaks),
           "the labels are out of order");
   const auto view = []<class T>(const Tensor& blob, T& value) {
     if (!blob.flat<uint8_t>().empty()) value = unpack<T>(blob.flat<uint8_t>());
@@ -131,8 +135,7 @@ Tensor add_look_ahead(const Tensor& network_blob, const Tensor& lm, const Tensor
 Tensor compile_token_tables(const Tensor& lm, const Tensor& words, int64_t separator) {
   const ModelBytes model = model_of(lm);
   const Span<int32_t> ids = words.flat<int32_t>();
-  const int32_t num_words = model.probing.empty() ? NGram(model.automaton).num_words()
-                                                  : ProbingModel(model.probing).num_words();
+  const int32_t num_words = model.visit([](const auto& either) { return either.num_words(); });
   for (int64_t label = 0; label < std::ssize(ids); ++label) {
     require(-(label == separator) <= ids[label] && ids[label] < num_words,
             "a token is not in the model");
@@ -158,7 +161,7 @@ auto spell(const Tensor& network_blob, const Tensor& pphs) {
 
 const Operator kRules(
     "compile_rules(Tensor columns, Tensor transitions, int num_columns, int blank, bool sequence,"
-    " bool needs_gap, Tensor gaps, Tensor breaks,"
+    " bool needs_gap, Tensor gaps, Tensor mute, Tensor breaks,"
     " Tensor patterns, Tensor unknown, Tensor texts) -> Tensor",
     boxed<compile_rules>);
 

@@ -4,6 +4,7 @@
 #include "lm/kenlm/probing.h"
 #include "lm/kenlm/trie.h"
 #include "torch/library.h"
+#include "torch/tables.h"
 
 namespace flcva {
 namespace {
@@ -22,13 +23,6 @@ Span<int32_t> ids_below(int32_t limit, const Tensor& tensor) {
 Allocate allocator_of(std::optional<Tensor>& tensor) {
   return
       [&](int64_t size) { return tensor.emplace(Tensor::empty<int32_t>({size})).flat<int32_t>(); };
-}
-
-// A table of bytes is a probing model, and any other is our automaton.
-template <class Use>
-auto with_model(const Tensor& table, Use use) {
-  if (table.dtype == dtype_of<uint8_t>()) return use(ProbingModel(table.flat<uint8_t>()));
-  return use(NGram(table.flat<int32_t>()));
 }
 
 Tensor index_words(const Tensor& lines, const Tensor& ids) {
@@ -75,7 +69,7 @@ int64_t check(const Tensor& table) {
 }
 
 int64_t order(const Tensor& table) {
-  return with_model(table, [](const auto& model) { return model.order(); });
+  return model_of(table).visit([](const auto& model) { return model.order(); });
 }
 
 // One step for each pair of a state and a word.
@@ -96,7 +90,7 @@ auto step(const Tensor& table, const Tensor& state_ids, const Tensor& word_ids) 
 
 // The log probability of a sentence, with the unknown word as the file has it.
 Tensor score(const Tensor& table, const Tensor& word_ids) {
-  return with_model(table, [&](const auto& model) {
+  return model_of(table).visit([&](const auto& model) {
     auto state = model.start();
     double total = 0;
     for (const int32_t word : ids_below(model.num_words(), word_ids)) {
@@ -111,7 +105,7 @@ Tensor score(const Tensor& table, const Tensor& word_ids) {
 
 // By word id, its log probability after the empty history, as the search sees it.
 Tensor unigrams(const Tensor& table) {
-  return with_model(table, [](const auto& model) {
+  return model_of(table).visit([](const auto& model) {
     std::vector<float> log_probs(model.num_words());
     for (int32_t word = 0; word < model.num_words(); ++word) {
       log_probs[word] = model.step({}, word).log_prob;

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 
 from ..._native import interruptible, ops, tensor
+from ...alphabet.alphabet import writer_of
 from ...alphabet.spelling import Unspellable
 from ...hypothesis import Hypothesis, Word
 from ...hypothesis.timings import Timings
@@ -43,7 +44,7 @@ def align_texts(
     given: Iterable[str | Sequence[str]],
     wildcard: str | None,
 ) -> list[Hypothesis | None]:
-    alphabet = options.lexicon.alphabet
+    alphabet = options.alphabet
     reader = Reader(alphabet, options.lexicon or None, tables.network)
     texts = _checked_texts(given, len(frames))
     sizes = lengths.tolist() or [frames.shape[1]] * len(frames)
@@ -77,7 +78,7 @@ def align_texts(
         timings.starts, timings.ends, timings.confidences = (column[own] for column in columns)
         if has_stand_ins:
             _share_out(timings, line, entries, greedy)
-        if alphabet._visual:
+        if writer_of(alphabet).visual:
             timings = Mirrored(timings, size, line.places)
         words = [
             Word(line.read[place].word, *entries[line.read[place]][2:], timings, at)

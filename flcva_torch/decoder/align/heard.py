@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import torch
 
+from ...alphabet.alphabet import writer_of
 from ..checks.blank import are_spikes, as_array, summarised
 from ..options import Options
 
@@ -17,12 +18,12 @@ class Heard:
     """It reads the frames only when it is asked. Under an HMM it hears nothing."""
 
     def __init__(self, options: Options, frames: torch.Tensor) -> None:
-        self._alphabet = options.lexicon.alphabet
+        self._writer = writer_of(options.alphabet)
         self._frames = frames if options.topology is None else frames[:0]
 
     @cached_property
     def _winners(self) -> np.ndarray:
-        frames = self._frames[:, : len(self._alphabet)]
+        frames = self._frames[:, : len(self._writer.texts)]
         pieces = (frames[at : at + _PIECE] for at in range(0, len(frames), _PIECE))
         return np.concatenate([np.empty(0, int), *(as_array(each).argmax(1) for each in pieces)])
 
@@ -30,7 +31,7 @@ class Heard:
     def text(self) -> str:
         """The greedy reading."""
         winners = self._winners
-        return self._alphabet._text(winners[np.diff(winners, prepend=-1) != 0].tolist())
+        return self._writer.text(winners[np.diff(winners, prepend=-1) != 0].tolist())
 
     @cached_property
     def is_plain(self) -> bool:
@@ -66,7 +67,7 @@ class Heard:
         tokens: list[tuple[int, int]] = []
         firsts, is_first, frame = [], True, start
         for column, run in itertools.groupby(self._winners[start:end].tolist()):
-            span, text = (frame, frame := frame + len(list(run))), self._alphabet._written([column])
+            span, text = (frame, frame := frame + len(list(run))), self._writer.written([column])
             is_first |= text.startswith(" ")
             if text.strip():
                 firsts += [len(tokens)] * is_first

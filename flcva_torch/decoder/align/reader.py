@@ -12,15 +12,17 @@ import torch
 
 from ...alphabet import Alphabet
 from ...alphabet.folding import APOSTROPHES
-from ...alphabet.lattice import Lattice, chain, lattice_at, lattice_of, shortest_path
 from ...alphabet.spelling import Unspellable, speller_for
+from ...alphabet.spelling_graph import SpellingGraph, chain, graph_at, graph_of, shortest_path
 from ...lexicon import Lexicon
+from ...lexicon.lexicon import word_table_of
+from ...lexicon.word_table import WordTable
 
 _READ_ALOUD = "#%&*@§‰"  # Unicode calls these punctuation, but alone they stand for words.
 _BREAK = "\u2e3b"  # A dash that no alphabet has: a separator may or may not stand in its place.
 _MOST_CLITICS = 4
 
-Parts = list[list[Lattice]]  # One after another, each in any of its spellings.
+Parts = list[list[SpellingGraph]]  # One after another, each in any of its spellings.
 
 
 class Leeway(NamedTuple):
@@ -35,10 +37,10 @@ class Reader:
 
     def __init__(self, alphabet: Alphabet, lexicon: Lexicon | None, network: torch.Tensor) -> None:
         self._alphabet = alphabet
-        self._speller = speller_for(alphabet) if lexicon is None else lexicon._speller
-        self._lexicon, self._network = lexicon, network
+        self._table = table = None if lexicon is None else word_table_of(lexicon)
+        self._speller, self._network = table.speller if table else speller_for(alphabet), network
         # A lexicon that spells by letters knows no other spellings than the speller does.
-        self._dictionary = None if lexicon is None or lexicon._compiled.by_letters else lexicon
+        self._dictionary = None if table is None or table.by_letters else table
 
         self.can_spell, self.fold = self._speller.can_spell, self._speller.fold
         letters = "".join(self._speller.characters)
@@ -49,7 +51,7 @@ class Reader:
 
         `as_read` is the word without markup, or in visual order the text that is read in its place.
         """
-        word = word if self._alphabet._visual else as_read
+        word = word if self._speller.writer.visual else as_read
         word_id = self.find(word)
         if word_id is None and (bare := _without_punctuation(word)[1]) != word:
             word_id = self.find(bare)
@@ -63,7 +65,7 @@ class Reader:
         return word_id, [field for arc in (_arcs([ways]) if ways else ()) for field in arc]
 
     def is_token(self, text: str) -> bool:
-        return len(text) > 1 and bool(self._alphabet._columns(text))
+        return len(text) > 1 and bool(self._speller.writer.columns(text))
 
     def has_reading(self, word: str) -> bool:
         try:
@@ -104,12 +106,10 @@ class Reader:
         return [form for form in dict.fromkeys(forms) if form and form != word]
 
     def find(self, word: str) -> int | None:
-        if self._lexicon is None:
+        if self._table is None:
             return None
-        is_by_letters = self._dictionary is None
-        return self._lexicon._find_any_case(
-            self._lexicon._fold_all([word])[0] if is_by_letters else word
-        )
+        [text] = self._table.fold_all([word]) if self._table.by_letters else [word]
+        return self._table.find_any_case(text)
 
     def _parts(self, word: str) -> Parts:
         if self._dictionary is not None:
@@ -122,21 +122,23 @@ class Reader:
                 return [*self._tokens(before), *clitics, *self._tokens(after)]
         if word.isalpha() or self.find(word) is not None:
             return [spellings] if (spellings := self._by_letters(word)) else []
-        if (columns := self._alphabet._columns(word)) and not self._alphabet._text(columns):
+        if (columns := self._speller.writer.columns(word)) and not self._speller.writer.text(
+            columns
+        ):
             return self._tokens([word])  # A token that writes nothing, such as <unk> or [noise].
         pieces = "".join([" " if self._is_break(c) else c for c in word]).split()
         if pieces == [word]:
             return [spellings] if (spellings := self._by_letters(word)) else []
         return self._joined([parts for parts in map(self._parts, pieces) if parts])
 
-    def _clitics(self, lexicon: Lexicon, word: str) -> Parts:
+    def _clitics(self, table: WordTable, word: str) -> Parts:
         """The listed parts of an elision or a possessive. Either may hold the apostrophe."""
         places = [at for at, c in enumerate(word) if c in APOSTROPHES]
         for at in places if len(places) <= _MOST_CLITICS else ():
             for end, start in (at + 1, at + 1), (at, at), (at, at + 1):
-                if first := self._listed(lexicon, word[:end]):
-                    rest = self._listed(lexicon, word[start:])
-                    if others := [rest] if rest else self._clitics(lexicon, word[at + 1 :]):
+                if first := self._listed(table, word[:end]):
+                    rest = self._listed(table, word[start:])
+                    if others := [rest] if rest else self._clitics(table, word[at + 1 :]):
                         return self._joined([[first], others])
         return []
 
@@ -147,31 +149,31 @@ class Reader:
                 parts[0] = [*parts[0], _arcs([[chain([separator])], parts[0]])]
         return [part for parts in pieces for part in parts]
 
-    def _listed(self, lexicon: Lexicon, word: str) -> list[Lattice]:
+    def _listed(self, table: WordTable, word: str) -> list[SpellingGraph]:
         """The lexicon's spellings, if it has the word."""
         if (word_id := self.find(word)) is None:
             return []
-        readings, name = lexicon._readings, lexicon.words[word_id]
+        readings, name = table.readings, table.words[word_id]
         bounds = np.array([word_id, word_id + 1], np.int32)
         rows = slice(*readings.word_ids.numpy().searchsorted(bounds).tolist())
-        spellings = [lattice_at(self._network, pph) for pph in readings.pphs[rows].tolist()]
-        forms = [lexicon._case_variant(word_id, form) for form in readings.forms[rows].tolist()]
+        spellings = [graph_at(self._network, pph) for pph in readings.pphs[rows].tolist()]
+        forms = [table.case_variant(word_id, form) for form in readings.forms[rows].tolist()]
         if word in forms:
             return [each for each, form in zip(spellings, forms, strict=True) if form == word]
         # If the lexicon spells it by its letters, the alphabet may have the case that was written.
-        by_letters = self._alphabet._text(shortest_path(spellings[0])).strip() == name
+        by_letters = self._speller.writer.text(shortest_path(spellings[0])).strip() == name
         return [*spellings, *(self._by_letters(word) if by_letters else ())]
 
-    def _by_letters(self, word: str) -> list[Lattice]:
+    def _by_letters(self, word: str) -> list[SpellingGraph]:
         """The token sequences that write a word. Empty if all of it is passed over."""
         speller = self._speller
-        if self._lexicon is None or self._dictionary is not None:
+        if self._table is None or self._dictionary is not None:
             word = speller.fold(word)
         else:
-            [word] = self._lexicon._fold_all([word])
+            [word] = self._table.fold_all([word])
         if speller.lacking(word):
             word = speller.fold("".join(map(self._nearest, word)))
-        return [lattice_of(word, speller)] if word else []
+        return [graph_of(word, speller)] if word else []
 
     def _nearest(self, character: str) -> str:
         """The character, or it in another case or without its accents."""
@@ -188,7 +190,7 @@ class Reader:
     def _tokens(self, tokens: Sequence[str]) -> Parts:
         """Those that the alphabet has."""
         separator = self._alphabet.separator
-        found = ([c for c in self._alphabet._columns(t) if c != separator] for t in tokens)
+        found = ([c for c in self._speller.writer.columns(t) if c != separator] for t in tokens)
         return [[chain([column]) for column in columns] for columns in found if columns]
 
     def _is_break(self, character: str) -> bool:
@@ -222,11 +224,11 @@ def _without_punctuation(word: str) -> tuple[str, str, str]:
     return word[:start], bare, word[start + len(bare) :]
 
 
-def _arcs(parts: Parts) -> Lattice:
-    """The parts as one lattice."""
+def _arcs(parts: Parts) -> SpellingGraph:
+    """The parts as one graph."""
     if len(parts) == 1 and len(parts[0]) == 1:
         return parts[0][0]
-    arcs: Lattice = []
+    arcs: SpellingGraph = []
     new_node = itertools.count(2).__next__
     start = 0
     for index, spellings in enumerate(parts, 1):

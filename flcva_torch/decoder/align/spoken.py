@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..._files.subtitles import cue_text
+from ...alphabet.alphabet import writer_of
 from ...alphabet.unspaced import UNSPACED
 from ...hypothesis.spaces import joined, split, units
 from ..options import Options
@@ -39,7 +40,7 @@ class Line:
         self, given: str | list[str], options: Options, reader: Reader, heard: Heard, cut: bool
     ) -> None:
         """With `cut`, what cannot be spelled in a sentence without spaces becomes a word."""
-        alphabet = options.lexicon.alphabet
+        alphabet = options.alphabet
         words = (cue_text(given) or given).split() if isinstance(given, str) else given
         self.text = " ".join(words)
         if not isinstance(given, str):
@@ -50,8 +51,8 @@ class Line:
         elif not options.spaces:
             words = split(self.text, lambda word: reader.find(word) is not None, alphabet)
         leeway = _leeway(self.text, reader, heard)
-        if alphabet._visual:
-            order = alphabet._visual.line_as_read(words)
+        if visual := writer_of(alphabet).visual:
+            order = visual.line_as_read(words)
             self.read = [Spoken(words[index], read, leeway) for index, read in order]
             self.places = sorted(range(len(words)), key=lambda place: order[place][0])
             return

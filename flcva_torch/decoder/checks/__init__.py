@@ -1,1 +1,1 @@
-"""Warnings about frames that do not suit their decoder."""
+"""Warnings about frames and models that do not suit their decoder."""

@@ -6,43 +6,33 @@ from collections.abc import Iterable
 import numpy as np
 import torch
 
-from ..._pickles import formerly, public
 from ..._warnings import warn
 from ...alphabet import Alphabet
+from .rest import Rest
 
 _FEWEST, _PIECE, _WINDOW = 32, 128, 1024  # Frames: to judge, to read at once, and to give up after.
-_LONGEST_REST = 1024  # In windows.
 _SURE = 2.0  # A lead over the second best class, in nats.
-_PICKLED_AS = "flcva_torch.decoder.blank_check"
 _ADVICE = (
-    "If it is the blank, make the alphabet with blank={column}. If the tokens were listed without "
-    "a blank, put one in that column, as add_blank= of Alphabet.from_file does."
+    "If it is the blank, say so: with blank={column} for an Alphabet, blank_token for ctc_decoder, "
+    'or the label "" for build_ctcdecoder. If the tokens were listed without a blank, put one in '
+    "that column, as add_blank= of Alphabet.from_file does."
 )
 
 
-@public(_PICKLED_AS)
-@formerly(_PICKLED_AS, "BlankCheck")
 class BlankCheck:
-    """Reads frames until they show which column is the blank, and then never again.
+    """Reads frames until they show which column is the blank, and then never again."""
 
-    The frames of an untrained network show nothing. The check then rests for ever longer, so that
-    it costs next to nothing and still sees the network once it has learned. Threads may share one:
-    a race can lose frames, and nothing else.
-    """
-
-    def __init__(self, alphabet: Alphabet, advice: str = _ADVICE) -> None:
-        self._alphabet, self.advice = alphabet, advice
-        self._rest = math.inf if alphabet.blank is None else 0  # Calls to pass over.
-        self._next_rest = 1
+    def __init__(self, alphabet: Alphabet) -> None:
+        self._alphabet, self._rest = alphabet, Rest(for_good=alphabet.blank is None)
         self._start_window()
 
-    def stop(self) -> None:
-        self._rest = math.inf
+    def _stop(self) -> None:
+        self._rest.for_good()
         self._start_window()
 
     def see_batch(self, frames: torch.Tensor, lengths: torch.Tensor) -> None:
         """Takes what a search has accepted. A compiled or traced call has no values to read."""
-        if torch.compiler.is_compiling() or self._is_resting():
+        if torch.compiler.is_compiling() or self._rest.passes_over_call():
             return
         if type(frames) is torch.Tensor and not torch.jit.is_tracing():
             sizes = lengths.tolist() or [frames.shape[1]] * len(frames)
@@ -50,21 +40,14 @@ class BlankCheck:
 
     def see(self, frames: np.ndarray) -> None:
         """Takes one item, or a chunk of it."""
-        if not self._is_resting():
+        if not self._rest.passes_over_call():
             self._read([frames])
 
-    def _is_resting(self) -> bool:
-        if resting := self._rest > 0:
-            self._rest -= 1
-        return resting
-
     def _start_window(self) -> None:
-        self._calls = 0
         self._unread: list[np.ndarray] = []
         self._summary = np.empty((0, 3))
 
     def _read(self, items: Iterable[torch.Tensor | np.ndarray]) -> None:
-        self._calls += 1
         for piece in (
             item[at : at + _PIECE] for item in items for at in range(0, len(item), _PIECE)
         ):
@@ -72,7 +55,7 @@ class BlankCheck:
             if sum(map(len, unread)) >= _FEWEST:
                 self._unread = []
                 self._judge(np.concatenate(unread))
-            if self._rest > 0:
+            if self._rest.is_resting:
                 return
 
     def _judge(self, frames: np.ndarray) -> None:
@@ -81,19 +64,18 @@ class BlankCheck:
         winners, blank, tokens = winners.astype(int), self._alphabet.blank, self._alphabet.tokens
         column = _between_tokens(winners, leads, len(tokens))
         if column is not None and column == blank:
-            self.stop()
+            self._stop()
         elif column is not None and are_spikes(*(x[winners != column] for x in (leads, spreads))):
             assert blank is not None
-            self.stop()
+            self._stop()
             warn(
                 f"the blank seems to be column {column} ({tokens[column]!r}), not column {blank} "
                 f"({tokens[blank]!r}): it stands between the other tokens, and is the best class "
                 f"in {np.mean(winners == column):.0%} of the frames, against "
-                f"{np.mean(winners == blank):.0%}. {self.advice.format(column=column)}"
+                f"{np.mean(winners == blank):.0%}. {_ADVICE.format(column=column)}"
             )
         elif len(summary) >= _WINDOW:
-            self._rest = max(self._rest, self._next_rest * self._calls, 1)
-            self._next_rest = min(2 * self._next_rest, _LONGEST_REST)
+            self._rest.after_window()
             self._start_window()
 
 

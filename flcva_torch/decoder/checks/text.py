@@ -1,6 +1,5 @@
 """Warns when a decoder's first frames plainly and often hold what it cannot write."""
 
-import math
 import re
 import unicodedata
 from collections import defaultdict
@@ -12,11 +11,12 @@ import numpy as np
 import torch
 
 from ..._warnings import warn
+from ...alphabet.alphabet import writer_of
 from ..options import Options
 from .blank import are_spikes, as_array, summarised
+from .rest import Rest
 
 _PIECE, _WINDOW = 512, 4096  # Frames: to read of one item, and to rest after.
-_LONGEST_REST = 1024  # In windows.
 _SURE = 1.0  # The lead of each token of a plain word over the second best class, in nats.
 _ENOUGH = 300  # Plain words, after which no more are read.
 _OFTEN = 8, 0.08  # The fewest words that warrant a warning, and their least share.
@@ -30,18 +30,15 @@ _ADVICE = {
 
 
 class TextCheck:
-    """Reads the words that the frames are sure of, until it has seen enough, and then never again.
-
-    It rests on frames that show none, as `BlankCheck` does. Threads may share one.
-    """
+    """Reads the words that the frames are sure of, until it has seen enough."""
 
     def __init__(self, options: Options) -> None:
-        self._options, lexicon = options, options.lexicon
+        self._options, self._listed = options, options.word_table
+        self._writer = writer_of(options.alphabet)
         has_limits = options.mode == "word" or not options.allow_unknown
-        applies = lexicon and lexicon._compiled.by_letters and options.topology is None
-        self._rest = 0 if applies and has_limits else math.inf  # Calls to pass over.
-        self._next_rest = 1
-        self._calls = self._frames = self._words = 0
+        applies = options.lexicon and self._listed.by_letters and options.topology is None
+        self._rest = Rest(for_good=not (applies and has_limits))
+        self._frames = self._words = 0
         self._suspects: list[tuple[str, str, str]] = []  # Its kind, a word, and the part at fault.
         self._found: dict[str, list[str]] = defaultdict(list)
 
@@ -51,19 +48,13 @@ class TextCheck:
         limits = options.mode, options.free_tokens, options.allow_unknown, options.topology
         return id(options.lexicon), [pattern for pattern, _ in options.patterns], *limits
 
-    def stop(self) -> None:
-        self._rest = math.inf
-
     def see_batch(self, frames: torch.Tensor, lengths: torch.Tensor) -> None:
         """Takes whole items that a search has accepted. A compiled call has no values to read."""
-        if torch.compiler.is_compiling():
+        if torch.compiler.is_compiling() or self._rest.passes_over_call():
             return
-        if self._rest > 0:
-            self._rest -= 1
-        elif type(frames) is torch.Tensor and not torch.jit.is_tracing():
-            self._calls += 1
+        if type(frames) is torch.Tensor and not torch.jit.is_tracing():
             for item, size in enumerate(lengths.tolist() or [frames.shape[1]] * len(frames)):
-                if size and self._rest <= 0:
+                if size and not self._rest.is_resting:
                     self._read(as_array(frames[item, : min(size, _PIECE)]), size > _PIECE)
 
     def _read(self, frames: np.ndarray, is_cut: bool) -> None:
@@ -75,16 +66,14 @@ class TextCheck:
             self._judge()
         self._frames += len(frames)
         if self._frames >= _WINDOW:
-            self._rest = max(self._rest, self._next_rest * self._calls)
-            self._next_rest = min(2 * self._next_rest, _LONGEST_REST)
-            self._calls = self._frames = 0
+            self._rest.after_window()
+            self._frames = 0
 
     def _plain_words(self, winners: np.ndarray, leads: np.ndarray) -> list[str]:
         """The greedy reading's words. One with a token that is in doubt is empty."""
-        alphabet = self._options.lexicon.alphabet
         starts = np.flatnonzero(np.diff(winners, prepend=-1))
         columns, are_sure = winners[starts].tolist(), np.maximum.reduceat(leads, starts) >= _SURE
-        texts = (alphabet._texts[c] if c < len(alphabet) else "" for c in columns)
+        texts = (self._writer.texts[c] if c < len(self._writer.texts) else "" for c in columns)
         marked = (
             t if sure or not t.strip() else t + "\0"
             for t, sure in zip(texts, are_sure, strict=True)
@@ -102,30 +91,29 @@ class TextCheck:
 
     def _kind_of(self, text: str) -> str | None:
         """What may keep a text from being written, other than its spelling."""
-        lexicon = self._options.lexicon
         if any(map(str.isdecimal, text)):
             return "digits"
         # A mark inside a word, as in "don't", is part of its spelling.
         if any(unicodedata.category(c)[0] in "PS" for c in text[:1] + text[-1:]):
             return "punctuation"
-        has_cases = lexicon._compiled.case_variants or lexicon._speller.folding.fold_case
+        has_cases = self._listed.case_variants or self._listed.folding.fold_case
         return None if has_cases or text == text.lower() else "capitals"
 
     def _is_unwritable(self, kind: str, *texts: str) -> bool:
         lexicon, patterns = self._options.lexicon, self._options.patterns
-        if kind == "capitals" and lexicon._speller.folding.case.lower(texts[-1]) not in lexicon:
+        if kind == "capitals" and self._listed.folding.case.lower(texts[-1]) not in lexicon:
             return False  # A name that the list lacks.
         return not any(
-            lexicon._find_folded(unicodedata.normalize("NFC", text)) is not None
+            self._listed.find_folded(unicodedata.normalize("NFC", text)) is not None
             or any(re.fullmatch(pattern, text) for pattern, _ in patterns)
             for text in texts
         )
 
     @cached_property
     def _free(self) -> re.Pattern[str]:
-        alphabet = self._options.lexicon.alphabet
         texts = (
-            alphabet._text(alphabet._columns(t)[:1]).strip() for t in self._options.free_tokens
+            self._writer.text(self._writer.columns(t)[:1]).strip()
+            for t in self._options.free_tokens
         )
         return re.compile("|".join([" ", *map(re.escape, filter(None, texts))]))
 
@@ -145,11 +133,11 @@ class TextCheck:
             if len(texts) >= (0.5 if kind == _SEVERAL else share / 4) * self._words
         }
         if sum(map(len, found.values())) >= often:
-            self.stop()
+            self._rest.for_good()
             kinds = [kind for kind in _ADVICE if kind in found]
             shown = " and ".join(f"{kind} ({found[kind][0]!r:.40})" for kind in kinds)
             advice = " ".join(f"For {kind}, use {_ADVICE[kind]}." for kind in kinds)
             whole = " LexiconDecoder.for_written_text sets all of it up." * (kinds != [_SEVERAL])
             warn(f"the frames often hold {shown}, which this decoder cannot write. {advice}{whole}")
         elif self._words >= _ENOUGH:
-            self.stop()
+            self._rest.for_good()

@@ -67,7 +67,7 @@ def extras_of(lists: Sequence[Compiled]) -> Extras:
 def compiled(
     source: Source, options: Options, tables: Tables, phrases: Phrases | None = None
 ) -> Compiled:
-    if source.patterns and options.lexicon.alphabet.order != "logical":
+    if source.patterns and options.alphabet.order != "logical":
         raise ValueError("an alphabet in visual order cannot be decoded with patterns")
     blobs = [blob.numpy() for blob in compile_source(source, options, tables, phrases)]
     return Compiled(source, torch.from_numpy(np.concatenate([_FOR_ALL, *blobs])))

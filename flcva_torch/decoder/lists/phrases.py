@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from ...alphabet.alphabet import writer_of
 from ...hypothesis.spaces import split, without_spaces
 from ..options import Options
 
@@ -27,7 +28,7 @@ def find_phrases(options: Options, new_words: Sequence[str]) -> Phrases:
     others: list[str] = []
 
     def id_of(text: str) -> int:
-        if (listed := lexicon._find_folded(text)) is not None:
+        if (listed := options.word_table.find_folded(text)) is not None:
             return listed
         if text not in ids:
             ids[text] = len(lexicon) + len(new_words) + len(others)
@@ -35,7 +36,7 @@ def find_phrases(options: Options, new_words: Sequence[str]) -> Phrases:
         return ids[text]
 
     words = {
-        phrase_id: list(map(id_of, lexicon._fold_all(parts)))
+        phrase_id: list(map(id_of, options.word_table.fold_all(parts)))
         for phrase_id, text in enumerate(new_words, len(lexicon))
         if len(parts := words_of(options, text)) > 1
     }
@@ -46,7 +47,7 @@ def as_unknown(options: Options, texts: Mapping[int, str]) -> dict[int, list[int
     """The labels of these words, if the decoder could also read them without any list."""
     if not (options.allow_unknown or options.patterns or options.is_unconstrained):
         return {}
-    separator, fewest = options.lexicon.alphabet.separator, options.lexicon._speller.fewest_tokens
+    separator, fewest = options.alphabet.separator, options.word_table.speller.fewest_tokens
     return {
         word_id: [token for token in fewest(text) or [] if token != separator]
         for word_id, text in texts.items()
@@ -55,9 +56,9 @@ def as_unknown(options: Options, texts: Mapping[int, str]) -> dict[int, list[int
 
 def as_shown(options: Options, text: str) -> str:
     """With `spaces=False`, a phrase of listed words loses the spaces that their text would."""
-    if options.spaces or options.lexicon._find_folded(text) is not None:
+    if options.spaces or options.word_table.find_folded(text) is not None:
         return text
-    tight = without_spaces(text, options.lexicon.alphabet)
+    tight = without_spaces(text, options.alphabet)
     return tight if _listed_words(options, tight) else text
 
 
@@ -67,14 +68,14 @@ def writings(options: Options, text: str) -> list[str]:
     if len(words) < 2 or options.mode == "word":
         return [text]
     spaced = " ".join(words)
-    if not lexicon._compiled.by_letters:
+    if not options.word_table.by_letters:
         return [spaced]
     ways = [text, spaced]
     if not options.needs_separators:
         ways.append(without_spaces(spaced, lexicon.alphabet))
-    if lexicon.alphabet.separator is not None and not lexicon.alphabet._subword_mark:
+    if lexicon.alphabet.separator is not None and not writer_of(lexicon.alphabet).subword_mark:
         ways += _with_doubled_gaps(words)
-    has_space = " " in lexicon._speller.characters
+    has_space = " " in options.word_table.speller.characters
     return [way for way in dict.fromkeys(ways) if has_space or " " not in way]
 
 
@@ -94,7 +95,7 @@ def _listed_words(options: Options, text: str) -> list[str]:
     """Those that a text without spaces is made of, or none if anything is left over."""
 
     def is_listed(word: str) -> bool:
-        return options.lexicon._find_folded(word) is not None
+        return options.word_table.find_folded(word) is not None
 
-    words = split(text, is_listed, options.lexicon.alphabet)
+    words = split(text, is_listed, options.alphabet)
     return words if all(map(is_listed, words)) else []

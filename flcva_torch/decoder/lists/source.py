@@ -73,7 +73,7 @@ def compile_source(
         (graph, readings), own = source.spelled, phrases or _phrases(source, options)
         network = tables.compile_network(graph, readings, known, *own)
     groups = [(each,) for each in source.patterns] if source.slots else [source.patterns]
-    alphabet, is_one_word = options.lexicon.alphabet, options.mode == "word"
+    alphabet, is_one_word = options.alphabet, options.mode == "word"
     automata = [compile_patterns(group, alphabet, is_one_word) for group in groups if group]
     if source.slots is None:
         return [

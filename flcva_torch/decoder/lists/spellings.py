@@ -9,10 +9,12 @@ import numpy as np
 import torch
 
 from ..._native import NO_IDS, ops, tensor
-from ...alphabet.lattice import lattice_at
+from ...alphabet.spelling_graph import graph_at
 from ...alphabet.symbols import Symbols
 from ...lexicon import Lexicon
 from ...lexicon.build import Graph, Readings
+from ...lexicon.lexicon import word_table_of
+from ...lexicon.word_table import WordTable
 from ..options import Options
 from ..tables import Tables
 from .phrases import writings
@@ -46,8 +48,9 @@ class ListSpeller:
 
     def __init__(self, options: Options, tables: Tables, owner: Lexicon) -> None:
         self._options, self._tables, self._lexicon = options, tables, options.lexicon
-        self._symbols = Symbols(owner._speller, owner._compiled.by_letters)
-        self.can_spell_new = bool(self._lexicon._compiled.by_letters or self._lexicon._spell)
+        self._listed, own = options.word_table, word_table_of(owner)
+        self._symbols = Symbols(own.speller, own.by_letters)
+        self.can_spell_new = bool(self._listed.by_letters or self._listed.spell)
 
     def graph(self, all_: Spellings, word_ids: np.ndarray) -> tuple[Graph, Readings] | None:
         """`word_ids` are by spelling."""
@@ -60,21 +63,22 @@ class ListSpeller:
 
     def listed(self, word_ids: Sequence[int]) -> Spellings:
         """The lexicon's own spellings and weights of these words."""
-        return self._own(self._lexicon, self._tables.network, word_ids)
+        return self._own(self._listed, self._tables.network, word_ids)
 
     def of_lexicon(self, small: Lexicon, word_ids: Sequence[int], name: str) -> Spellings:
         """The same from another lexicon."""
         if small.alphabet != self._lexicon.alphabet:
             raise ValueError(f"the Lexicon of {name} has another alphabet than the decoder's")
-        arguments = self._tables.rules, *small._graph, *small._readings, NO_IDS, NO_IDS
-        return self._own(small, ops.compile_network(*arguments), word_ids)
+        table = word_table_of(small)
+        arguments = self._tables.rules, *table.graph, *table.readings, NO_IDS, NO_IDS
+        return self._own(table, ops.compile_network(*arguments), word_ids)
 
     def as_letters(self, small: Lexicon, name: str) -> Spellings:
         """A lexicon's given spellings as the texts that they write, for a list by letters."""
         own = ListSpeller(self._options, self._tables, small)
         found = own.of_lexicon(small, range(len(small)), name)
         ways = np.split(own._symbols.columns(found.labels), found.lengths.cumsum()[:-1])
-        texts = [small.alphabet._written(way.tolist()).strip() for way in ways]
+        texts = [small.alphabet.write(way.tolist()).strip() for way in ways]
         if "" in texts:
             word = small.words[found.owners[texts.index("")]]
             raise ValueError(f"in {name}, the tokens of {word!r} write no letters")
@@ -95,7 +99,7 @@ class ListSpeller:
                 ways += own
                 owners += [index] * len(own)
         word_by_word = any(parts) and self._options.mode == "sequence"
-        spelled = self._lexicon._spell_new(ways, self._symbols, word_by_word) if ways else ()
+        spelled = self._listed.spell_new(ways, self._symbols, word_by_word) if ways else ()
         for form, (labels, lengths, of_way, _) in spelled:
             forms, weights = np.full(len(of_way), form), np.zeros(len(of_way))
             found.append(Spellings(labels, lengths, of_way, forms, weights).of(owners))
@@ -125,24 +129,24 @@ class ListSpeller:
         zeros = np.zeros(count, np.int32)
         return Spellings(labels, lengths, zeros, zeros, np.array(weights))
 
-    def _own(self, lexicon: Lexicon, network: torch.Tensor, word_ids: Sequence[int]) -> Spellings:
+    def _own(self, table: WordTable, network: torch.Tensor, word_ids: Sequence[int]) -> Spellings:
         if not len(word_ids):
             return joined([])
-        pphs, all_ids, forms, weights = (column.numpy() for column in lexicon._readings)
+        pphs, all_ids, forms, weights = (column.numpy() for column in table.readings)
         wanted = np.array(word_ids, np.int32)
         firsts, ends = (all_ids.searchsorted(ids) for ids in (wanted, wanted + 1))
         ranges = map(range, firsts.tolist(), ends.tolist())
         rows = np.fromiter(itertools.chain.from_iterable(ranges), np.intp)
         owners = np.arange(len(wanted)).repeat(ends - firsts)
-        if lexicon._compiled.by_letters:
+        if table.by_letters:
             # A file of version 1 may have a reading for each of several ways to write a text.
             keys = zip(owners.tolist(), forms[rows].tolist(), strict=True)
             by_key = {key: at for at, key in enumerate(keys)}
-            texts = [lexicon._case_variant(word_ids[owner], form) for owner, form in by_key]
+            texts = [table.case_variant(word_ids[owner], form) for owner, form in by_key]
             labels, lengths, of_text, _ = self._symbols.spell_all(texts)
             kept = np.array(list(by_key.values()))[of_text]
             rows, owners = rows[kept], owners[kept]
-        elif lexicon._compiled.composed:  # Some tokens have several columns.
+        elif table.composed:  # Some tokens have several columns.
             found = [self._symbols.any_of(_choices(network, pph)) for pph in pphs[rows].tolist()]
             labels, lengths = np.concatenate(found), np.array(list(map(len, found)))
         else:
@@ -154,5 +158,5 @@ class ListSpeller:
 
 def _choices(network: torch.Tensor, pph: int) -> list[list[int]]:
     """The columns that may stand in each place of a given spelling."""
-    places = itertools.groupby(lattice_at(network, pph), key=lambda arc: arc[0])
+    places = itertools.groupby(graph_at(network, pph), key=lambda arc: arc[0])
     return [[column for _, _, column in arcs] for _, arcs in places]

@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from ..._arguments import number
+from ...alphabet.alphabet import writer_of
 from ...lexicon import Lexicon
 from ...lexicon.build import MAX_WEIGHT
 from ...lexicon.entries import UnspellableWord
+from ...lexicon.lexicon import word_table_of
 from ...patterns.syntax import shown
-from ..options import Options, number
+from ..options import Options
 from ..tables import Tables
 from .phrases import NO_PHRASES, Phrases, as_shown, find_phrases
 from .source import FIRST_SHOWN, Source
@@ -32,12 +35,8 @@ class _Words:
     """Its `Spellings` have ids for owners, and their weights include the bonuses."""
 
     def __init__(self, options: Options, tables: Tables, name: str, owner: Lexicon) -> None:
-        self._options, self._lexicon, self._tables, self._name = (
-            options,
-            options.lexicon,
-            tables,
-            name,
-        )
+        self._options, self._tables, self._name = options, tables, name
+        self._lexicon, self._listed = options.lexicon, options.word_table
         self._speller = ListSpeller(options, tables, owner)
         self._are_hotwords = name == "hotwords"
         self._default_bonus = options.hotword_bonus if self._are_hotwords else 0.0
@@ -47,7 +46,7 @@ class _Words:
 
     def from_strings(self, given: Iterable[Any]) -> tuple[Source, Phrases]:
         plain, names = self._sorted(given)
-        if self._lexicon._compiled.by_letters:
+        if self._listed.by_letters:
             self._add_writings(plain, names)
         bonuses: dict[int, float] = {}
         for word_id, bonus in zip(self._ids(list(plain)), plain.values(), strict=True):
@@ -62,17 +61,19 @@ class _Words:
 
     def from_lexicon(self, small: Lexicon) -> tuple[Source, Phrases]:
         """Its own spellings, with its weights as the bonuses."""
-        lexicon, own = self._lexicon, self._speller.of_lexicon(small, range(len(small)), self._name)
-        texts = lexicon._fold_all(list(small.words))
-        found = [lexicon._find_folded(text) for text in texts]
+        own = self._speller.of_lexicon(small, range(len(small)), self._name)
+        texts = self._listed.fold_all(list(small.words))
+        found = [self._listed.find_folded(text) for text in texts]
         pairs = list(zip(found, texts, strict=True))
-        forms = np.array([0 if i is None else lexicon._form(i, text) for i, text in pairs])
+        forms = np.array([0 if i is None else self._listed.form(i, text) for i, text in pairs])
         ids = [
             self._new_id(word) if i is None else i
             for word, i in zip(small.words, found, strict=True)
         ]
         bonuses: dict[int, float] = {}
-        for word_id, bonus in zip(ids, small._readings.heaviest().tolist(), strict=True):
+        for word_id, bonus in zip(
+            ids, word_table_of(small).readings.heaviest().tolist(), strict=True
+        ):
             bonuses[word_id] = max(bonus, bonuses.get(word_id, bonus))
         own = own._replace(forms=np.maximum(own.forms, forms[own.owners])).of(ids)
         own = own._replace(weights=own.weights + self._tables.weights_of(own.owners))
@@ -105,7 +106,7 @@ class _Words:
 
     def _add_writings(self, plain: dict[str, float], names: dict[str, dict[str, float]]) -> None:
         """A word with an accent or a mark that the alphabet lacks is said without it."""
-        speller = self._lexicon._speller
+        speller = self._listed.speller
         if not speller.lacking(speller.fold("".join(plain).replace(" ", ""))):
             return
         for word, bonus in list(plain.items()):
@@ -136,11 +137,11 @@ class _Words:
         )
 
     def _folded(self, words: list[str]) -> list[str]:
-        texts = self._lexicon._fold_all(words)
+        texts = self._listed.fold_all(words)
         return [as_shown(self._options, text) for text in texts] if self._are_hotwords else texts
 
     def _ids(self, words: list[str]) -> list[int]:
-        found = ((text, self._lexicon._find_folded(text)) for text in self._folded(words))
+        found = ((text, self._listed.find_folded(text)) for text in self._folded(words))
         return [self._new_id(text) if word_id is None else word_id for text, word_id in found]
 
     def _new_id(self, text: str) -> int:
@@ -161,10 +162,10 @@ class _Words:
         """Punctuation that is not free would make a hotword part of an unknown word."""
         options, lexicon = self._options, self._lexicon
         has_unknown = options.allow_unknown or options.is_unconstrained
-        if not (self._are_hotwords and has_unknown and lexicon._compiled.by_letters):
+        if not (self._are_hotwords and has_unknown and self._listed.by_letters):
             return []
         alphabet, new = lexicon.alphabet, list(self._new)
-        own = {mark for mark in _BEFORE + _AFTER if alphabet._columns(mark)}
+        own = {mark for mark in _BEFORE + _AFTER if writer_of(alphabet).columns(mark)}
         own -= {*options.free_tokens, alphabet.tokens[alphabet.separator or 0]}
         forms = [f"{c}{{}}" for c in _BEFORE if c in own] + [f"{{}}{c}" for c in _AFTER if c in own]
         word_ids = [word_id for word_id, bonus in bonuses.items() if bonus > 0 and forms]
@@ -177,7 +178,7 @@ class _Words:
             forms = [form for form in forms if form.startswith("{")]
             texts = [form.format(word) for word in words for form in forms]
             spelled = self._speller.new(texts, [()] * len(texts))
-        first, case_variant = FIRST_SHOWN + len(self._shown), lexicon._speller.folding.case_variant
+        first, case_variant = FIRST_SHOWN + len(self._shown), self._listed.folding.case_variant
         rows = zip(spelled.owners.tolist(), spelled.forms.tolist(), strict=True)
         self._shown += [case_variant(texts[index], case) for index, case in rows]
         spelled = spelled.of(np.repeat(word_ids, len(forms)))
@@ -204,10 +205,10 @@ class _Words:
 
     def _way(self, way: str) -> Spellings:
         [text] = self._folded([way])
-        if (word_id := self._lexicon._find_any_case(text)) is not None:
+        if (word_id := self._listed.find_any_case(text)) is not None:
             own = self._speller.listed([word_id])
             return own._replace(weights=own.weights - own.weights.max())
-        ids = [self._lexicon._find_any_case(word) for word in text.split()]
+        ids = [self._listed.find_any_case(word) for word in text.split()]
         parts = [len(self._lexicon) if each is None else each for each in ids]
         return self._speller.new([text], [parts if len(parts) > 1 else ()])
 
@@ -238,7 +239,7 @@ class _Words:
                     f"the phrase {text!r} cannot have a negative bonus, since its words could "
                     "still be read one by one. Discourage one of those."
                 )
-            tokens = len(self._lexicon._speller.fewest_tokens(text) or text)
+            tokens = len(self._listed.speller.fewest_tokens(text) or text)
             penalty = options.unknown_word_penalty + options.unknown_token_penalty * tokens
             if not options.is_unconstrained:
                 changes[word_id] = -penalty if options.allow_unknown else -np.inf

@@ -4,10 +4,9 @@ import re
 from pathlib import Path
 from typing import Any
 
-from .._files.text import errors_naming
-from ..grammar import Grammar
-from ..grammar.syntax import MAX_DEPTH
-from .lines import lines_of
+from .._files.text import errors_naming, read_lines
+from .grammar import Grammar
+from .syntax import MAX_DEPTH
 
 _SLOT = re.compile(r"\{\s*([^{}]*?)\s*\}\s*=\s*(.*)")
 _USE = re.compile(r"(?<!\\)\{\s*([^{}]*?)\s*\}")
@@ -20,7 +19,7 @@ def read_grammar(path: Path) -> Grammar:
     """
     rules: list[tuple[int, str]] = []
     definitions: dict[str, list[tuple[int, str]]] = {}
-    for number, line in enumerate(map(str.strip, lines_of(path)), 1):
+    for number, line in enumerate(map(str.strip, read_lines(path)), 1):
         if slot := _SLOT.fullmatch(line):
             definitions.setdefault(slot[1], []).append((number, slot[2]))
         elif line and not line.startswith("#"):
@@ -63,7 +62,7 @@ class _Reader:
                     f"line {other}: a file or a pattern must be all that fills {name!r}"
                 )
             if text.startswith("@"):
-                self._fillings[name] = lines_of(self._folder / text[1:].strip())
+                self._fillings[name] = read_lines(self._folder / text[1:].strip())
             elif _is_no_rule(text):
                 self._fillings[name] = _pattern(text[1:-1], number)
             else:

@@ -13,23 +13,23 @@ from .symbols import Symbols
 
 # From, to and column of each arc. Node 0 starts the word and node 1 ends it. The others are
 # numbered without holes, and the arcs into a node are listed before those out of it.
-Lattice = list[tuple[int, int, int]]
+SpellingGraph = list[tuple[int, int, int]]
 
 
-def chain(columns: Sequence[int]) -> Lattice:
+def chain(columns: Sequence[int]) -> SpellingGraph:
     """Of one spelling."""
     inner = range(2, len(columns) + 1)
     return list(zip([0, *inner], [*inner, 1], columns, strict=True))
 
 
-def lattice_at(network: torch.Tensor, pph: int) -> Lattice:
+def graph_at(network: torch.Tensor, pph: int) -> SpellingGraph:
     """Of the paths that have this PPH."""
     fields = ops.spellings(network, pph).tolist()
     return list(zip(fields[::3], fields[1::3], fields[2::3], strict=True))
 
 
 @functools.lru_cache(maxsize=2048)
-def lattice_of(word: str, speller: Speller) -> Lattice:
+def graph_of(word: str, speller: Speller) -> SpellingGraph:
     """Of a folded word that is not empty, and is in reading order. Callers share the result."""
     if len(word) > MAX_LENGTH:
         raise ValueError(f"it has {len(word):,} characters; the limit is {MAX_LENGTH:,}")
@@ -51,9 +51,9 @@ def lattice_of(word: str, speller: Speller) -> Lattice:
     ]
 
 
-def shortest_path(lattice: Lattice) -> list[int]:
+def shortest_path(graph: SpellingGraph) -> list[int]:
     paths: dict[int, list[int]] = {0: []}
-    for start, end, column in lattice:
+    for start, end, column in graph:
         if end not in paths or len(paths[start]) + 1 < len(paths[end]):
             paths[end] = [*paths[start], column]
     return paths[1]

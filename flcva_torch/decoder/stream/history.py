@@ -2,10 +2,11 @@
 
 from typing import NamedTuple
 
-from ..hypothesis import Hypothesis
-from .lists.phrases import words_of
-from .lists.source import Source
-from .search import Search
+from ...hypothesis import Hypothesis
+from ...hypothesis.hypothesis import transcript_of
+from ..lists.phrases import words_of
+from ..lists.source import Source
+from ..search import Search
 
 _LONGEST = 9  # That a model of the highest order looks back.
 
@@ -21,12 +22,12 @@ class History(NamedTuple):
         if options.lm is not None:
             texts = [
                 text
-                for word in best._transcript.last_names(_LONGEST)
+                for word in transcript_of(best).last_names(_LONGEST)
                 for text in _read(word, search, source)
             ]
             words = [*words, *search.tables.lm_words_of(texts)][-_LONGEST:]
         if options.token_lm is not None:
-            separator, labels = options.lexicon.alphabet.separator, list(labels)
+            separator, labels = options.alphabet.separator, list(labels)
             for label in [*(token.id for token in best.tokens), separator]:
                 if label is not None and (label != separator or labels[-1:] != [label]):
                     labels.append(label)

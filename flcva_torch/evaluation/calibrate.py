@@ -4,19 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ._warnings import warn
-from .decoder import LexiconDecoder
-from .decoder.options import instance
-from .evaluation.batches import Batches, each_checked
-from .evaluation.edits import aligned
-from .evaluation.error_rates import ErrorCounter
-from .evaluation.normalise import Normalize
-from .hypothesis import Hypothesis
-from .lattice import Calibration
-from .lattice.calibration import Evidence, fitted
-from .lattice.contents import evidence_of
-
-__all__ = ["calibrate"]
+from .._arguments import instance
+from .._warnings import warn
+from ..decoder import LexiconDecoder
+from ..decoder.module import search_of
+from ..hypothesis import Hypothesis
+from ..lattice import Calibration
+from ..lattice.calibration import Evidence, fitted
+from ..lattice.contents import evidence_of
+from .batches import Batches, each_checked
+from .edits import aligned
+from .error_rates import ErrorCounter
+from .normalise import Normalize
 
 _SCALES = (1.0, 0.85, 0.7, 0.6, 0.5, 0.4)
 _FEW = 20  # With fewer wrong words or right ones than this, the fit is little more than a guess.
@@ -48,7 +47,7 @@ def calibrate(
                 own += [word[1:] for word in words if word[0] is not None]
     _check_counts(sum(right), len(right) - sum(right))
     by_scale = {scale: Evidence(*zip(*own, strict=True)) for scale, own in rows.items()}
-    return fitted(by_scale, np.array(right), decoder._search.scoring_settings)
+    return fitted(by_scale, np.array(right), search_of(decoder).scoring_settings)
 
 
 def _verdicts(best: Hypothesis, target: str, counter: ErrorCounter) -> Iterator[bool | None]:

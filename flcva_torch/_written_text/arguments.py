@@ -3,17 +3,18 @@
 import math
 import os
 import unicodedata
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from .._files.envelope import PathLike
-from .._files.text import errors_naming, read_text
+from .._files.text import check_is_path, read_lines
 from .._warnings import warn
 from ..alphabet import Alphabet
 from ..alphabet.spelling import Speller, speller_for
 from ..alphabet.unspaced import UNSPACED
 from ..lexicon import Lexicon
+from ..lexicon.lexicon import quietly_skipping, warn_of_skipped
+from ..lexicon.options import Options
 from ..ngram import NGram
 from .words import Vocabulary, Words
 
@@ -117,30 +118,16 @@ def _lexicon(
     shares = vocabulary.shares
     weights = {word: scale * math.log(share) for word, share in shares.items()}
     options = {"case_variants": True, **options}
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        lexicon = Lexicon(list(shares), speller.alphabet, weights=weights, **options)
-    is_news = sum(shares.get(each.word, 0) for each in lexicon.skipped) > _FEW * sum(
-        shares.values()
-    )
-    for message in (str(each.message) for each in caught):
-        if is_news or "Lexicon.skipped" not in message:
-            warn(message)
+    lexicon = quietly_skipping(list(shares), Options(speller.alphabet, weights=weights, **options))
+    if sum(shares.get(each.word, 0) for each in lexicon.skipped) > _FEW * sum(shares.values()):
+        warn_of_skipped(lexicon)
     return lexicon
 
 
 def _lines(transcripts: Iterable[str] | PathLike, speller: Speller) -> list[str]:
-    if isinstance(transcripts, str) and not os.path.exists(transcripts):
-        raise FileNotFoundError(
-            f"there is no file {transcripts[:200]!r}. One string is taken as a path: "
-            "give transcripts as a list of lines."
-        )
+    check_is_path(transcripts, "give transcripts as a list of lines")
     if isinstance(transcripts, str | os.PathLike):
-        with errors_naming(transcripts):
-            text, doubt = read_text(transcripts, None, speller.can_spell)
-        if doubt:
-            warn(f"{transcripts}: {doubt}")
-        transcripts = text.split("\n")
+        transcripts = read_lines(transcripts, speller.can_spell)
     lines = list(transcripts) if isinstance(transcripts, Iterable) else [transcripts]
     if others := [line for line in lines if not isinstance(line, str)]:
         raise TypeError(f"transcripts must be lines of text or a path, not {others[0]!r:.40}")

@@ -5,9 +5,9 @@ import math
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
 
-from ..hypothesis import Hypothesis, Word
-from .inputs import Item, file_names_of
-from .timed_text import FORMATS, Recording, TimedWord
+from ...hypothesis import Hypothesis, Word
+from ..inputs import Item, file_names_of
+from .formats import FORMATS, Recording, TimedWord
 
 
 def is_wanted(arguments: Namespace) -> bool:

@@ -13,7 +13,7 @@ from .word_index import ABSENT, WordIndex, as_lines
 _Key = Callable[[str, LetterCase], str]  # What is left of some lines, for variants to agree in.
 
 
-class Variants:
+class CaseMatcher:
     """Of the words that agree in a key, the likeliest stands for them all."""
 
     def __init__(

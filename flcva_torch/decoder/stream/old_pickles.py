@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from .._pickles import formerly
-from ..lexicon.build import Graph
+from ..._pickles import formerly
+from ...lexicon.build import Graph
+from ..options import Options
 
 _GRAPH = ("<i4", "<i4", "<i4", "<i4", "<f4")
 _DERIVED = ("V24", "V20", "<i4", "<i4")  # Junctions, arcs, first labels and later labels.
@@ -25,7 +26,7 @@ def upgraded(state: dict[str, Any]) -> dict[str, Any]:
     if "_decoder" not in state:
         return state
     return {
-        "options": state["_decoder"]._options.arguments(),
+        "options": {name: getattr(state["_decoder"], name) for name in Options.__annotations__},
         "hotwords": _hotwords(state["_extras"]),
         "frames": torch.from_numpy(state["_frames"][: state["_length"]]),
         "finished": state["_finished"],

@@ -9,18 +9,20 @@ from typing import Any
 import numpy as np
 import torch
 
-from .._native import NO_LONGS, close_stream, interruptible, ops, tensor, untraced
-from .._pickles import public
-from .._warnings import warn
-from ..hypothesis import Hypothesis
+from ..._arguments import Frames
+from ..._native import NO_LONGS, close_stream, interruptible, ops, tensor, untraced
+from ..._pickles import public
+from ..._warnings import warn
+from ...hypothesis import Hypothesis
+from ...hypothesis.hypothesis import transcript_of
+from ..inputs import checked_chunk
+from ..lists.extras import NO_EXTRAS, Extras, WordList, compiled, extras_of
+from ..lists.source import Source
+from ..options import checked_options
+from ..search import Search
+from ..transcribe import continued
 from .history import NO_HISTORY, History
-from .inputs import Frames, checked_chunk
-from .lists.extras import NO_EXTRAS, Extras, WordList, compiled, extras_of
-from .lists.source import Source
-from .old_streams import upgraded
-from .options import checked_options
-from .search import Search
-from .transcribe import continued
+from .old_pickles import upgraded
 
 _advance = ops.advance_stream.default
 
@@ -180,9 +182,9 @@ class Stream:
 
     def _last_token(self, found: list[Hypothesis]) -> int:
         """The frame after it."""
-        lexicon = self._search.options.lexicon
-        silent = {lexicon.alphabet.separator, *lexicon._compiled.silences}
-        return (found and found[0]._transcript.last_frame(silent)) or self._spoken
+        options = self._search.options
+        silent = {options.alphabet.separator, *options.word_table.silences}
+        return (found and transcript_of(found[0]).last_frame(silent)) or self._spoken
 
     def _result(self) -> list[Hypothesis]:
         cells = array("i", self._advance(wants_result=True).numpy().tobytes())

@@ -1,0 +1,1 @@
+"""Words with their times, in the formats of --output-format."""

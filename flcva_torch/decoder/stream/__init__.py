@@ -1,0 +1,5 @@
+"""Streams, and what they remember across commits."""
+
+from .stream import Stream
+
+__all__ = ["Stream"]
