@@ -1,4 +1,14 @@
-"""What a benchmark runs on: a folder of emission sets, and word lists."""
+"""What a benchmark runs on: a folder of emission sets, and word lists.
+
+- SET/emissions.npz: ``log_probs``, all items joined along time, and ``lengths``.
+- SET/alphabet.json: ``tokens``, ``blank`` and ``separator``, as `Alphabet` takes them.
+- SET/texts.txt: one reference a line.
+- SET/biasing.jsonl, optional: for each item, its hotwords under ``biasing_list``.
+- SET/patterns.txt, optional: for each item, a regular expression on a line.
+- SET/training_texts.txt, optional: lines as written, which make the set one of written text.
+
+A section that needs a single set takes the largest of its kind.
+"""
 
 import json
 import re

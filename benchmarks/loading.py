@@ -1,4 +1,12 @@
-"""Compares the loading of language models with KenLM's, and prints a Markdown table."""
+"""Compares the loading of language models with KenLM's, and prints a Markdown table.
+
+Our time includes finding each word's id, as a decoder does. KenLM's is ``kenlm.Model(path)`` alone.
+The files are in the system's cache. Memory includes a mapped file's pages, all of which both
+readers touch. With KenLM's build_binary:
+
+    python -m benchmarks.make_model large.arpa && build_binary large.arpa large.bin
+    python -m benchmarks.loading large.arpa large.bin
+"""
 
 import argparse
 import mmap

@@ -80,7 +80,13 @@ def flashlight_trie(
 
 
 class Flashlight:
-    """The engine of torchaudio's ``ctc_decoder``. The defaults of `searcher` are torchaudio's."""
+    """The engine of torchaudio's ``ctc_decoder``. The defaults of `searcher` are torchaudio's.
+
+    Those are a beam of 50, all tokens and a threshold of 50, and give the n best at no extra cost.
+    A last frame is added in which only the separator is possible, or the last word would be
+    dropped. One curve widens the beam's size, and another its threshold and its number of tokens
+    together.
+    """
 
     def __init__(
         self, lexicon: Lexicon, model: KenLmFile | None = None, lm_weight: float = 0.0
@@ -140,7 +146,11 @@ class Flashlight:
 
 
 class Kaldi:
-    """``FasterDecoder`` over the trie, expanded for CTC with no epsilon arcs."""
+    """``FasterDecoder`` over the trie, expanded for CTC with no epsilon arcs.
+
+    The time includes reading out the best path. One curve keeps only what is within the beam, and
+    another at least 20 tokens, as by default.
+    """
 
     def __init__(self, lexicon: Lexicon) -> None:
         self._graph = kaldifst.StdConstFst(kaldifst.compile(_ctc_trie(lexicon)))
@@ -208,7 +218,12 @@ def kaldi_graph(lexicon: Lexicon, model: BackoffModel) -> kaldifst.StdConstFst:
 
 
 class KaldiWithModel:
-    """``FasterDecoder`` over `kaldi_graph`. As in Kaldi, the weight scales the frames."""
+    """``FasterDecoder`` over `kaldi_graph`. As in Kaldi, the weight scales the frames.
+
+    Its result counts as an error only if its own score also prefers the best text. The setting
+    shown is the first within a quarter of a point of 1% errors, or 2% at the heavy weight and 2.5%
+    on handwriting. It keeps at most 1,000 tokens, or 4,000 on handwriting.
+    """
 
     def __init__(
         self, decoder: LexiconDecoder, model: BackoffModel, graph: kaldifst.StdConstFst
@@ -266,7 +281,11 @@ class _Sentences(pyctcdecode.LanguageModel):
 
 
 class PyCtcDecode:
-    """It ignores its words unless it has a language model, so it gets one that likes all alike."""
+    """It ignores its words unless it has a language model, so it gets one that likes all alike.
+
+    It sums over alignments, so its result counts as an error only if it has an unlisted word, or a
+    lower summed score than ours. That is a lower bound.
+    """
 
     def __init__(self, lexicon: Lexicon) -> None:
         self._lexicon = lexicon
@@ -304,7 +323,13 @@ class PyCtcDecode:
 
 
 class CtcBeamDecoder:
-    """pyctcdecode in C++. Its bonus for a word and its penalty for an unknown one stay its own."""
+    """pyctcdecode in C++. Its bonus for a word and its penalty for an unknown one stay its own.
+
+    It gets the model's words and our ``lm_weight``, and its defaults are a beam of 100 and a
+    threshold of 10. Above that threshold it often adds a stray letter as a last word. It sums over
+    alignments, so its result counts as an error only if its own score also prefers the best text.
+    That is a lower bound.
+    """
 
     def __init__(self, lexicon: Lexicon, model: KenLmFile, lm_weight: float) -> None:
         self._lexicon, self._lm_weight = lexicon, lm_weight

@@ -43,6 +43,11 @@ def plot_alignment(
     The rows are the blank, the hypothesis's tokens in order of first use, their strongest rivals,
     and the sum of all the others. So the size of the alphabet does not matter.
 
+    There are up to ten rivals, which reach 5% in some frame. Under an HMM a token's row sums its
+    states' columns. Unknown words are in italics. A character that the font lacks is shown as its
+    code point: add a font that has it to ``matplotlib.rcParams["font.family"]``. For part of a long
+    item, call ``set_xlim(first_frame, last_frame)`` on the axes, which are returned.
+
     Args:
         decoder: Says what the columns mean.
         log_probs: ``(frames, classes)`` log-probabilities or logits, without padding.

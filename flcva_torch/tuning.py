@@ -48,8 +48,16 @@ def tune(
     """A decoder like this one, with the weights and penalties that suit the validation data.
 
     It tunes the weight of each model, ``word_score`` in sequence mode, and the two
-    unknown-word penalties if unknown words are allowed. A setting is judged together with its
-    neighbours. The result never makes more errors on the batches than the given decoder.
+    unknown-word penalties if unknown words are allowed. The result never makes more errors on the
+    batches than the given decoder.
+
+    Beside the given values, it tries 0 to 3 for a model's weight, -12 to 12 for ``word_score``, and
+    0 to 30 and 0 to 5 for the two penalties, on grids of 10 to 17 values. For three rounds it moves
+    along one number at a time, and along the diagonals of the two pairs that offset each other. On
+    each line it takes the lowest mean error over a value and its two neighbours, so a broad optimum
+    beats one lucky value. A number that makes no difference stays as it was. Each point decodes all
+    the batches once, for the best hypothesis only. If there is nothing to tune, it warns and
+    returns the decoder.
 
     Args:
         decoder: Where the search starts. It is not changed.

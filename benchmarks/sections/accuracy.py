@@ -1,4 +1,14 @@
-"""What the lexicon, priors and hotwords do for word error."""
+"""What the lexicon, priors and hotwords do for word error.
+
+Word error is edits over reference words, for the whole set. Sets of single words are read in word
+mode. Punctuation counts, and so does letter case where the references have both.
+
+- confidence: a word is right if the best edit alignment matches it with its reference. The mean
+  frame probability is that of the aligned token or blank, over the word's frames.
+- priors: a word's weight is the log of its share of the counts. One with none gets half a count.
+- hotwords: the rare words are those on the item's list. An insertion counts for the kind of the
+  inserted word.
+"""
 
 import math
 import random

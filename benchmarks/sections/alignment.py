@@ -1,4 +1,8 @@
-"""Forced alignment: beside torch's CTC loss, and on an hour of speech."""
+"""Forced alignment: beside torch's CTC loss, and on an hour of speech.
+
+``ctc_loss`` has the same states. It is given the aligned tokens and time-major batches ready-made,
+and computes no gradient. The hour is the utterances joined as they are.
+"""
 
 import itertools
 import statistics

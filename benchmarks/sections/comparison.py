@@ -1,4 +1,8 @@
-"""Our time beside the peers', at torchaudio's defaults and across each peer's beam."""
+"""Our time beside the peers', at torchaudio's defaults and across each peer's beam.
+
+At torchaudio's defaults a peer decodes every item. In the sweep of beams each setting gets two
+seconds, and a curve ends when it makes no error, or finishes under a quarter of the items.
+"""
 
 import random
 import time

@@ -1,4 +1,14 @@
-"""Building, and how time and memory grow with the words, the frames and n."""
+"""Building, and how time and memory grow with the words, the frames and n.
+
+- words: nested random samples of the list, which share few endings. No network here reads Polish,
+  so the emissions are two noisy frames for each letter of 64 words that every sample has. The sweep
+  takes 16 of them.
+- frames: the first 16 items. A line is repeated ten times. A word has each frame repeated, which
+  also makes each of its errors ten times as costly.
+- paper: 16 items of noise, 24 frames each. The mean in-degree is arcs over nodes.
+- hour: the utterances are joined, over and over, with one frame of separator between them.
+- build: flashlight-text's time includes spelling the words, as ours does.
+"""
 
 import random
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,11 @@
-"""Where our own time goes: by item, by instruction set and by thread."""
+"""Where our own time goes: by item, by instruction set and by thread.
+
+The median and the percentile come from calls of one item, so they include a call's fixed cost.
+argmax runs on the same padded batches, and also on the frames alone. The easy word is the one
+nearest the mean length, of those whose greedy path spells a word. Noise is the log-softmax of
+standard normal logits, and "scalar" is the same kernel compiled with one lane. One and two threads
+take twelve turns, and the best of each counts.
+"""
 
 from collections.abc import Iterator
 from functools import partial

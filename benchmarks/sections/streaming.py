@@ -1,4 +1,8 @@
-"""What a stream's partial results cost, beside decoding at once and as the stream grows."""
+"""What a stream's partial results cost, beside decoding at once and as the stream grows.
+
+100 evenly spaced utterances are each set against ``decode`` in a batch of one. The long stream is
+one minute of them, ten times over.
+"""
 
 import statistics
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,13 @@
-"""Tells a table's column of counts from its ranks, row numbers and other numbers."""
+"""Tells a table's column of counts from its ranks, row numbers and other numbers.
+
+Without a heading, the counts are the only column of numbers that are not ranks. Ranks and row
+numbers show in a heading such as "rank" or "id", or in counting up by one. If there are no other
+numbers and weights are asked for, that is an error.
+
+These are taken as counts, with a warning: unnamed numbers that might be ranks, such as 1, 2, 3 in
+fewer than six rows or numbers that rise with few ties, and numbers under a heading that does not
+suggest counts.
+"""
 
 import re
 from collections.abc import Mapping, Sequence

@@ -1,6 +1,12 @@
 """The envelope of every stored object: safetensors with a kind, a version and a checksum.
 
-The envelope is the same in every version. docs/formats.md describes it.
+The envelope is the same in every version. The safetensors metadata has one key, ``flcva_torch``,
+whose value is a JSON object:
+
+- checksum: "sha256:" and the SHA-256 of the whole file, taken with these 64 digits set to 0.
+- kind: "lexicon", "ngram" or "calibration".
+- version: of that kind's layout. Every release reads all earlier versions.
+- metadata: what the kind needs beside its arrays. A calibration has all its numbers here.
 """
 
 import hashlib

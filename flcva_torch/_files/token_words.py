@@ -1,4 +1,8 @@
-"""How each token is written as a word in the file of a model over tokens."""
+"""How each token is written as a word in the file of a model over tokens.
+
+The separator and a space are <space>. <s>, </s>, <unk> and an empty token get angle brackets around
+them, and other white space is named, as in <U+00A0>. Any other token is its own word.
+"""
 
 import re
 from collections.abc import Sequence

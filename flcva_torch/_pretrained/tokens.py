@@ -1,4 +1,20 @@
-"""Works out what each column of the network means, from whichever files a folder has."""
+"""Works out what each column of the network means, from whichever files a folder has.
+
+- alphabet.json has pyctcdecode's labels. They win over the tokenizer's, but for the names of the
+  blank, the separator and <unk>.
+- vocab.json, or else tokenizer.json, has the tokens. Of several languages it is ``target_lang`` or
+  else the tokenizer's. For another than the saved one, config.json, alphabet.json and added tokens
+  do not apply.
+- added_tokens.json has more tokens.
+- tokenizer_config.json and special_tokens_map.json give the pad token as the blank, the word
+  delimiter as the separator, and more tokens. ``do_lower_case`` is not applied.
+- config.json has ``vocab_size``. Special tokens and a word delimiter past it are dropped, and
+  columns with no token are never chosen. It may name the blank, as ``blank_token_id``,
+  ``ctc_blank_token_id``, ``ctc_blank_id``, ``blank_id``, ``blank_index`` or ``blank_token``. That
+  wins over the pad token, and may be one column past ``vocab_size``. ``pad_token_id`` serves if the
+  tokenizer has no pad token.
+- PyLaia's syms.txt has its symbols. Its tokens.txt and lexicon.txt repeat them, and are not read.
+"""
 
 import dataclasses
 import difflib

@@ -130,6 +130,9 @@ class Alphabet:
         """Takes the vocabulary of a Hugging Face tokenizer or processor.
 
         By default the blank is its pad token, and the separator its word delimiter.
+
+        It includes the added tokens, which ``vocab.json`` lacks. If the network has fewer columns
+        than that, make an `Alphabet` from ``alphabet.tokens[:n]``.
         """
         tokenizer = getattr(tokenizer, "tokenizer", tokenizer)
         if not hasattr(tokenizer, "get_vocab"):

@@ -1,4 +1,24 @@
-"""The files in which toolkits list their tokens."""
+r"""The files in which toolkits list their tokens.
+
+- "tokens": a line of one space or tab is that token. Padding and empty lines are ignored, and there
+  are no comments.
+- "lines": each line is a token as it stands, even if it is empty or holds spaces.
+- "deepspeech": a line that starts with # is a comment, and \# is #. If the file has its comments,
+  the blank is added last.
+- "symbols": in any order and with any padding. The ids count from 0 with no gap, and a line with
+  only an id is the space token. SpeechBrain's label_encoder.txt has ``'symbol' => id``, and its
+  blank_label is the blank. A table for a transducer has symbols that no network outputs: #0, #1...
+  at its end are dropped, with a warning if #0 is not among them, and so is ``<eps> 0`` when the
+  blank follows it.
+- "sentencepiece": if ▁ is a piece and is in no other, it is the separator.
+- "fairseq": <s>, <pad>, </s> and <unk> are put first, and <s> is the blank.
+- "json": a mapping to ids, a list of tokens, an object with ``labels``, or one with ``tokens``,
+  ``blank`` and ``separator``.
+
+Three readings come with a warning until ``format=`` decides: an empty line among the tokens is no
+column, a lone # in a file with comments is a comment, and one line in which a character stands
+three times is a token for each character.
+"""
 
 import ast
 import itertools

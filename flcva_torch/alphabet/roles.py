@@ -1,4 +1,13 @@
-"""Finds the blank and the separator among tokens, and says where another choice is plausible."""
+"""Finds the blank and the separator among tokens, and says where another choice is plausible.
+
+The blank is the first of `BLANKS` that is there, in either letter case, though in JSON the pad
+token comes first. With none of those it is a mark such as - or _ in column 0, or else the empty
+string or a rarer name, or else column 0.
+
+The separator is the first of <space>, a space, | and a lone ▁. The last two do not count in an
+alphabet that has subwords, { or ~. But in a Hugging Face vocabulary or a fairseq dictionary, only
+subwords or nearly all of ASCII's symbols rule out |.
+"""
 
 import string
 from collections.abc import Iterable, Sequence

@@ -1,4 +1,14 @@
-"""Spells words as symbols, each of which stands for all the ways in which tokens can write it."""
+"""Spells words as symbols, each of which stands for all the ways in which tokens can write it.
+
+The ways are those that Unicode calls canonically equivalent, so the ligature ﬁ is not fi. The marks
+on one letter must come in canonical order if there are more than 30, or more than 4,096 subsets
+that could be read first, which takes 13 marks or more.
+
+A word of subwords begins at a piece with ▁, or at one without ##. One in Chinese, Japanese, Thai,
+Lao, Khmer, Burmese or Tibetan needs no ▁, and a listed one may go on with pieces that have no ##.
+In an alphabet with no separator, the mark may follow the piece instead: a word then ends at a piece
+with ▁ or </w>, or at one without @@.
+"""
 
 import functools
 import itertools

@@ -3,6 +3,10 @@
 These are the implicit rules of Unicode's bidirectional algorithm (UAX #9), for a line that runs
 from right to left. The decoder reads such a line from its right end. In that *reading order*
 Arabic and Hebrew words are as a list has them, and numbers and Latin words are backwards.
+
+There are no explicit embeddings. Several texts can look the same on the page: a number to the right
+of a Latin word is taken to follow that word. A language model meets a run of Latin words in
+reverse.
 """
 
 import functools

@@ -1,4 +1,18 @@
-"""Gives each item its line of a file of true texts, whose lines may hold ids."""
+"""Gives each item its line of a file of true texts, whose lines may hold ids.
+
+A space, a tab, |, a comma or a semicolon follows an id, or it stands last in brackets, as in
+sclite's trn. It may name an item with or without a folder and a suffix such as .wav.
+
+Without --ids, a field is a likely id if it differs on every line, and each has a number, a _ or
+such a suffix, or a tab after it. It is dropped if it names the items or the alphabet cannot spell
+it, and else it stays a word. A warning says which.
+
+A table with a header gives its columns by name, and --ids none reads it as plain lines. The ids are
+the first of path, file_name, filename, wav_filename, file, id, utt_id and audio. The texts are the
+first of text, sentence, transcript, transcription, reference and label. With no header, all that
+follows the id is the text, with a warning if that seems to have columns, as in LJSpeech's
+metadata.csv.
+"""
 
 import re
 from collections.abc import Callable, Sequence

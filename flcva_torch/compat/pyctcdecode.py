@@ -1,4 +1,27 @@
-"""pyctcdecode 0.5's decoder, on this package's search. See docs/migrating.md."""
+"""pyctcdecode 0.5's decoder, on this package's search. See docs/migrating.md.
+
+The rarer differences from pyctcdecode:
+
+- With only one alignment, the two scores may still differ in the fifth decimal.
+- ``prune_history`` drops beams only from the result, so it never changes the best.
+- There is no ``model_container`` or ``_language_model``. ``_alphabet.labels`` is there.
+- A word of the model that is not in ``unigrams`` is an unknown word, and at an offset of 0 has its
+  own probability. With no ``unigrams``, all the model's words count, where pyctcdecode takes those
+  of an ARPA file that have a back-off weight, and none of a binary.
+- Words and hotwords match in another letter case or normal form than the labels', and come back as
+  the labels write them. Beams that differ only in normal form count once.
+- A model with no word that the labels can spell is an error, and not all unknown words.
+- A hotword that the model lacks pays no penalty. One that the labels cannot spell is ignored, with
+  a warning.
+- A weight that is huge or not finite is an error. A positive ``unk_score_offset`` counts as 0.
+- A separator after the last word costs nothing, where pyctcdecode scores an empty unknown word.
+- Labels such as <s> are never written. <unk> is ⁇ in both.
+- With subwords, the first piece must start a word, and pieces may continue ⁇.
+- Rows count as probabilities if none is negative and each sums to 1 within 0.02, and not by their
+  mean sum within 10⁻⁹.
+- ``load_from_dir`` and ``load_from_hf_hub`` take whichever files are there, and download only
+  those, to the hub's usual cache.
+"""
 
 import dataclasses
 import json

@@ -1,4 +1,27 @@
-"""torchaudio's ``ctc_decoder``, on this package's search. See docs/migrating.md."""
+"""torchaudio's ``ctc_decoder``, on this package's search. See docs/migrating.md.
+
+The rarer differences from torchaudio:
+
+- Spellings that do not end in ``sil_token``, such as word pieces and PyLaia's characters: there, a
+  word's last token lasts one frame, and may repeat the one before it with no blank. Here CTC's rule
+  holds for every token, as it does there with no lexicon. So a model may read the frames t e s s as
+  "tes", where torchaudio must pay for a fourth token and reads "test".
+- A blank inside a spelling must be emitted there, and here may be, as anywhere else. A lexicon's
+  line for the blank is ignored.
+- A token that is listed twice takes the better of its columns in each frame, and goes by the first.
+- If every spelling is one token there is no unknown word, as there. An ``unk_score`` above
+  ``word_score`` counts as that, with a warning.
+- With no lexicon, ``lm`` scores a ``sil_token`` in the first frame too. A model whose words are not
+  the tokens is matched by its convention or refused, where there all tokens are <unk>. As there,
+  ``word_score`` and ``unk_score`` then have no effect.
+- ``emissions`` may have any float type, strides and device. NaN, probabilities and too few columns
+  are errors. Columns after the last token's are ignored with a warning, even with no lexicon.
+- ``lengths`` are rounded down, as there. There must be one for each item, within its frames.
+- ``tokens_dict`` and ``word_dict`` cannot be changed, and without ``lm_dict`` the words have other
+  indices. A new ``nbest`` holds in steps from the next ``decode_begin``.
+- The constructor of `CTCDecoder` does not take flashlight's objects, and the private methods, such
+  as ``_get_tokens`` and ``_get_timesteps``, are absent.
+"""
 
 import math
 import os

@@ -186,7 +186,10 @@ class LexiconDecoder(torch.nn.Module):
         vars(self)["alphabet"] = value  # A subclass may have an attribute of its own by this name.
 
     def replace(self, **changes: Any) -> "LexiconDecoder":
-        """A decoder with some arguments changed. Changing only numbers compiles nothing again."""
+        """A decoder with some arguments changed. Changing only numbers compiles nothing again.
+
+        The rest are as its attributes read, so another ``lexicon`` keeps the ``mode``.
+        """
         if unknown := changes.keys() - _OPTIONS:
             raise TypeError(f"LexiconDecoder has no argument {unknown.pop()!r}")
         options = checked_options(**self._search.options.arguments() | changes)
@@ -206,6 +209,11 @@ class LexiconDecoder(torch.nn.Module):
         candidates: WordLists | None = None,
     ) -> Decoding:
         """Decodes a batch to tensors.
+
+        Integers count as they stand, and a quantized tensor with its scale. Weights and penalties
+        are in nats, so multiply a quantised network's integers by its scale. A last token ``*`` or
+        ``<star>`` is ruled out in each frame where it is 0 beside a whole distribution, as
+        torchaudio's MMS_FA appends it.
 
         Args:
             log_probs: ``(batch, frames, classes)`` log-probabilities or logits.
@@ -289,6 +297,16 @@ class LexiconDecoder(torch.nn.Module):
 
         The score is the alignment's alone: weights, penalties and ``lm`` play no part.
 
+        A wildcard scores the highest value of each of its frames, and under an HMM the highest
+        transition. It needs no separator beside it, has no tokens, and has confidence 1. It leaves
+        to its neighbours the frames that they read equally well, and of several in a row the first
+        takes all the frames. A word that cannot be spelled has separators around it, and several in
+        a row share out what the network read there, by their lengths. In a script without spaces,
+        such characters are cut out of their sentence as words.
+
+        The search follows at most 2³² ÷ frames states at a time, or 4,096 if that is more. Twenty
+        minutes of speech never reach that.
+
         Args:
             log_probs: As for `forward`.
             texts: For each item a string, which is split at whitespace, or a list of words. Letter
@@ -313,13 +331,15 @@ class LexiconDecoder(torch.nn.Module):
         """log P(word given frames) for every word of the lexicon, as ``(batch, words)``.
 
         Alignments are summed, weights and ``lm`` are the priors, and the result is normalised over
-        the whole lexicon. An item that no word fits is all -inf. Word mode only.
+        the whole lexicon. Unknown words take no share, and an item that no word fits is all -inf.
+        It needs word mode and a word list, and takes no ``token_lm``, ``patterns`` or
+        ``lm_sentence_marks=False``.
 
         Args:
             log_probs: As for `forward`.
             lengths: As for `forward`.
             word_ids: Only these words, under the same normaliser: one row of ids for all items,
-                or ``(batch, ...)``, such as `Decoding.word_ids`. Its padding gives -inf.
+                or ``(batch, ...)``, such as `Decoding.word_ids`. -1 and -2 give -inf.
         """
         options, tables = self._search.options, self._search.tables
         if options.mode != "word":

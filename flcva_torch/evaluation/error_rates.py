@@ -1,4 +1,16 @@
-"""Error rates over a corpus, from counts that add up across batches and processes."""
+"""Error rates over a corpus, from counts that add up across batches and processes.
+
+- If the alphabet has one letter case, texts are compared in that case. The same holds for a lexicon
+  with given spellings whose words have one case.
+- Runs of spaces count as one, and so does the separator in a reference. Punctuation counts.
+- An item that nothing fits counts as an empty text, and an empty reference makes each word an
+  insertion. Labels such as <unk> write nothing.
+- With phonemes, references must be strings, and there are no greedy rates.
+- For sequences in an alphabet with no space, spaces are not counted as characters, and there is no
+  greedy word error. Word error then needs references with spaces between their words.
+- With ``spaces=False``, each character of such a script counts as a word, with its marks, and so
+  does each word of another script.
+"""
 
 import random
 from collections.abc import Iterable

@@ -41,6 +41,14 @@ class _FromLattice(Generic[_Value]):
 class Word:
     """One word of a hypothesis.
 
+    `confidence` takes the frames from the previous word's end to the next word's start, or to the
+    item's ends, each normalised by a softmax. It sums all alignments of the spelling that was read,
+    with any blanks, separators and free tokens around it. Under CTC with neither of the last two,
+    that is ``exp(-ctc_loss)``. Weights, bonuses, models and an HMM's transitions play no part.
+
+    Free tokens between two words with no space go to the first word's `text`. Those that stand
+    alone are only in the hypothesis's text and tokens.
+
     Attributes:
         text: As written: in the letter case that was read, with the free tokens that touch it.
         id: Its index in ``lexicon.words``, or None if it is not in the lexicon.

@@ -1,4 +1,9 @@
-"""Reads the stems of a Hunspell dictionary. Its affix rules are not applied."""
+"""Reads the stems of a Hunspell dictionary. Its affix rules are not applied.
+
+The size on the first line and the flags are dropped. An .aff file beside it gives the encoding, and
+the flags of entries that are no words and are left out: FORBIDDENWORD, NEEDAFFIX, PSEUDOROOT and
+ONLYINCOMPOUND.
+"""
 
 import codecs
 import re

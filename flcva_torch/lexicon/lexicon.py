@@ -30,6 +30,19 @@ from .word_table import WordTable
 class Lexicon:
     """The words that a decoder may return, as an immutable graph over an alphabet.
 
+    Strings are folded first: padding is stripped, a run of spaces becomes one, accents are composed
+    (NFC), and letter case and apostrophes become those that the alphabet has. Empty ones are
+    ignored. Words that become equal keep the place of the first. The keys of ``weights``, and the
+    arguments of ``in`` and `pph`, are folded in the same way. A case variant belongs to the word
+    that is listed that way, or else to the first that has it.
+
+    With given spellings or ``spell``, words are not folded, and separators at the ends of a
+    spelling are dropped. A listed word that is read in other tokens than its own then pays the
+    penalties of an unknown one. ``decode`` gives it its id, ``forward`` gives -2, and both readings
+    may be among the n best. ``spell`` also spells new hotwords, but no file or pickle holds it.
+
+    Building again and again does not leak, though the allocator may keep some working memory.
+
     Args:
         words: Strings, or a mapping from a word to its spellings, each a list of tokens or
             indices. Strings are folded to the alphabet's letter case if it has only one. The
@@ -41,7 +54,7 @@ class Lexicon:
         default_weight: For words that are not in ``weights``.
         spell: A function from a word to its tokens or indices, such as ``tokenizer.tokenize``.
             Without it, a word is accepted in every sequence of tokens that writes it.
-        case_variants: Also accept each word Capitalised and in UPPER CASE, under the same id.
+        case_variants: Also accept each word Capitalised, in UPPER CASE and As A Name.
         strict: Raise an error for words that cannot be spelled, instead of skipping them.
 
     >>> from flcva_torch import Alphabet
@@ -89,8 +102,8 @@ class Lexicon:
         """Reads a word list, a table of counts or a pronunciation dictionary, gzipped or not.
 
         Args:
-            format: ``"words"``, ``"counts"``, ``"torchaudio"``, ``"kaldi"``, ``"lexiconp"`` or
-                ``"cmudict"``. Detected by default.
+            format: ``"words"``, ``"counts"``, ``"hunspell"``, ``"torchaudio"``, ``"kaldi"``,
+                ``"lexiconp"`` or ``"cmudict"``. Detected by default.
             encoding: Detected by default, with the alphabet's help for legacy code pages.
             weights: ``True`` takes them from the file: the log of each word's share of the
                 counts, or of each pronunciation's probability.
@@ -154,7 +167,10 @@ class Lexicon:
 
     @property
     def skipped(self) -> Sequence[Skipped]:
-        """The entries that could not be spelled, each with `word`, `line` and `symbol`."""
+        """The entries that could not be spelled, each with `word`, `line` and `symbol`.
+
+        `line` counts from 1, in the file or among the words given.
+        """
         return self._skipped
 
     @property
@@ -167,7 +183,10 @@ class Lexicon:
         return len(self._table.graph.arc_targets)
 
     def pph(self, word: str) -> int:
-        """The Perfect Path History of the word's first spelling: the rank of its path."""
+        """The Perfect Path History of the word's first spelling: the rank of its path.
+
+        All the ways to write one text share it.
+        """
         word_id = self._table.find(word)
         if word_id is None:
             raise KeyError(f"{word!r} is not in the lexicon")
@@ -182,7 +201,7 @@ class Lexicon:
         return self.words[word_ids[pph]]
 
     def to_dot(self) -> str:
-        """Graphviz source that draws a small lexicon as the paper's Figure 2 does.
+        """Graphviz source that draws up to 2,000 nodes as the paper's Figure 2 does.
 
         A node shows its token, its index above and the number of its suffixes below. An arc
         shows its PPH increment, and its weight if it has one.

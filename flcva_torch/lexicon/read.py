@@ -1,4 +1,25 @@
-"""Reads word lists, count tables and pronunciation dictionaries."""
+"""Reads word lists, count tables and pronunciation dictionaries.
+
+In a dictionary, a word may hold spaces if a tab follows it. A stress digit is dropped where the
+alphabet has the vowel only without it. torchaudio's closing separator, lexiconp's silence
+probabilities, and CMUdict's variant numbers, ;;; lines and # comments are dropped. A probability is
+above 0 and at most 1.
+
+Rows whose words are equal once folded add their counts, and a sum of 0 stands for half the smallest
+other. A part of speech may follow a count, as in jieba's ``词典 120 n``.
+
+Where a file could be read in two ways, it is an error that asks for ``format=`` if most lines are
+like ``Route 66`` and the alphabet has digits and a space. The rest come with a warning:
+
+- ``word`` on the first line of a plain list is kept. In a .csv or .tsv file it is a header.
+- ``Ash J`` or ``plan b`` on most lines is a word and its spelling. Names with initials that the
+  alphabet can spell are whole entries.
+- ``Elm Road, 12`` or ``1,50`` on most lines is a table, even if the alphabet can spell them.
+- ``Route 66 west``, which the alphabet can spell, and ``able|12`` are whole entries. The first is a
+  table if weights are asked for.
+- A Hunspell dictionary gives its stems. A list that only resembles one is read as words.
+- A row that stands twice counts twice.
+"""
 
 import math
 import os

@@ -1,4 +1,9 @@
-"""Finds the entries of a pronunciation dictionary that stand for silence or noise."""
+"""Finds the entries of a pronunciation dictionary that stand for silence or noise.
+
+Such an entry is marked with brackets, ++ or !, or is a bare SIL. It also has a usual name for
+silence, noise or an unknown word, or no tokens but SIL, SPN and NSN. With both it needs no mark, as
+in ``NOISE NSN``. It stays a word if real words use one of its other tokens, as with ``[um] AH M``.
+"""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence

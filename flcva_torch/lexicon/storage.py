@@ -1,4 +1,28 @@
-"""What a compiled lexicon consists of, and its layout in a file (see docs/formats.md)."""
+"""What a compiled lexicon consists of, and its layout in a file.
+
+Version 1. The metadata has ``alphabet`` (``tokens``, ``blank``, ``separator``), ``graph``,
+``case_variants``, and ``by_letters``, which is false if the spellings came from the user. Nodes are
+in reverse topological order: the sink is 0 and the root is last. A reading is one spelling of one
+word. The arrays, whose types are in `_ARRAYS`:
+
+- labels, by node: its column, and -1 for the root and the sink.
+- arc_offsets, by node and one more: node x owns the arcs from arc_offsets[x] up to the next.
+- arc_targets, by arc: a lower node. They are sorted by label, with an arc to the sink last.
+- arc_increments, by arc: along a path they add up to its PPH.
+- arc_weights, by arc: they add up to the highest weight of the path's readings.
+- pphs, by reading: its path. Every path has a reading.
+- word_ids, by reading: its word, in rising order.
+- forms, by reading: 0 as listed, 1 Capitalised, 2 UPPER CASE.
+- weights, by reading: its log weight.
+- words: the words in UTF-8, joined by line feeds.
+
+Version 2 has the same arrays, and the form 3 for upper case with ẞ. If ``composed`` is true, all
+the paths that write one text add up to one PPH, and a node's arcs are sorted by increment and not
+by label. ``silences`` lists the columns of silence and noise. ``case_by_language`` is true if the
+words were folded by their language's rules, and ``alphabet`` may have ``language`` and ``order``.
+
+Version 3 gives the form 3 a meaning in a word without ẞ: each of its parts is capitalised.
+"""
 
 import dataclasses
 from typing import NamedTuple

@@ -49,6 +49,18 @@ class LexiconCallback(Callback):
     items that a distributed sampler repeats count once. A key that the module logs too keeps the
     module's value, with a warning.
 
+    With ``worst``, each evaluation writes ``val_worst.csv`` or ``test_worst.csv`` over the last, in
+    the logger's folder or else the trainer's ``default_root_dir``. It has each item's errors,
+    reference, hypothesis, greedy reading, dataloader and id, guarded as by `Report.to_csv`.
+    TensorBoard and Weights & Biases get the table too. The sanity check, whose rates Lightning
+    discards, decodes 1-best with a beam.
+
+    Under DDP, ``limit_val_batches`` and ``drop_last`` apply to each process, so the items are not
+    those that one process would see. Processes may have different numbers of batches, and a share
+    of an ``IterableDataset`` may be empty. A loader of length 0 takes Lightning's
+    ``allow_zero_length_dataloader_with_multiple_devices``, which the callback supports in
+    ``validate`` and ``test``, and refuses in ``fit``.
+
     Args:
         decoder: The decoder to evaluate.
         extract: For a step that returns something else: makes the dict from ``(outputs, batch)``.

@@ -1,4 +1,11 @@
-"""Finds the items that a distributed sampler repeats to give all processes equally many."""
+"""Finds the items that a distributed sampler repeats to give all processes equally many.
+
+It finds them with shuffling, with a sampler that Lightning wraps, and where ``collate_fn`` sorts
+the batch. It cannot, and the callback warns, with a batch sampler or a distributed sampler of the
+user's own, with ``in_order=False``, with a ``CombinedLoader`` that is not sequential, and where a
+step takes ``dataloader_iter`` or returns another number of items than its batch has. It cannot see
+the repeats in an ``IterableDataset`` at all.
+"""
 
 import math
 from collections.abc import Sequence, Sized

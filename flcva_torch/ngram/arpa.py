@@ -1,4 +1,23 @@
-"""Reads an ARPA file a block at a time. The C++ library parses the n-gram lines."""
+r"""Reads an ARPA file a block at a time. The C++ library parses the n-gram lines.
+
+Files are read as KenLM, SRILM, IRSTLM and Sphinx write them:
+
+- Text before \data\ or after \end\ is ignored. Fields are parted by tabs or spaces, and there may
+  be padding, blank lines and n-grams in any order.
+- The text is UTF-8 with or without a byte-order mark, or UTF-16 with one, with any line ends. A
+  word that is not UTF-8 is kept with its bytes escaped, with a warning.
+- <S>, </S> and <UNK> are the same as in lower case. <unk> need not be among the 1-grams.
+- A missing back-off weight is 0, and one at the highest order is ignored.
+- An n-gram whose prefix or suffix was pruned is used. The missing one gets its backed-off
+  probability.
+- A value below -100 counts as -100, and a log probability from 0 to 0.01 as 0.
+- Of an n-gram that is listed twice, the first is used, with a warning.
+
+Anything else is an error that gives the line: a file that ends early, a section with another number
+of n-grams than announced, a wrong number of fields, a back-off weight above 100, a word that is not
+among the 1-grams, 1-grams without <s> or </s>, an order above 10, 2³¹ - 1 n-grams or more, or a
+line of over 2 MiB.
+"""
 
 import codecs
 import gzip

@@ -1,4 +1,10 @@
-"""Finds a model's word for one that it has in another letter case or normal form."""
+"""Finds a model's word for one that it has in another letter case or normal form.
+
+A word that is not found even so is <unk>. Where a file lacks that or makes it impossible, at log10
+-98 or lower, the search gives it the 1-gram probability of the median of the words that are
+possible. That does not stand in where a longer n-gram predicts <unk>, and back-off weights apply in
+every case.
+"""
 
 import unicodedata
 from collections.abc import Callable, Sequence

@@ -1,4 +1,22 @@
-"""Opens KenLM's binary files. The C++ library knows their layout."""
+"""Opens KenLM's binary files. The C++ library knows their layout.
+
+It reads version 5 of the format: probing, with or without rest costs (-r), and trie, with or
+without quantising (-q, -b) and pointer compression (-a). The words of a probing model are in the
+ARPA file's order, and those of a trie in the order of their hashes. As in ARPA files, a value below
+-100 counts as -100, and a word that is not UTF-8 is escaped. </s> or <s> may be listed more than
+once, as Hugging Face's recipe makes it, and the entry that KenLM finds is used.
+
+One difference from KenLM is known. Where pruning took an n-gram's suffix, build_binary puts it
+back. In a tiny trie KenLM can overlook that entry, while we always use it. The scores then differ
+by the entry's rounding, if the trie is quantised.
+
+These are refused, each by name: a file that is truncated or unfinished, has no vocabulary (-v) or
+no sentence marks (-s), or lists a word twice; another version, a big-endian file, an order above
+10, or a trie of 2³¹ - 1 n-grams or more; and a file whose sizes, hashes, pointers, sort order or
+weights do not agree. The format has no checksum, so a weight that was changed to a plausible one
+cannot be noticed, and of a mapped file's hash tables only a sample is checked. Whatever a file
+holds, every look-up stays within it, ends, and gives a finite score.
+"""
 
 import gzip
 import io

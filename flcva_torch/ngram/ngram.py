@@ -40,8 +40,12 @@ class NGram:
     def from_file(cls, path: str | os.PathLike[str]) -> NGram:
         """Reads an ARPA file, a KenLM binary or a saved model, told apart by content.
 
-        A large binary of KenLM's probing kind is used in place. It may be renamed or deleted
-        meanwhile, but not written to.
+        A probing binary of over 32 MiB is mapped into memory, so processes share one copy. It may
+        be renamed, deleted or replaced by renaming meanwhile, though Windows may refuse that. If it
+        is written to, or its time is set, the model's next use raises a `RuntimeError`. If it is
+        cut short during a call or under a compiled program, or its disk fails, the system ends the
+        process, as with KenLM. A pickled copy of the model does not depend on the file. No other
+        file is used after this returns.
 
         Raises:
             ValueError: The file is truncated, altered, in another format or has no vocabulary.
@@ -78,6 +82,18 @@ class NGram:
     ) -> NGram:
         """Estimates an interpolated modified Kneser-Ney model, as KenLM's ``lmplz`` does.
 
+        A file is plain or gzipped Unicode. For any other, pass ``open(path, encoding=...)``. An
+        empty sentence counts too. Any white space parts words, where ``lmplz`` takes only ASCII's.
+        A first ``<s>`` and a last ``</s>`` are dropped, and elsewhere they are an error. ``<unk>``
+        counts as the unknown word. An order with too few counts to estimate its discounts, as is
+        usual for single characters, gets 0.5, 1 and 1.5, as with ``lmplz --discount_fallback``.
+
+        With ``alphabet``, every token but the blank is in the vocabulary, and ``prune`` removes
+        none. A run of white space is one ``<space>``, with none at a sentence's ends. Words follow
+        each other directly if the alphabet has no space, or has subwords and no separator.
+        Characters that it cannot spell are left out with a warning, or are an error if they are
+        most of the text.
+
         Args:
             sentences: Strings, or the path of a text file with a sentence on each line.
             order: The length of the longest n-grams.
@@ -103,6 +119,9 @@ class NGram:
         """Interpolates models linearly, as one back-off model over all their words.
 
         A word takes the form that it has in the largest vocabulary, whatever its letter case.
+
+        Each n-gram that any of them lists gets the weighted sum of their probabilities, and
+        back-off weights make each history sum to 1.
 
         Args:
             models: Of any orders.
@@ -142,7 +161,13 @@ class NGram:
         envelope.write(path, KIND, version_of(self._model), pack(self._model), {})
 
     def to_arpa(self, path: str | os.PathLike[str]) -> None:
-        """Writes the model, in one step, as an ARPA file. A name that ends in .gz is gzipped."""
+        """Writes the model, in one step, as an ARPA file. A name that ends in .gz is gzipped.
+
+        Reading it gives the same scores. KenLM reads it too, but for order 1 or one above what it
+        was compiled for. It has what reading added: a missing ``<unk>`` at log10 -100, and missing
+        prefixes at their backed-off probability. N-grams that no sentence can have, such as those
+        that go on after ``</s>``, are left out.
+        """
         write_arpa(path, self._model)
 
     @property

@@ -1,4 +1,13 @@
-"""Which word of a model over tokens stands for each column of an alphabet."""
+"""Which word of a model over tokens stands for each column of an alphabet.
+
+A model's words show which convention it follows. A token is its own word, with its ▁ or ## if it is
+a subword, and an alphabet of one letter case is matched in the case that the model prefers. Between
+words stands the first of `_SPACE_WORDS`, or the alphabet's own separator. One that could be a plain
+character must be among the model's likeliest quarter of words. With none, there is a warning, and
+separators cost nothing. Subwords need none, unless the alphabet has a separator.
+
+NeMo instead writes token i as chr(i + 100), the separator too, and its blank must be last.
+"""
 
 import re
 import unicodedata

@@ -1,4 +1,12 @@
-"""An alphabet as the characters that its tokens write."""
+"""An alphabet as the characters that its tokens write.
+
+A class stands for those of its characters that the alphabet has. A character also matches its
+parts: é and [à-ü] match e and a combining accent, and [가-힣] matches jamo. A class that matches
+each of the parts, as . does, counts each as a character.
+
+Byte pieces write ASCII, and the characters that a pattern names, alone or in a range. A class such
+as . or [^a] does not reach all others, so those must be named, as in [a-zÀ-ÿ].
+"""
 
 import functools
 import itertools

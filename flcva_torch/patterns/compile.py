@@ -1,4 +1,17 @@
-"""Compiles patterns, and unknown words, into the automata that the search reads."""
+"""Compiles patterns, and unknown words, into the automata that the search reads.
+
+A string that several patterns match takes the heaviest, and of equals the first given. Against a
+listed word or a hotword it wins only if it is heavier, and against an unknown word if it is no
+lighter. Free tokens may stand around it and in it, so with a free hyphen, the readings -5 and 5 of
+``-?[0-9]`` are different words in the same text.
+
+In word mode a space in a pattern is the separator. There may be any number around the word, but its
+own text neither starts nor ends with one.
+
+The limits are 100,000 characters in the expressions and as many parts with repeats written out,
+about 4,000 different classes, or fewer if they or the alphabet hold thousands of characters, 65,536
+states, 2,097,152 arcs and 16,777,216 steps to compile.
+"""
 
 import itertools
 import re

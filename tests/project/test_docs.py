@@ -1,7 +1,8 @@
 """The manual's code runs, and its links and paths lead somewhere.
 
 A page's Python blocks run in order, in one namespace, in a folder that has only `examples`. An
-`output` block is what the Python block before it must print.
+`output` block is what the Python block before it must print. A `py` block is a fragment, or needs
+more than the quick tests have.
 """
 
 import contextlib
@@ -30,7 +31,7 @@ def pages_with_code():
             yield pytest.param(page, id=page.name, marks=marks)
 
 
-def run_page(page, monkeypatch):
+def run_page(page, monkeypatch, languages=("python",)):
     text = page.read_text("utf-8")
     blocks = list(BLOCK.finditer(text))
     assert 2 * len(blocks) == text.count("```"), "a block is not closed"
@@ -39,7 +40,7 @@ def run_page(page, monkeypatch):
     printed = io.StringIO()
     for block in blocks:
         language, content = block[2], textwrap.dedent(block[3])
-        if language == "python":
+        if language in languages:
             padding = "\n" * text.count("\n", 0, block.start(3))  # Errors name the page's own line.
             with contextlib.redirect_stdout(printed := io.StringIO()):
                 exec(compile(padding + content, str(page), "exec"), vars(module))
@@ -71,6 +72,20 @@ def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     run_page(page, monkeypatch)
+
+
+@pytest.mark.slow
+def test_the_readmes_blocks_for_lightning_and_the_hub_run_too(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    run_page(ROOT / "README.md", monkeypatch, ("python", "py"))
+
+
+def test_the_manual_stays_short_enough_to_finish():
+    words = {page.stem: len(page.read_text("utf-8").split()) for page in PAGES}
+    assert words.pop("benchmarks") <= 3_500
+    del words["architecture"], words["development"]  # These are not for users.
+    assert sum(words.values()) <= 20_000
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,4 +1,9 @@
-"""Estimating an n-gram model from text."""
+"""Estimating an n-gram model from text.
+
+Sentences have 20 words, each drawn by itself in proportion to its count. Such a text has more
+distinct n-grams than a real one. lmplz gets 2 GB, its own threads and the text already cut into
+tokens.
+"""
 
 import shutil
 import subprocess

@@ -1,4 +1,8 @@
-"""A model over characters: beside flashlight's lexicon-free search, and beside a lexicon."""
+"""A model over characters: beside flashlight's lexicon-free search, and beside a lexicon.
+
+A search error is a path that another row's path beats, or ours at ``budget=256``. The two decoders
+score separators differently, so each is judged by its own rule.
+"""
 
 import itertools
 import math

@@ -1,4 +1,10 @@
-"""Decoding with an n-gram model, beside ctc-beam-decoder, flashlight-text and kaldi-decoder."""
+"""Decoding with an n-gram model, beside ctc-beam-decoder, flashlight-text and kaldi-decoder.
+
+All decoders get a 1-gram for <unk> at log10 -6.6. Each text is scored by its best alignment.
+flashlight-text takes 100 evenly spaced items, and its time is scaled to the whole set by frames.
+Our times, proofs and search errors are from all items. On subwords and on written text,
+ctc-beam-decoder solves another task, and only its time is compared.
+"""
 
 import tempfile
 from collections.abc import Callable, Iterator

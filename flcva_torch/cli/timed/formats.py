@@ -1,4 +1,13 @@
-"""Writes timed words as CTM, SRT or a Praat TextGrid."""
+r"""Writes timed words as CTM, SRT or a Praat TextGrid.
+
+Text stays text. CTM has _ for a space in a name or a phrase, and a TextGrid doubles each quote. SRT
+has no escapes, so an invisible U+2060 follows <, { and \, and stands inside --> and &amp;.
+
+A CTM lists items in the order of their names. In the other two, a word that takes no frames joins
+its neighbour. Free tokens that stand alone are timed words too, if they hold a digit or a letter,
+and the named wildcard is not. A stop ends no subtitle after an initial, after a contraction such as
+Mrs, or before lower case.
+"""
 
 import re
 import unicodedata

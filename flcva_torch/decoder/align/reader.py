@@ -1,4 +1,16 @@
-"""Reads a word as people write it, with capitals and punctuation, into a graph of spellings."""
+"""Reads a word as people write it, with capitals and punctuation, into a graph of spellings.
+
+- A letter case or an accent that the alphabet lacks gives the letter that it has. Where the frames
+  plainly show another letter case than the text, each word may be in any case.
+- Punctuation around a word, or an apostrophe, is passed over if the alphabet lacks it. It is
+  optional if the frames plainly have less of it than the text.
+- Inside a word, as in well-known, it parts pieces that may have a separator between them. Alone, it
+  is a word that takes no frames and has confidence 1.
+- A word in brackets, such as [applause], takes frames only if it fits them better than leaving it
+  out.
+- Markup that the alphabet cannot spell, such as <i>, is passed over.
+- A pronunciation dictionary may list the parts of an elision or a possessive, as in l'homme.
+"""
 
 import contextlib
 import itertools
@@ -33,7 +45,7 @@ class Leeway(NamedTuple):
 
 
 class Reader:
-    """Finds the token sequences that may stand for a word. docs/alignment.md has the rules."""
+    """Finds the token sequences that may stand for a word."""
 
     def __init__(self, alphabet: Alphabet, lexicon: Lexicon | None, network: torch.Tensor) -> None:
         self._alphabet = alphabet

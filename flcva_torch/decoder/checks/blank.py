@@ -1,4 +1,10 @@
-"""Warns when a decoder's first frames plainly contradict its alphabet's blank."""
+"""Warns when a decoder's first frames plainly contradict its alphabet's blank.
+
+That takes a column which stands between the other tokens at least twice as often as any rival, and
+clearly wins a third of the frames. At least 32 frames are needed, from one call or several, and in
+practice a line of text or a few words. Decoders from ``replace`` share the check. HMMs and compiled
+or exported calls have none.
+"""
 
 import math
 from collections.abc import Iterable

@@ -1,4 +1,8 @@
-"""Warns when a decoder's first frames plainly and often hold what it cannot write."""
+"""Warns when a decoder's first frames plainly and often hold what it cannot write.
+
+It reads the first 300 words that the network is sure of, and warns from 8 of them and 8%. Calls
+with hotwords or candidates are not read.
+"""
 
 import re
 import unicodedata

@@ -1,4 +1,18 @@
-"""A new hotword of several words is one path, but scores as they would one after another."""
+"""A new hotword of several words is one path, but scores as they would one after another.
+
+- The language model keeps its words as the next word's history.
+- A word of it that is not listed weighs as a new hotword does, and pays no penalty for being
+  unknown.
+- In word mode it weighs as one new word. One that the lexicon lists, or a candidate, is one word in
+  every way.
+- In sequence mode, a lexicon's ``spell`` is asked for each of its words, and with no separator they
+  may follow each other directly.
+- With pronunciations, listed words are accepted in each combination of theirs, up to 16,384.
+- It gains across a separator that was read twice, if it was given as a string and is spelled by its
+  letters. One of over four words may have one such gap.
+- With ``spaces=False`` it needs no spaces: a hotword that can be cut into listed words is a phrase
+  of the fewest.
+"""
 
 import itertools
 from collections.abc import Mapping, Sequence

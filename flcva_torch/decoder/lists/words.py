@@ -1,4 +1,10 @@
-"""Spells hotwords or candidates. A word weighs what it does in the lexicon, plus a bonus."""
+"""Spells hotwords or candidates. A word weighs what it does in the lexicon, plus a bonus.
+
+Strings are folded and get case variants as the lexicon's words do, and empty ones are skipped. One
+with an accent or a hyphen that the alphabet lacks is said without it, and comes back as written.
+Where unknown words are allowed, one mark such as a comma may touch a hotword. More take
+``free_tokens``.
+"""
 
 import itertools
 import re

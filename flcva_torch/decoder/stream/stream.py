@@ -88,7 +88,16 @@ class Stream:
 
     @untraced
     def partial(self) -> list[Hypothesis]:
-        """What `finish` would return now. `Hypothesis.stable` says which words will stay."""
+        """What `finish` would return now. `Hypothesis.stable` says which words will stay.
+
+        It searches the frames since the last window again: up to about 200, or 600 with ``nbest``
+        above 1. The last four words stay open, and any before them that the search's tokens still
+        disagree on. With a language model or ``beam``, words become stable every 128 frames, or
+        every 512 with ``nbest`` above 1, and the search goes back past one only if too few
+        hypotheses fit. With neither, or with no budget, the exact result comes first: if a far
+        later frame overturns a stable word, as one very long word can, the stream corrects it and
+        warns.
+        """
         try:
             if self._finished and not self._extras.lists:
                 self._search.text_check.see_batch(self._tensor[:, : self._length], NO_LONGS)
