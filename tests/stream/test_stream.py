@@ -175,6 +175,6 @@ def test_an_interrupted_partial_loses_no_words(monkeypatch):
     stream = small_decoder().stream()
     stream.push(said(LETTERS, "ab|___" * 30)[0])
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr("flcva_torch.decoder.stream.continued", lambda *_: 1 / 0)
+        patch.setattr("flcva_torch.decoder.stream.stream.continued", lambda *_: 1 / 0)
         stream.partial()
     assert stream.finish()[0].text.split() == ["ab"] * 30
