@@ -1,6 +1,6 @@
 """Tells a table's column of counts from its ranks, row numbers and other numbers.
 
-Without a heading, the counts are the only column of numbers that are not ranks. Ranks and row
+Unless named, the counts are the only column of numbers that are not ranks. Ranks and row
 numbers show in a heading such as "rank" or "id", or in counting up by one. If there are no other
 numbers and weights are asked for, that is an error.
 

@@ -1,10 +1,10 @@
 """Reads tables of words and counts, as scripts and spreadsheets write them.
 
-A header finds the columns by name. Without one, the words are the first column of text. If that is
-not headed "word" and another has at least half as many again that differ, there is a warning.
-Titles above a header, a total in the last row, and the row numbers that R and pandas write are
-dropped. So is pandas's header for unnamed columns, ``0,1`` or ``0``. Above a row that has only
-numbers it is a word, with a warning.
+A header finds the columns by name. Where it names none, the words are the first column of text,
+with a warning if another has at least half as many again that differ. Titles above a header, a
+total in the last row, and the row numbers that R and pandas write are dropped. So is pandas's
+header for unnamed columns, ``0,1`` or ``0``. Above a row that has only numbers it is a word, with a
+warning.
 
 Counts such as 1.200 beside 30 are an error, if weights are asked for.
 """

@@ -46,9 +46,7 @@ class Weights:
         charge here is by length, at rates that were fitted to match its word error. They hold
         for input that is pruned as pyctcdecode's is.
 
-        In pyctcdecode a name that was heard clearly survives any penalty, so weights that were
-        tuned there are too strong without that pruning. A subword counts as the mean number of
-        letters in the pieces that continue a word.
+        A subword counts as the mean number of letters in the pieces that continue a word.
         """
         offset = max(0.0, -self.unk_score_offset)
         for_a_letter = self.alpha / 2 + offset * 0.075

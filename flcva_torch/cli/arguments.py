@@ -22,6 +22,7 @@ _TIME_MAJOR = "3-D arrays are (frames, batch, classes)"
 _FREE_TOKENS = "may stand before, after and between words"
 _NO_SPACES = "between words of Chinese, Japanese or Thai"
 _IDS = "where each line has its item's id (default: detected)"
+_WRITTEN_TEXT = "read capitals, punctuation, numbers and names. Other flags override its choices"
 _PATTERN = "a string that it matches whole may be a word. May be given several times"
 _NUMBERS = {
     "word_score": "added for each word",
@@ -204,7 +205,7 @@ def _add_timed_flags(parser: argparse.ArgumentParser) -> None:
 def _add_decoding_flags(parser: argparse.ArgumentParser) -> None:
     _add_input_flags(parser)
     add = parser.add_argument_group("decoding").add_argument
-    add("--written-text", action="store_true", help="read capitals, punctuation, numbers and names")
+    add("--written-text", action="store_true", help=_WRITTEN_TEXT)
     add("--transcripts", type=Path, metavar="FILE", help="other lines as written, to learn from")
     add("--nbest", type=_count, metavar="N", help="hypotheses for each item (default: 1)")
     add("--mode", choices=("word", "sequence"), help="(default: sequence if there is a separator)")

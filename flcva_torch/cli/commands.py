@@ -82,7 +82,7 @@ def decode(arguments: Namespace) -> None:
     items, decoder = inputs.load_items(arguments), inputs.load_decoder(arguments)
     results = (lattices.decoded if has_lattices else _decoded)(decoder, items, arguments)
     if is_timed:
-        return timed_output.write(arguments, items, results, _separator(decoder))
+        return timed_output.write(arguments, items, results, decoder.alphabet.separator)
     for number, (item, found) in enumerate(results):
         if arguments.json:
             lines = [item_json(item, found, getattr(arguments, "alternatives", None))]
@@ -102,15 +102,11 @@ def align(arguments: Namespace) -> None:
         decoder = decoder.replace(mode="sequence")
     results = _aligned(decoder, items, inputs.load_texts(arguments, items, decoder), arguments)
     if is_timed:
-        return timed_output.write(arguments, items, results, _separator(decoder))
+        return timed_output.write(arguments, items, results, decoder.alphabet.separator)
     for number, (item, found) in enumerate(results):
         words = (word for hypothesis in found for word in hypothesis.words)
         rows = (f"{number}\t{w.start}\t{w.end}\t{w.confidence:.4f}\t{w.text}" for w in words)
         print_lines([item_json(item, found)] if arguments.json else rows)
-
-
-def _separator(decoder: LexiconDecoder) -> int | None:
-    return decoder.alphabet.separator
 
 
 def _decoded(

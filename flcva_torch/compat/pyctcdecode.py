@@ -50,6 +50,10 @@ from ..ngram import NGram
 from .pyctcdecode_call import Call, single_words
 from .pyctcdecode_text import WordFrames
 
+# The default of `token_min_logp`. It is more than a way to save time: it keeps the text close to
+# what the network heard, and weights that were tuned with it are too strong without it.
+_FLOOR = TokenFloor(-5.0)
+
 _OLD_CHECKS = "flcva_torch.decoder.blank_check"
 
 
@@ -67,7 +71,7 @@ class BeamSearchDecoderCTC:
         # Labels that cannot end a word get a separator that never occurs, so the text is one word.
         ends_words = SEPARATOR in self._labels or are_subwords(self._labels)
         columns = alphabet_of(self._labels + [SEPARATOR] * (not ends_words))
-        self._decoder = LexiconDecoder(columns, mode="sequence")
+        self._decoder = LexiconDecoder(columns, mode="sequence", token_margin=_FLOOR)
         self._source: Path | None = None
         self._unigrams: Sequence[str] = ()
         self._weights = Weights()
@@ -102,6 +106,7 @@ class BeamSearchDecoderCTC:
             mode="sequence",
             lm=lm,
             allow_unknown=True,
+            token_margin=_FLOOR,
             **weights.options(self._decoder.alphabet),
         )
 
@@ -197,10 +202,9 @@ class BeamSearchDecoderCTC:
         self, token_min_logp: float, hotwords: Iterable[str] | None, hotword_weight: float
     ) -> Call:
         floor = TokenFloor(number("token_min_logp", token_min_logp, -math.inf, math.inf))
-        # This is more than a way to save time. It keeps the text close to what the network heard,
-        # and weights that were tuned with it are too strong without it.
-        if (decoder := self._decoder).token_margin != floor:
-            decoder = self._decoder = decoder.replace(token_margin=floor)
+        decoder = self._decoder
+        if decoder.token_margin != floor:
+            decoder = decoder.replace(token_margin=floor)
         bonuses = dict.fromkeys(single_words(hotwords, decoder.alphabet), hotword_weight)
         return Call(decoder, self._labels, bonuses or None)
 

@@ -2,10 +2,8 @@
 
 The rarer differences from torchaudio:
 
-- Spellings that do not end in ``sil_token``, such as word pieces and PyLaia's characters: there, a
-  word's last token lasts one frame, and may repeat the one before it with no blank. Here CTC's rule
-  holds for every token, as it does there with no lexicon. So a model may read the frames t e s s as
-  "tes", where torchaudio must pay for a fourth token and reads "test".
+- Where spellings do not end in ``sil_token``, a model may read the frames t e s s as "tes", where
+  torchaudio must pay for a fourth token and reads "test".
 - A blank inside a spelling must be emitted there, and here may be, as anywhere else. A lexicon's
   line for the blank is ignored.
 - A token that is listed twice takes the better of its columns in each frame, and goes by the first.
@@ -27,7 +25,7 @@ import math
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -70,7 +68,9 @@ class CTCDecoder:
     Attributes:
         nbest: How many hypotheses it returns. It may be set.
         blank: The blank's column.
-        tokens_dict: The tokens, with the methods that read flashlight's ``Dictionary``.
+        tokens_dict: The tokens, with the methods that read flashlight's ``Dictionary``:
+            ``get_index``, ``get_entry``, ``contains``, ``index_size``, ``entry_size``,
+            ``is_contiguous``, ``map_entries_to_indices`` and ``map_indices_to_entries``.
         word_dict: The same for the words. None with no lexicon, model or ``lm_dict``.
         lm: The `NGram`, or None.
         decoder: The `LexiconDecoder` that does the work.
@@ -87,7 +87,6 @@ class CTCDecoder:
         has_words: bool = True,
     ) -> None:
         self._decoder = decoder
-        self._lexicon = cast(Lexicon, decoder.lexicon)
         self._silence = silence
         self._sil_score = sil_score
         self._unk_word = unk_word
@@ -105,7 +104,7 @@ class CTCDecoder:
 
     @property
     def blank(self) -> int | None:
-        return self._lexicon.alphabet.blank
+        return self._decoder.alphabet.blank
 
     @property
     def decoder(self) -> LexiconDecoder:
@@ -115,12 +114,12 @@ class CTCDecoder:
 
     @cached_property
     def tokens_dict(self) -> Dictionary:
-        return Dictionary([token] for token in self._lexicon.alphabet.tokens)
+        return Dictionary([token] for token in self._decoder.alphabet.tokens)
 
     @cached_property
     def word_dict(self) -> Dictionary | None:
         if self._has_words:
-            return Dictionary.of_words(self._lexicon.words)
+            return Dictionary.of_words(self._words)
         names = [*self.tokens_dict.names, self._unk_word]
         return None if self.lm is None else Dictionary.of_words(names)
 
@@ -157,6 +156,10 @@ class CTCDecoder:
         """The tokens of these columns."""
         return self.tokens_dict.map_indices_to_entries(idxs)
 
+    @property
+    def _words(self) -> Sequence[str]:
+        return () if self._decoder.lexicon is None else self._decoder.lexicon.words
+
     def _begun(self) -> Stream:
         if self._stream is None:
             raise RuntimeError("no item has begun. Call decode_begin() first.")
@@ -165,7 +168,7 @@ class CTCDecoder:
     def _adjusted(self, emissions: torch.Tensor) -> torch.Tensor:
         """Gives a repeated token the best of its columns, and each silent frame `sil_score`."""
         emissions, twins = as_tensor("emissions", emissions), self.tokens_dict.twins
-        emissions = _listed_columns(emissions, classes := len(self._lexicon.alphabet))
+        emissions = _listed_columns(emissions, classes := len(self._decoder.alphabet))
         fits = emissions.shape[-1:] == (classes,)
         if not ((self._sil_score or twins) and fits):
             return emissions  # The decoder says what is wrong with those that do not fit.
@@ -189,7 +192,7 @@ class CTCDecoder:
         ]
 
     def _words_of(self, found: Hypothesis) -> list[str]:
-        listed = self._lexicon.words
+        listed = self._words
         return [self._unk_word if word.id is None else listed[word.id] for word in found.words]
 
 

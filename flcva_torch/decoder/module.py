@@ -39,7 +39,8 @@ class LexiconDecoder(torch.nn.Module):
     ``word_score`` and the word's weight for each word, plus ``lm_weight`` times the sentence's log
     probability. With no model and no ``beam``, every result is proved to be the best.
 
-    Each argument can be read back as an attribute. To change one, use `replace`.
+    Each argument can be read back as an attribute, and so can `alphabet`. To change one, use
+    `replace`.
 
     Args:
         lexicon: The words, and through them the alphabet. An `Alphabet` in its place means no word
@@ -78,6 +79,7 @@ class LexiconDecoder(torch.nn.Module):
     ['ba', 'ab']
     """
 
+    alphabet: Alphabet
     lexicon: Lexicon | None
     nbest: int
     mode: str
@@ -175,15 +177,6 @@ class LexiconDecoder(torch.nn.Module):
         # A plain attribute, with no buffers: the state dict, DDP and `.to()` must skip its tables.
         self._search = Search(options, earlier)
         vars(self).update(options.arguments(), lexicon=options.lexicon or None)
-
-    @property
-    def alphabet(self) -> Alphabet:
-        """The lexicon's, or the one that was given in its place."""
-        return vars(self).get("alphabet", self._search.options.alphabet)
-
-    @alphabet.setter
-    def alphabet(self, value: Any) -> None:
-        vars(self)["alphabet"] = value  # A subclass may have an attribute of its own by this name.
 
     def replace(self, **changes: Any) -> "LexiconDecoder":
         """A decoder with some arguments changed. Changing only numbers compiles nothing again.
@@ -386,6 +379,12 @@ class LexiconDecoder(torch.nn.Module):
             if value != default or name == "nbest":
                 shown.append(f"{name}={value!r}")
         return ", ".join(shown)
+
+    def __getattr__(self, name: str) -> Any:
+        # No property, because a subclass may have an `alphabet` of its own.
+        if name == "alphabet" and name not in self._modules:
+            return self._search.options.alphabet
+        return super().__getattr__(name)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in _OPTIONS:

@@ -206,12 +206,13 @@ def _patterns(given: Any) -> Patterns:
 
 def _free_tokens(given: Iterable[str], alphabet: Alphabet) -> tuple[str, ...]:
     """Those that the alphabet has, so that `string.punctuation` can be passed as it is."""
-    if isinstance(given, str) and writer_of(alphabet).columns(given):
+    columns = writer_of(alphabet).columns
+    if isinstance(given, str) and columns(given):
         return (given,)  # One token, such as "<sil>", and not its characters.
     tokens = tuple(given) if isinstance(given, Iterable) else (given,)
     if not all(isinstance(token, str) for token in tokens):
         raise TypeError(f"free_tokens must be a string or strings, not {given!r}")
-    present = tuple(token for token in dict.fromkeys(tokens) if writer_of(alphabet).columns(token))
+    present = tuple(token for token in dict.fromkeys(tokens) if columns(token))
     if tokens and not present:
         raise ValueError(f"the alphabet has none of the free_tokens {given!r}")
     return present

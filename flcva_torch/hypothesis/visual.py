@@ -49,7 +49,8 @@ class Mirrored(Timings):
 
 def in_logical_order(read: Hypothesis) -> Hypothesis:
     """A listed word moves as a whole. Other words and free tokens move character by character."""
-    passage = transcript_of(read).tail
+    transcript = transcript_of(read)
+    passage = transcript.tail
     writer, (names, ids, unknown, *_) = writer_of(passage.alphabet), passage.names
     assert writer.visual
     gaps = passage.gaps or ["", *" " * len(names)]
@@ -71,7 +72,7 @@ def in_logical_order(read: Hypothesis) -> Hypothesis:
     ]
     text = _tidy("".join([text for text, _ in line]))
     found = Hypothesis(text, read.score, read.exact, words, (timings,), read)
-    for name, indices in transcript_of(read).slots().items():
+    for name, indices in transcript.slots().items():
         found.slots[name] = [
             word for word, index in zip(words, texts, strict=True) if index in indices
         ]

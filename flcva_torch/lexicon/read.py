@@ -8,8 +8,8 @@ above 0 and at most 1.
 Rows whose words are equal once folded add their counts, and a sum of 0 stands for half the smallest
 other. A part of speech may follow a count, as in jieba's ``词典 120 n``.
 
-Where a file could be read in two ways, it is an error that asks for ``format=`` if most lines are
-like ``Route 66`` and the alphabet has digits and a space. The rest come with a warning:
+Some files could be read in two ways. If most lines are like ``Route 66``, and the alphabet has
+digits and a space, an error asks for ``format=``. These are read as follows, with a warning:
 
 - ``word`` on the first line of a plain list is kept. In a .csv or .tsv file it is a header.
 - ``Ash J`` or ``plan b`` on most lines is a word and its spelling. Names with initials that the

@@ -10,8 +10,6 @@ from .._warnings import warn
 from ..alphabet.spelling import Speller
 from .build import MAX_WEIGHT
 
-_CALLER = 4  # The stack level of the user's code, seen from `word_weights`.
-
 
 def word_weights(
     words: list[str], weights: Mapping[str, float], default: float, speller: Speller | None

@@ -210,6 +210,9 @@ class NGram:
     def negated(self) -> NGram:
         """The model with the sign of every log probability changed, in place of a negative weight.
 
+        It is for decoding and `save` only. Its scores are no probabilities, so it makes no valid
+        ARPA file or mixture.
+
         Raises:
             ValueError: It is a KenLM binary of the probing kind.
         """

@@ -4,8 +4,8 @@ A class stands for those of its characters that the alphabet has. A character al
 parts: é and [à-ü] match e and a combining accent, and [가-힣] matches jamo. A class that matches
 each of the parts, as . does, counts each as a character.
 
-Byte pieces write ASCII, and the characters that a pattern names, alone or in a range. A class such
-as . or [^a] does not reach all others, so those must be named, as in [a-zÀ-ÿ].
+Byte pieces write ASCII, and the characters that a pattern names, alone or in a range. No other
+class reaches beyond those, not even that of word characters or the dot.
 """
 
 import functools
@@ -45,14 +45,14 @@ class Characters:
         self.tokens = frozenset(texts)
         self.later_labels = [label for label, text in enumerate(texts) if text]
 
-        has_marks, has_separator = bool(writer.subword_mark), alphabet.separator is not None
+        marks_starts, has_separator = bool(writer.subword_mark), alphabet.separator is not None
         # A separator that marks the start of a subword belongs to the gap before the word.
-        needs_mark = has_marks and not has_separator
+        needs_mark = marks_starts and not has_separator
         self.first_labels = writer.word_starts if needs_mark else self.later_labels
         if has_separator:
             self.first_labels = [at for at in self.first_labels if at != alphabet.separator]
         # The space, if it stands between words. It then is never at either end of one.
-        self.boundary = self.ids.get(" ", -1) if has_marks or has_separator else -1
+        self.boundary = self.ids.get(" ", -1) if marks_starts or has_separator else -1
         # What ends every word, where subwords mark that.
         self.last = self.ids.get(" ") if writer.end_mark else None
 
@@ -62,8 +62,8 @@ class Characters:
             plain = [text.encode(errors="surrogateescape").decode("latin-1") for text in texts]
         elif self._marks:
             plain = [unicodedata.normalize("NFD", text) for text in texts]
-        self.texts = _compiled(texts, has_marks)
-        self.plain_texts = self.texts if plain == texts else _compiled(plain, has_marks)
+        self.texts = _compiled(texts, marks_starts)
+        self.plain_texts = self.texts if plain == texts else _compiled(plain, marks_starts)
 
     @functools.cached_property
     def composed(self) -> str:
@@ -92,13 +92,13 @@ def _numbered(texts: Sequence[str]) -> dict[str, int]:
     return {character: index for index, character in enumerate(sorted(set("".join(texts))))}
 
 
-def _compiled(texts: Sequence[str], has_marks: bool) -> torch.Tensor:
+def _compiled(texts: Sequence[str], marks_starts: bool) -> torch.Tensor:
     """As `LabelTexts` in csrc/search/tables/automaton.h."""
     ids, written = _numbered(texts), [text for text in texts if text]
     compiled: torch.Tensor = ops.compile_texts(
         tensor(list(itertools.accumulate(map(len, texts), initial=0)), np.int32),
         tensor([ids[character] for character in "".join(texts)], np.int32),
-        ids.get(" ", -1) if has_marks else -1,
+        ids.get(" ", -1) if marks_starts else -1,
         len(set(written)) < len(written) or any(len(text) > 1 for text in written),
     )
     return compiled

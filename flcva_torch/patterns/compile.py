@@ -66,12 +66,12 @@ def compile_patterns(patterns: Patterns, alphabet: Alphabet, with_spaces: bool) 
 
 def compile_unknown(alphabet: Alphabet, gaps: Collection[int]) -> torch.Tensor:
     """Any string that holds no gap and no start of another word."""
-    characters = characters_of(alphabet)
+    characters, writer = characters_of(alphabet), writer_of(alphabet)
     nodes = Nodes(characters, with_spaces=True)
     nodes.add_any_string()
     first, later = (
         [label for label in labels if label not in gaps]
-        for labels in (writer_of(alphabet).word_starts, writer_of(alphabet).word_continuations)
+        for labels in (writer.word_starts, writer.word_continuations)
     )
     return _automaton(nodes, [0.0], characters, -1, first, later)[0]
 

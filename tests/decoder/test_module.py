@@ -274,3 +274,5 @@ def test_a_decoder_has_its_alphabet_unless_a_subclass_sets_its_own():
     assert decoder.replace(lexicon=Alphabet("-cd")).alphabet == Alphabet("-cd")
     decoder.alphabet = "mine"
     assert pickle.loads(pickle.dumps(decoder)).replace(nbest=2).alphabet == "mine"
+    decoder.alphabet = embedding = torch.nn.Embedding(3, 2)
+    assert decoder.alphabet is embedding

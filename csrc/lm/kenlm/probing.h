@@ -103,6 +103,7 @@ class ProbingModel {
 
   // Where the file gives the unknown word no probability, it has that of the median real word.
   // A partial state needs the `ceilings`, and gives at least what any of its histories does.
+  // It is tighter where the file marks an n-gram as one that no longer n-gram ends in.
   Step step(const State& state, int32_t word, const Ceilings* ceilings = nullptr) const {
     const uint32_t id = numbering_.file_id(word);
     const uint8_t* weights = unigram_weights(id);

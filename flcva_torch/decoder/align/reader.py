@@ -23,6 +23,7 @@ import numpy as np
 import torch
 
 from ...alphabet import Alphabet
+from ...alphabet.alphabet import writer_of
 from ...alphabet.folding import APOSTROPHES
 from ...alphabet.spelling import Unspellable, speller_for
 from ...alphabet.spelling_graph import SpellingGraph, chain, graph_at, graph_of, shortest_path
@@ -48,7 +49,7 @@ class Reader:
     """Finds the token sequences that may stand for a word."""
 
     def __init__(self, alphabet: Alphabet, lexicon: Lexicon | None, network: torch.Tensor) -> None:
-        self._alphabet = alphabet
+        self._alphabet, self._writer = alphabet, writer_of(alphabet)
         self._table = table = None if lexicon is None else word_table_of(lexicon)
         self._speller, self._network = table.speller if table else speller_for(alphabet), network
         # A lexicon that spells by letters knows no other spellings than the speller does.
@@ -63,7 +64,7 @@ class Reader:
 
         `as_read` is the word without markup, or in visual order the text that is read in its place.
         """
-        word = word if self._speller.writer.visual else as_read
+        word = word if self._writer.visual else as_read
         word_id = self.find(word)
         if word_id is None and (bare := _without_punctuation(word)[1]) != word:
             word_id = self.find(bare)
@@ -77,7 +78,7 @@ class Reader:
         return word_id, [field for arc in (_arcs([ways]) if ways else ()) for field in arc]
 
     def is_token(self, text: str) -> bool:
-        return len(text) > 1 and bool(self._speller.writer.columns(text))
+        return len(text) > 1 and bool(self._writer.columns(text))
 
     def has_reading(self, word: str) -> bool:
         try:
@@ -134,9 +135,7 @@ class Reader:
                 return [*self._tokens(before), *clitics, *self._tokens(after)]
         if word.isalpha() or self.find(word) is not None:
             return [spellings] if (spellings := self._by_letters(word)) else []
-        if (columns := self._speller.writer.columns(word)) and not self._speller.writer.text(
-            columns
-        ):
+        if (columns := self._writer.columns(word)) and not self._writer.text(columns):
             return self._tokens([word])  # A token that writes nothing, such as <unk> or [noise].
         pieces = "".join([" " if self._is_break(c) else c for c in word]).split()
         if pieces == [word]:
@@ -173,7 +172,7 @@ class Reader:
         if word in forms:
             return [each for each, form in zip(spellings, forms, strict=True) if form == word]
         # If the lexicon spells it by its letters, the alphabet may have the case that was written.
-        by_letters = self._speller.writer.text(shortest_path(spellings[0])).strip() == name
+        by_letters = self._writer.text(shortest_path(spellings[0])).strip() == name
         return [*spellings, *(self._by_letters(word) if by_letters else ())]
 
     def _by_letters(self, word: str) -> list[SpellingGraph]:
@@ -202,7 +201,7 @@ class Reader:
     def _tokens(self, tokens: Sequence[str]) -> Parts:
         """Those that the alphabet has."""
         separator = self._alphabet.separator
-        found = ([c for c in self._speller.writer.columns(t) if c != separator] for t in tokens)
+        found = ([c for c in self._writer.columns(t) if c != separator] for t in tokens)
         return [[chain([column]) for column in columns] for columns in found if columns]
 
     def _is_break(self, character: str) -> bool:

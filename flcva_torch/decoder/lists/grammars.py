@@ -19,16 +19,17 @@ from .spellings import ListSpeller, Spellings, joined
 def spell_grammar(options: Options, tables: Tables, name: str, grammar: Grammar) -> Source:
     """As candidates its words weigh 0. As hotwords they weigh what they do in the lexicon."""
     lexicon, automaton, are_hotwords = options.lexicon, automaton_of(grammar), name == "hotwords"
+    table = options.word_table
     if are_hotwords and options.hotword_bonus < 0:
         raise ValueError("a Grammar can only favour words, so hotword_bonus must be 0 or more")
     terms = list(automaton.terms)
     indices = [index for index, term in enumerate(terms) if not isinstance(term, re.Pattern)]
     written = {index: _text(terms[index]) for index in indices}
-    folded = dict(zip(indices, options.word_table.fold_all(list(written.values())), strict=True))
+    folded = dict(zip(indices, table.fold_all(list(written.values())), strict=True))
     new: dict[str, int] = {}
     ids = np.zeros(len(terms), np.int32)
     for index, text in folded.items():
-        word_id = options.word_table.find_any_case(text)
+        word_id = table.find_any_case(text)
         ids[index] = new.setdefault(text, len(lexicon) + len(new)) if word_id is None else word_id
 
     speller = ListSpeller(options, tables, lexicon)
@@ -44,7 +45,7 @@ def spell_grammar(options: Options, tables: Tables, name: str, grammar: Grammar)
         text = written[index]
         # Among other words, only one that is written as a name keeps its own letter case.
         if case or (are_hotwords and (text.islower() or text.isupper())):
-            text = options.word_table.folding.case_variant(folded[index], case)
+            text = table.folding.case_variant(folded[index], case)
         shown.append(text)
         read_as[form] = terms[index]
 
@@ -74,17 +75,15 @@ def _spellings(
     ids: np.ndarray,
 ) -> Spellings:
     """Their owners are the terms' indices."""
-    lexicon, parts = options.lexicon, []
+    lexicon, by_letters, parts = options.lexicon, options.word_table.by_letters, []
     plain = [index for term, index in automaton.terms.items() if isinstance(term, str)]
     for number, small in enumerate(automaton.lexicons):
         indices = [automaton.terms[number, word] for word in small.words]
-        if (
-            options.word_table.by_letters
-        ):  # Its tokens stand among letters, so they must be letters.
+        if by_letters:  # Its tokens stand among letters, so they must be letters.
             parts.append(speller.as_letters(small, "a slot").of(indices))
         else:
             parts.append(speller.of_lexicon(small, range(len(small)), "a slot").of(indices))
-    listed = [] if options.word_table.by_letters else [i for i in plain if ids[i] < len(lexicon)]
+    listed = [] if by_letters else [i for i in plain if ids[i] < len(lexicon)]
     parts.append(speller.listed(ids[listed].tolist()).of(listed))
     new = sorted(set(plain) - set(listed))
     try:

@@ -37,21 +37,21 @@ NO_PHRASES = Phrases({}, (), {})
 
 
 def find_phrases(options: Options, new_words: Sequence[str]) -> Phrases:
-    lexicon = options.lexicon
-    ids = {text: word_id for word_id, text in enumerate(new_words, len(lexicon))}
+    table = options.word_table
+    ids = {text: word_id for word_id, text in enumerate(new_words, table.size)}
     others: list[str] = []
 
     def id_of(text: str) -> int:
-        if (listed := options.word_table.find_folded(text)) is not None:
+        if (listed := table.find_folded(text)) is not None:
             return listed
         if text not in ids:
-            ids[text] = len(lexicon) + len(new_words) + len(others)
+            ids[text] = table.size + len(new_words) + len(others)
             others.append(text)
         return ids[text]
 
     words = {
-        phrase_id: list(map(id_of, options.word_table.fold_all(parts)))
-        for phrase_id, text in enumerate(new_words, len(lexicon))
+        phrase_id: list(map(id_of, table.fold_all(parts)))
+        for phrase_id, text in enumerate(new_words, table.size)
         if len(parts := words_of(options, text)) > 1
     }
     return Phrases(words, others, as_unknown(options, {ids[text]: text for text in others}))
@@ -78,18 +78,18 @@ def as_shown(options: Options, text: str) -> str:
 
 def writings(options: Options, text: str) -> list[str]:
     """The texts to spell for a new hotword. Its words are parted as those of a sequence may be."""
-    lexicon, words = options.lexicon, words_of(options, text)
+    alphabet, table, words = options.alphabet, options.word_table, words_of(options, text)
     if len(words) < 2 or options.mode == "word":
         return [text]
     spaced = " ".join(words)
-    if not options.word_table.by_letters:
+    if not table.by_letters:
         return [spaced]
     ways = [text, spaced]
     if not options.needs_separators:
-        ways.append(without_spaces(spaced, lexicon.alphabet))
-    if lexicon.alphabet.separator is not None and not writer_of(lexicon.alphabet).subword_mark:
+        ways.append(without_spaces(spaced, alphabet))
+    if alphabet.separator is not None and not writer_of(alphabet).subword_mark:
         ways += _with_doubled_gaps(words)
-    has_space = " " in options.word_table.speller.characters
+    has_space = " " in table.speller.characters
     return [way for way in dict.fromkeys(ways) if has_space or " " not in way]
 
 

@@ -1,7 +1,6 @@
 """Spells hotwords or candidates. A word weighs what it does in the lexicon, plus a bonus.
 
-Strings are folded and get case variants as the lexicon's words do, and empty ones are skipped. One
-with an accent or a hyphen that the alphabet lacks is said without it, and comes back as written.
+Strings are folded and get case variants as the lexicon's words do, and empty ones are skipped.
 Where unknown words are allowed, one mark such as a comma may touch a hotword. More take
 ``free_tokens``.
 """
@@ -77,9 +76,8 @@ class _Words:
             for word, i in zip(small.words, found, strict=True)
         ]
         bonuses: dict[int, float] = {}
-        for word_id, bonus in zip(
-            ids, word_table_of(small).readings.heaviest().tolist(), strict=True
-        ):
+        heaviest = word_table_of(small).readings.heaviest().tolist()
+        for word_id, bonus in zip(ids, heaviest, strict=True):
             bonuses[word_id] = max(bonus, bonuses.get(word_id, bonus))
         own = own._replace(forms=np.maximum(own.forms, forms[own.owners])).of(ids)
         own = own._replace(weights=own.weights + self._tables.weights_of(own.owners))
