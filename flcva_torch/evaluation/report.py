@@ -124,7 +124,9 @@ class Report:
         edits = self.substitutions, self.deletions, self.insertions
         interval = "word error {:.2%} to {:.2%}".format(*self.wer_interval)
         if self.greedy_wer is not None:
-            interval += ", less greedy's {:+.2%} to {:+.2%}".format(*self.difference())
+            interval += "; its difference from greedy's {:+.2%} to {:+.2%}".format(
+                *self.difference()
+            )
         confusions = self.confusions.most_common(_SHOWN)
         unlisted = self.out_of_vocabulary
         details = {

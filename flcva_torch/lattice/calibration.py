@@ -48,20 +48,28 @@ class Calibration:
     scale: float
     words: int
     _weights: tuple[float, ...]
-    _steps: tuple[tuple[float, float], ...]  # Rising thresholds, with their rising precisions.
+    # Rising thresholds, with their rising precisions and the number of words that reach each.
+    _steps: tuple[tuple[float, float, int], ...]
     _settings: tuple[tuple[str, str], ...]  # Of its decoder.
 
     def threshold(self, precision: float) -> float:
         """The least probability at which the words accepted in its batches were right that often.
 
-        If there is none, it warns and returns infinity, which accepts nothing.
+        If there is none, it warns and returns infinity, which accepts nothing. It also warns if
+        under a tenth of the words reach it, since so few may be right by chance.
         """
         if isinstance(precision, bool) or not hasattr(precision, "__float__"):
             raise TypeError(f"precision must be a number, not {precision!r}")
         if not 0 <= precision <= 1:
             raise ValueError(f"precision must be from 0 to 1, such as 0.98, not {precision}")
-        for least, reached in self._steps:
+        for least, reached, accepted in self._steps:
             if reached >= precision:
+                if 10 * accepted < self.words:
+                    warn(
+                        f"only {accepted:,} of the {self.words:,} words reach a precision of "
+                        f"{precision:.2%}, so this threshold accepts few and is not reliable. If "
+                        "letter case or punctuation should not count, calibrate with normalize=."
+                    )
                 return least
         warn(
             f"no threshold gave a precision of {precision:.2%}; the highest was "
@@ -92,7 +100,9 @@ class Calibration:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         scale, weights = float(state["scale"]), tuple(map(float, state["weights"]))
-        steps = tuple((float(least), float(reached)) for least, reached in state["steps"])
+        steps = tuple(
+            (float(least), float(reached), int(n)) for least, reached, n in state["steps"]
+        )
         if not (
             0 < scale <= 1 and steps and np.isfinite(weights).sum() == len(weights) == _NUM_FEATURES
         ):
@@ -165,10 +175,12 @@ def _newton(features: np.ndarray, right: np.ndarray) -> np.ndarray:
     return weights
 
 
-def _steps(probabilities: np.ndarray, right: np.ndarray) -> tuple[tuple[float, float], ...]:
+def _steps(probabilities: np.ndarray, right: np.ndarray) -> tuple[tuple[float, float, int], ...]:
     """The thresholds that are more precise than every lower one."""
     order = np.argsort(probabilities)
     ranked, firsts = np.unique(probabilities[order], return_index=True)
-    precisions = right[order][::-1].cumsum()[::-1][firsts] / (len(right) - firsts)
+    accepted = len(right) - firsts
+    precisions = right[order][::-1].cumsum()[::-1][firsts] / accepted
     is_step = np.diff(np.maximum.accumulate(precisions), prepend=-1) > 0
-    return tuple(zip(ranked[is_step].tolist(), precisions[is_step].tolist(), strict=True))
+    columns = (each[is_step].tolist() for each in (ranked, precisions, accepted))
+    return tuple(zip(*columns, strict=True))

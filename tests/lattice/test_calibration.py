@@ -61,6 +61,16 @@ def test_the_threshold_is_the_least_that_reaches_a_precision(precision):
     assert own.threshold(precision) == min(reaching)
 
 
+def test_a_threshold_that_few_words_reach_warns():
+    frames, _, texts = overconfident(0, 1000)
+    own = calibrate(DECODER, [(frames[:, 3:], None, [text[3:] for text in texts])])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        usual = own.threshold(0.8)
+    with pytest.warns(UserWarning, match=r"only \d\d? of the 1,000 words reach .* normalize="):
+        assert usual < own.threshold(0.99) < 1
+
+
 def test_a_precision_that_no_threshold_reaches_accepts_nothing():
     frames = said(ALPHABET, "ab").expand(60, -1, -1)
     own = calibrate(DECODER, [(frames, None, ["ab", "ac"] * 30)])

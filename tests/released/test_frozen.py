@@ -9,7 +9,7 @@ HERE = Path(__file__).parent
 DIGESTS = {
     "4ba20c9": "4f076eac8265728d69b6e74154870bb250fa09652af09ba7b1ff72424a884795",
     "eed4155": "3b3ce8346762d552ae7ff376af740b2a65f8dd82809faa5d7ee27edd3ee0c46a",
-    "0.2.0": "c172d723a1720af05d3fc9e3bec299421da9937bb7567b0db1e9e09441a754df",
+    "0.2.0": "313ec39f79d76ddd4ea49413a97040d7edde40a1beb5cda1baf24b03b4cc5535",
 }
 
 
