@@ -34,17 +34,24 @@ Request::Request(const Tables& tables, const Settings& settings, int64_t nbest, 
               .lm_weight = settings.lm_weight,
               .lm_sentence_marks = settings.lm_sentence_marks != 0,
               .cut = {settings.token_margin, settings.token_floor}};
-  if (tables.token_lm.empty()) return;
-  token_lm_ = {tables.token_lm, unpack<BasicTokenTables<Span>>(tables.token_tables)};
-  scoring_.token_lm = &*token_lm_;
-  scoring_.token_lm_weight = settings.token_lm_weight;
-  // A label may bring a separator with it.
-  const double highest = settings.token_lm_weight * token_lm_->tables.model.highest_log_prob;
-  if (highest > 0) scoring_.label_ceiling = on_grid(2 * highest + kMargin);
+  if (!tables.token_lm.empty()) {
+    token_lm_ = {tables.token_lm, unpack<BasicTokenTables<Span>>(tables.token_tables)};
+    scoring_.token_lm = &*token_lm_;
+    scoring_.token_lm_weight = settings.token_lm_weight;
+    // A label may bring a separator with it.
+    const double highest = settings.token_lm_weight * token_lm_->tables.model.highest_log_prob;
+    if (highest > 0) scoring_.label_ceiling = on_grid(2 * highest + kMargin);
+  }
+  can_sweep_ = must_prove() && std::ranges::none_of(lists_, [&](const Lists& lists) {
+                 return task_with(lists).needs_bounded_search();
+               });
 }
 
 Task Request::task(int32_t item) const {
-  const Lists& lists = lists_[lists_by_item_.empty() ? 0 : lists_by_item_[item]];
+  return task_with(lists_[lists_by_item_.empty() ? 0 : lists_by_item_[item]]);
+}
+
+Task Request::task_with(const Lists& lists) const {
   const Network* extra = lists.network.junctions.empty() ? nullptr : &lists.network;
   return {rules_,         scoring_,       main_ ? &*main_ : nullptr, extra, lists, nbest_, spell_,
           lattice_width_, spell_lattices_};
@@ -62,9 +69,8 @@ double Request::sweep_work(const Task& task, int sharers, double chance, bool gu
   const double width = task.width();
   const double slots = Policy::kWorkPerSlot * program_.num_slots() *
                        (guided ? 1 / width : std::sqrt(width)) / sharers;
-  double tokens = rules_.unknown.first_labels.size() + rules_.patterns.arcs.size() +
-                  task.lists.network.arcs.size();
-  for (const Automaton& automaton : task.lists.automata) tokens += automaton.arcs.size();
+  double tokens = rules_.unknown.first_labels.size() + task.lists.network.arcs.size();
+  task.for_each_automaton([&](const Automaton& each, int32_t) { tokens += each.arcs.size(); });
   return width * (chance * slots + tokens + 16);
 }
 

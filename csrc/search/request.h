@@ -43,10 +43,8 @@ class Request {
   Task task(int32_t item) const;
 
   // With no model and no beam, every result is proved.
-  bool must_prove() const { return !lm_ && !token_lm_ && settings_.beam == kInfinity; }
-  bool can_sweep() const {
-    return must_prove() && std::ranges::none_of(lists_, &Lists::needs_bounded_search);
-  }
+  bool must_prove() const { return !scoring_.has_model() && settings_.beam == kInfinity; }
+  bool can_sweep() const { return can_sweep_; }
   bool must_sweep() const { return can_sweep() && settings_.sweep; }
 
   // For a bounded search that nothing takes over from.
@@ -59,6 +57,7 @@ class Request {
   void restore_scores(Answer& answer, int32_t frames) const;
 
  private:
+  Task task_with(const Lists& lists) const;
   // Settles ties for the fewest words, so that "don't" beats "don" and "t" round a free apostrophe.
   double word_toll() const { return rules_.sequence ? kGrid : 0; }
 
@@ -75,6 +74,7 @@ class Request {
   std::optional<WordModel> lm_;
   std::optional<TokenModel> token_lm_;
   Scoring scoring_;
+  bool can_sweep_;
 };
 
 }  // namespace flcva

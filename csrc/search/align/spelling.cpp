@@ -108,7 +108,7 @@ class Chooser {
       if (path.score == -kInfinity) return;
       path.score += weight;
       path.has_entered = reads && meaning.word >= 0;
-      if (reads && scorer_) path.score += scorer_->read(path.context, meaning.label);
+      if (reads && scorer_) path.score += scorer_->read(path.context, {meaning.label});
       auto place = std::ranges::find(held.first(width_ - 1), path.context, &Path::context);
       if (!(path.score > place->score)) continue;
       for (; place != held.begin() && path.score > place[-1].score; --place) *place = place[-1];

@@ -12,7 +12,7 @@ constexpr size_t kMostBytes = size_t{1} << 28;
 
 bool WordSearch::suits(const Task& task, const Frames& frames) {
   const Rules& rules = task.rules;
-  return rules.ctc() && !rules.sequence && task.only_listed() && !task.scoring.lm &&
+  return rules.ctc() && !rules.sequence && task.only_listed() && !task.has_scorer() &&
          0 < frames.size() && frames.size() <= kMostFrames &&
          int64_t{frames.size()} * rules.num_columns <= kMostValues;
 }

@@ -7,7 +7,7 @@ void Floors::expect(const History& path, int32_t frames, bool at_end) {
   const Scoring& scoring = trail_.task->scoring;
   const Links& links = trail_.frontier.links();
   at_end_ = at_end;
-  margin_ = scoring.lm || scoring.token_lm ? Policy::kMarginWithModel : Policy::kPlainMargin;
+  margin_ = scoring.has_model() ? Policy::kMarginWithModel : Policy::kPlainMargin;
   if (scoring.token_lm) margin_ += Policy::kLabelGain * scoring.token_lm_weight;
   score_ = path.score;
   // What follows an open end is not known yet, so the floors there allow for a costly word.

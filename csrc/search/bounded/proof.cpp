@@ -24,9 +24,10 @@ double deepened(double gap) {
 
 bool is_evident(const Finals& finals, double highest_dropped, const Trail& trail) {
   const Task& task = *trail.task;
-  const double bonus = std::max(trail.language->ceilings().word(), 0.0);
-  return !task.scoring.lm && !task.scoring.token_lm && !(task.rules.sequence && bonus > 0) &&
-         !task.lists.grammar.is_open && task.lists.grammar.best_final == 0 &&
+  const Ceilings& ceilings = trail.language->ceilings();
+  const double bonus = std::max(ceilings.word(), 0.0);
+  return !task.scoring.has_model() && !(task.rules.sequence && bonus > 0) &&
+         !task.lists.grammar.is_open && ceilings.finish == 0 &&
          finals.score(task.nbest - 1) > highest_dropped + bonus + kMargin;
 }
 

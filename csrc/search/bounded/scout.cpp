@@ -10,7 +10,7 @@ void Scout::begin() {
   const Effort& effort = trail_.effort;
   const double word_weight = scoring.lm ? scoring.lm_weight : 0;
   const double weight = word_weight + (scoring.token_lm ? scoring.token_lm_weight : 0);
-  const bool has_model = scoring.lm || scoring.token_lm;
+  const bool has_model = scoring.has_model();
   // Where the sweep backs the proof up, runners-up are left to those two.
   const int32_t nbest = effort.has_fallback ? 1 : task.nbest;
   const double budget = effort.budget < kInfinity ? effort.budget : 0;

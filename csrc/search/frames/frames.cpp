@@ -68,12 +68,10 @@ void FrameReader::prepare(const Task& task) {
       if (!std::ranges::binary_search(rules.gaps, label)) mark({&label, 1}, kFirst);
     }
   }
-  for (const Automaton& automaton : task.lists.automata) {
+  task.for_each_automaton([&](const Automaton& automaton, int32_t) {
     mark(automaton.first_labels, kFirst);
     mark(automaton.inner_labels, kInner);
-  }
-  mark(rules.patterns.first_labels, kFirst);
-  mark(rules.patterns.inner_labels, kInner);
+  });
   mark(rules.unknown.first_labels, kFirst);
   mark(rules.unknown.inner_labels, kLoose);
   select_blocks([&](int32_t column) { return roles_[column] != 0 || column == blank_; });

@@ -225,11 +225,11 @@ Links::Identity Links::name(const Link& link) {
 }
 
 double Links::read(Scorer& scorer, int32_t& state, Path path, int32_t index) const {
-  if (is_spelled(path)) return scorer.read(state, task_->symbol_of(index));
+  if (is_spelled(path)) return scorer.read(state, {task_->symbol_of(index)});
   double cost = 0;
   (path.pph < first_extra_ ? task_->main : task_->extra)
       ->for_each_lm_word(reading(path, index),
-                         [&](int32_t word) { cost += scorer.read(state, word); });
+                         [&](int32_t id, int32_t own) { cost += scorer.read(state, {id, own}); });
   return cost;
 }
 

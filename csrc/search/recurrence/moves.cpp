@@ -65,7 +65,7 @@ float Frontier::narrow_gain(const Words& words, int32_t pph, int32_t junction,
   int32_t context = from.key.context;
   if (label_scorer_) {
     if (score + hope + label_ceiling_ < pruner_.cutoff()) return;
-    score += label_scorer_->read(context, arc.label);
+    score += label_scorer_->read(context, {arc.label});
   }
   __builtin_prefetch(&words.junctions[arc.target]);
   __builtin_prefetch(words.arcs + arc.onward);
@@ -172,7 +172,7 @@ void Frontier::start_words(const Start& start) {
       // The word scorer reads all spelled words alike, so it is asked at once. Few states are left.
       for_each_history(start, floor, [&](History history) {
         history.score += words.cost;
-        if (word_scorer_) history.score += word_scorer_->read(history.state, words.symbol);
+        if (word_scorer_) history.score += word_scorer_->read(history.state, {words.symbol});
         if (history.score == -kInfinity) return;
         history.path = {};
         history.began = now_.frame;
@@ -272,7 +272,7 @@ void Frontier::enter_gaps(const Start& start, int32_t junction, bool may_wait) {
         continue;
       }
       Start own = is_barred ? without(start, label) : start;
-      const double cost = label_scorer_ ? label_scorer_->read(own.context, label) : 0;
+      const double cost = label_scorer_ ? label_scorer_->read(own.context, {label}) : 0;
       is_plain ? enter(own, gain, Token::kOnBlank, blank_unit())
                : enter(own, gain + cost, Token::kOnLetter, rules_.first_unit(label));
     }

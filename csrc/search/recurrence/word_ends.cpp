@@ -154,8 +154,8 @@ void Frontier::ask(bool is_last) {
     if (word.score + hope < end_floor_) continue;
     ++work_;
     if (reading) {
-      network->for_each_lm_word(*reading, [&, &word = word](int32_t id) {
-        word.score += word_scorer_->read(word.state, id);
+      network->for_each_lm_word(*reading, [&, &word = word](int32_t id, int32_t own) {
+        word.score += word_scorer_->read(word.state, {id, own});
       });
     }
     if (word.score < end_floor_) continue;

@@ -15,6 +15,11 @@ GrammarScorer::GrammarScorer(const Grammar& grammar, std::unique_ptr<Scorer> mod
   clear();
 }
 
+void GrammarScorer::trim() {
+  if (model_) model_->trim();
+  clear();
+}
+
 void GrammarScorer::clear() {
   positions_.assign(1, {{}, 0, grammar_.best_final});
   outlooks_.assign(kFewestOutlooks, {});
@@ -32,9 +37,9 @@ int32_t GrammarScorer::start() {
   return number({position, model_ ? model_->start() : 0});
 }
 
-double GrammarScorer::read(int32_t& state, int32_t symbol) {
+double GrammarScorer::read(int32_t& state, Symbol symbol) {
   auto [position, history] = states_[state];
-  const int32_t own = symbol - Grammar::kFirstSymbol;
+  const int32_t own = symbol.id - Grammar::kFirstSymbol;
   arrived_.clear();
   if (own >= 0) {
     position == kAny ? follow_from_anywhere(own) : follow(positions_[position], own);
@@ -43,7 +48,8 @@ double GrammarScorer::read(int32_t& state, int32_t symbol) {
   }
   if (arrived_.empty()) return -kInfinity;
   double gain = settle(position);
-  if (model_) gain += model_->read(history, own >= 0 ? grammar_.lm_words[own] : symbol);
+  if (own >= 0) symbol.id = grammar_.lm_words[own];
+  if (model_) gain += model_->read(history, symbol);
   state = number({position, history});
   return gain;
 }

@@ -17,15 +17,13 @@ class GrammarScorer final : public Scorer {
 
   int32_t start() override;
   int32_t any_history() const override { return kAny; }
-  double read(int32_t& state, int32_t symbol) override;
+  double read(int32_t& state, Symbol symbol) override;
   float outlook(int32_t state, int32_t first, int32_t end) override;
   int32_t distance(int32_t state) const override {
     return positions_[states_[state].position].distance;
   }
   double finish(int32_t state) override;
-
-  // Forgets its states. No path may be in one.
-  void clear();
+  void trim() override;
 
  private:
   // Of the states, and of the positions: that which stands for all others.
@@ -55,6 +53,7 @@ class GrammarScorer final : public Scorer {
     bool operator==(const State&) const = default;
   };
 
+  void clear();
   Span<Grammar::Edge> edges_from(int32_t node, int32_t first_symbol) const;
   void follow(const Position& position, int32_t symbol);
   void follow_from_anywhere(int32_t symbol);

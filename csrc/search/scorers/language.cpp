@@ -1,5 +1,6 @@
 #include "search/scorers/language.h"
 
+#include "search/scorers/grammar_scorer.h"
 #include "search/scorers/token_scorer.h"
 #include "search/scorers/word_scorer.h"
 #include "search/words/pattern_words.h"
@@ -20,14 +21,14 @@ void Language::prepare(const Task& task) {
   if (const WordModel* lm = scoring.lm)
     word_scorer_ = std::make_unique<WordScorer>(view(word_model_, lm->bytes, lm->tables), scoring);
   const Grammar& grammar = task.lists.grammar;
-  grammar_scorer_ = nullptr;
   if (!grammar.empty())
-    word_scorer_.reset(grammar_scorer_ = new GrammarScorer(grammar, std::move(word_scorer_)));
-  has_word_model_ = scoring.lm;
+    word_scorer_ = std::make_unique<GrammarScorer>(grammar, std::move(word_scorer_));
   if (const TokenModel* lm = scoring.token_lm) {
     label_scorer_ =
         std::make_unique<TokenScorer>(view(token_model_, lm->bytes, lm->tables.model), scoring);
   }
+  require(task.has_scorer() == (word_scorer_ || label_scorer_),
+          "Task::has_scorer must name each scorer, or some searches would ignore it");
   ceilings_ = {.unknown_label = scoring.unknown_token};
   for (Scorer* scorer : {word_scorer(), label_scorer()})
     ceilings_.finish += scorer ? scorer->finish(scorer->any_history()) : 0;
@@ -45,16 +46,13 @@ void Language::prepare(const Task& task) {
     raise(longest, network->longest_part);
     raise(ceilings_.breaks, network->most_breaks);
   }
-  const auto add_patterns = [&](const Automaton& automaton, int32_t first_form) {
+  task.for_each_automaton([&](const Automaton& automaton, int32_t first_form) {
     auto words = std::make_unique<PatternWords>(automaton, scoring.word_score, first_form);
     words->symbol = task.symbol_of(first_form);
     add(std::move(words), scoring.lm_weight);
     shortest = std::min(shortest, automaton.shortest);
     raise(longest, automaton.longest);
-  };
-  if (!rules.patterns.empty()) add_patterns(rules.patterns, 0);
-  for (int32_t form = rules.patterns.num_patterns + 1; const Automaton& own : task.lists.automata)
-    add_patterns(own, std::exchange(form, form + own.num_patterns));
+  });
   if (!rules.unknown.empty()) add(std::make_unique<UnknownWords>(task), scoring.lm_weight);
   ceilings_.reach = Reach::between(shortest - 1, longest - 1);
   ceilings_.breaks_start_words =
@@ -76,7 +74,7 @@ void Language::add(std::unique_ptr<Words> words, double lm_weight) {
     words->gain += kMargin / 2;
   } else if (word_scorer_ && !words->network) {
     int32_t state = word_scorer_->any_history();
-    kind.guess = kind.bound = word_scorer_->read(state, words->symbol);
+    kind.guess = kind.bound = word_scorer_->read(state, {words->symbol});
     if (kind.bound == -kInfinity) return;  // A grammar has no place for these.
   }
   raise(words->are_unknown ? ceilings_.unknown : ceilings_.listed,
@@ -87,9 +85,8 @@ void Language::add(std::unique_ptr<Words> words, double lm_weight) {
 }
 
 void Language::trim() {
-  if (has_word_model_) word_model_->trim();
-  if (label_scorer_) token_model_->trim();
-  if (grammar_scorer_) grammar_scorer_->clear();
+  if (word_scorer_) word_scorer_->trim();
+  if (label_scorer_) label_scorer_->trim();
 }
 
 }  // namespace flcva

@@ -1,10 +1,10 @@
-// The kinds of word that a task allows, and their scorers. This is the one place that lists both.
+// The kinds of word that a task allows, and their scorers.
 #pragma once
 
 #include <memory>
 
 #include "lm/model.h"
-#include "search/scorers/grammar_scorer.h"
+#include "search/scorers/scorer.h"
 #include "search/words/listed_words.h"
 
 namespace flcva {
@@ -42,8 +42,6 @@ class Language {
 
   std::optional<Model> word_model_, token_model_;
   std::unique_ptr<Scorer> word_scorer_, label_scorer_;
-  GrammarScorer* grammar_scorer_ = nullptr;  // The word scorer, if it is one.
-  bool has_word_model_ = false;
   std::vector<Kind> kinds_;
   Ceilings ceilings_;
   double highest_bonus_ = 0, best_guess_ = 0;

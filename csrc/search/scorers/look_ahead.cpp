@@ -9,8 +9,8 @@ void raise(LookAhead& best, LookAhead other) {
 
 float log_prob(const Network& network, const Reading& reading, Model& model, int32_t state) {
   double total = 0;
-  network.for_each_lm_word(reading, [&](int32_t word) {
-    const NGram::Step step = model.step(state, word);
+  network.for_each_lm_word(reading, [&](int32_t lm_word, int32_t) {
+    const NGram::Step step = model.step(state, lm_word);
     total += step.log_prob;
     state = step.next;
   });

@@ -32,7 +32,7 @@ class TokenScorer final : public Scorer {
 
   int32_t start() override {
     int32_t packed = pack(model_.start(), kNothingRead);
-    for (const Label label : history_) read(packed, label);
+    for (const Label label : history_) read(packed, {label});
     return packed;
   }
   // A separator that is still to be paid for could add up to `Scoring::label_ceiling` besides.
@@ -40,7 +40,8 @@ class TokenScorer final : public Scorer {
 
   // A run of separators counts once, and only between other tokens. So it is paid for with the
   // next.
-  double read(int32_t& packed, Label label) override {
+  double read(int32_t& packed, Symbol symbol) override {
+    const Label label = symbol.id;
     const int32_t place = packed % kNumPlaces;
     int32_t state = packed / kNumPlaces;
     if (label == tables_.separator) {
@@ -57,6 +58,8 @@ class TokenScorer final : public Scorer {
     int32_t state = packed / kNumPlaces;
     return take(state, NGram::kEnd);
   }
+
+  void trim() override { model_.trim(); }
 
  private:
   enum Place { kNothingRead, kInText, kAfterSeparator, kNumPlaces };

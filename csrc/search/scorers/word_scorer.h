@@ -27,15 +27,17 @@ class WordScorer final : public Scorer {
   }
   int32_t any_history() const override { return model_.any_history(); }
 
-  double read(int32_t& state, int32_t word) override {
-    const auto [log_prob, next] = model_.step(state, word);
+  double read(int32_t& state, Symbol symbol) override {
+    const auto [log_prob, next] = model_.step(state, symbol.id);
     state = next;
     return on_grid(weight_ * log_prob);
   }
 
   void expect(int32_t state, int32_t word) const override { model_.prefetch(state, word); }
 
-  double finish(int32_t state) override { return has_marks_ ? read(state, NGram::kEnd) : 0; }
+  double finish(int32_t state) override { return has_marks_ ? read(state, {NGram::kEnd}) : 0; }
+
+  void trim() override { model_.trim(); }
 
  private:
   Model& model_;

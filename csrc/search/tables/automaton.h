@@ -51,4 +51,20 @@ struct BasicAutomaton {
 
 using Automaton = BasicAutomaton<Span>;
 
+// A state of a deterministic automaton over labels, before that is laid out.
+struct AutomatonState {
+  struct Step {
+    int32_t target;
+    Label label;
+    auto operator<=>(const Step&) const = default;
+  };
+
+  Vector<Step> steps{};
+  int32_t pattern = -1;  // Of the words that end here, if any do.
+};
+
+// The first state is the root: no step leads to it, and it leads to all the others. `weights` are
+// by pattern, and on the grid.
+BasicAutomaton<Vector> build_automaton(Vector<AutomatonState> states, Span<double> weights);
+
 }  // namespace flcva

@@ -84,9 +84,6 @@ struct BasicListsOrder {
 struct Lists : BasicListsHead<Span> {
   Network network;             // It has no junctions if there are no words.
   Vector<Automaton> automata;  // In a grammar each is one pattern.
-
-  // The sweep merges paths that these would tell apart.
-  bool needs_bounded_search() const { return !replaced.empty() || !grammar.empty(); }
 };
 
 }  // namespace flcva

@@ -84,11 +84,11 @@ struct BasicNetwork {
     return rows.empty() || rows[0].lm_word < 0 ? Span<PhraseWord>{} : rows;
   }
 
-  // Visits what a language model reads for one reading.
+  // Visits each word of a reading, with its id in the language model and then its own.
   void for_each_lm_word(const Reading& reading, auto visit) const {
     const Span<PhraseWord> phrase = phrase_of(reading.word);
-    if (phrase.empty()) visit(reading.lm_word);
-    for (const PhraseWord& each : phrase) visit(each.lm_word);
+    if (phrase.empty()) visit(reading.lm_word, reading.word);
+    for (const PhraseWord& each : phrase) visit(each.lm_word, each.word);
   }
 
   static auto fields(auto& self) {

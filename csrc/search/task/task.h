@@ -2,6 +2,7 @@
 #pragma once
 
 #include <functional>
+#include <utility>
 
 #include "graph/pph.h"
 #include "search/tables/lists.h"
@@ -46,6 +47,8 @@ struct Scoring {
   double token_lm_weight = 0;
   // The most that it adds for a label. Above 0 only if it is not normalised.
   double label_ceiling = 0;
+
+  bool has_model() const { return lm || token_lm; }
 };
 
 // Finds the `nbest` best different word sequences. One scores its best alignment, plus `Scoring`.
@@ -61,7 +64,23 @@ struct Task {
   double lattice_width = -1;
   bool spell_lattice = false;  // Whether its words need their labels where that takes a search.
 
-  bool has_patterns() const { return !rules.patterns.empty() || !lists.automata.empty(); }
+  // Whether `Language` makes a scorer for it. Only the bounded search asks one.
+  bool has_scorer() const { return scoring.has_model() || !lists.grammar.empty(); }
+  // The other searches merge paths that these would tell apart.
+  bool needs_bounded_search() const { return has_scorer() || !lists.replaced.empty(); }
+
+  // The one list of the automata of words that are neither listed nor unknown. With each comes the
+  // form of its first pattern.
+  void for_each_automaton(auto visit) const {
+    if (!rules.patterns.empty()) visit(rules.patterns, 0);
+    for (int32_t form = rules.patterns.num_patterns + 1; const Automaton& own : lists.automata)
+      visit(own, std::exchange(form, form + own.num_patterns));
+  }
+  bool has_patterns() const {
+    bool has_any = false;
+    for_each_automaton([&](const Automaton&, int32_t) { has_any = true; });
+    return has_any;
+  }
   bool only_listed() const { return rules.unknown.empty() && !has_patterns(); }
   // What a word scorer reads for a word that is in no list. 0 is a model's <unk>.
   int32_t symbol_of(int32_t form) const {

@@ -1,4 +1,4 @@
-// The strings that regular expressions match.
+// The words of an `Automaton`, such as the strings that regular expressions match.
 #pragma once
 
 #include "search/words/words.h"

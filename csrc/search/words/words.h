@@ -6,7 +6,7 @@
 
 namespace flcva {
 
-// A weighted automaton over labels, whose paths are words.
+// A finite weighted automaton over labels, whose paths are words. The search reads its arrays.
 //
 // Only the arcs that leave the root may weigh more than 0, and no ending does. So a token's score
 // is an upper bound on what its word will weigh, which every proof relies on.
