@@ -1,4 +1,4 @@
-// The second pass, which shows that nothing it drops could have won. docs/scoring.md has the proof.
+// The second pass, which shows that nothing it drops could have won. docs/proof.md has the proof.
 //
 // It keeps every token that reaches a floor. A path that is below the floor in one frame is below
 // it in the next, but for one step: starting a word where the bound for that is capped. There a
