@@ -146,7 +146,7 @@ class Scheduler {
       auto sweeper = make_sweeper();
       for (int64_t first; (first = next.fetch_add(size)) < count;) {
         const Span<SweepItem> group = items.subspan(first, std::min(size, count - first));
-        sweep_group(*sweeper, group, kernels_for(std::max(std::ssize(group), fewest_lanes)));
+        sweep_group(*sweeper, group, kernels_for(std::max<int64_t>(group.size(), fewest_lanes)));
         for (const auto& [item, task] : group)
           choose_spellings(answers_[item].hypotheses, task, nullptr, emissions_, item, host_);
       }

@@ -179,7 +179,7 @@ void Frames::open(int32_t item, Host& host, int32_t coming) {
   item_ = item;
   const size_t row_size = reader_.row_size();
   const size_t slots = std::min(std::bit_ceil<size_t>(reader_.emissions().lengths[item] + coming),
-                                std::bit_floor(kWindowValues / row_size + 1));
+                                std::bit_floor<size_t>(kWindowValues / row_size + 1));
   rows_.reserve(slots * row_size);
   held_.assign(slots, -1);
   mask_ = static_cast<int32_t>(slots) - 1;
