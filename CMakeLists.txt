@@ -37,6 +37,8 @@ endif()
 if(MSVC)  # This is clang-cl, which takes GCC's options behind a prefix.
   set(gnu /clang:)
   add_compile_definitions(_CRT_SECURE_NO_WARNINGS)
+  # Or a mutex crashes where the msvcp140.dll that torch has loaded is older than version 14.40.
+  add_compile_definitions(_DISABLE_CONSTEXPR_MUTEX_CONSTRUCTOR)
 else()
   set(CMAKE_CXX_FLAGS_RELEASE "-O2 -ftree-vectorize")
   add_compile_options(-Wall -Wextra)
