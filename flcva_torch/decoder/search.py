@@ -110,11 +110,13 @@ class Search:
         """What every search operator takes."""
         tables = self.tables
         self.check_models()
+        rules, network = tables.rules, tables.network
+        if extras.lists:  # Or torch 2.10 would have to compile a named tuple's property, and fails.
+            rules = tables.rules_for(extras.with_lexicon, extras.has_patterns)
+            network = network if extras.with_lexicon else NO_BYTES
         return (
-            tables.rules_for(extras.with_lexicon, extras.has_patterns)
-            if extras.lists
-            else tables.rules,
-            tables.network if extras.with_lexicon else NO_BYTES,
+            rules,
+            network,
             tables.derived,
             extras.blob,
             tables.lm_table,
