@@ -1,5 +1,7 @@
 """Each way to install gives a package that decodes outside the checkout."""
 
+import os
+import platform
 import re
 import shutil
 import subprocess
@@ -7,9 +9,12 @@ import sys
 import sysconfig
 import tarfile
 import zipfile
+from importlib import metadata
 from pathlib import Path
 
 import pytest
+
+import flcva_torch
 
 pytestmark = [
     pytest.mark.slow,
@@ -31,10 +36,10 @@ except ValueError:  # Thrown in the C++, and caught by torch.
 """
 
 
-def run(*command, cwd):
+def run(*command, cwd, env=None):
     """Returns the output and the errors together."""
     result = subprocess.run(
-        command, cwd=cwd, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+        command, cwd=cwd, env=env, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
     )
     assert result.returncode == 0, result.stdout
     return result.stdout
@@ -76,20 +81,42 @@ def checkout(repository, tmp_path):
 
 
 @pytest.fixture(scope="module")
-def dist(repository, tmp_path_factory):
-    """The folder with the sdist, and with what `make wheel` gives with this Python's tools."""
-    folder = shutil.copytree(repository, tmp_path_factory.mktemp("dist") / "checkout")
+def sdist(repository, tmp_path_factory):
+    """Made in a checkout that has been built, as a developer's has."""
+    folder = shutil.copytree(repository, tmp_path_factory.mktemp("sdist") / "checkout")
+    for name in ("flcva_torch/_flcva.so", "build/release/decode.o"):
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).touch()
+    run(sys.executable, "-m", "build", "--sdist", "--no-isolation", cwd=folder)
+    [sdist] = folder.glob("dist/*.gz")
+    return sdist
+
+
+@pytest.fixture(scope="module")
+def wheel(repository, tmp_path_factory):
+    """What `make wheel` gives with this Python's tools."""
+    if platform.machine() != "x86_64":
+        pytest.skip("`make wheel` needs x86-64")
+    folder = shutil.copytree(repository, tmp_path_factory.mktemp("wheel") / "checkout")
     (folder / ".venv").symlink_to(sys.prefix)
     run("make", "wheel", "--old-file=.venv/wheel.done", cwd=folder)
-    (folder / ".venv").unlink()
-    run(sys.executable, "-m", "build", "--sdist", "--no-isolation", cwd=folder)
-    return folder / "dist"
-
-
-@pytest.fixture
-def wheel(dist):
-    [wheel] = dist.glob("*.whl")
+    [wheel] = folder.glob("dist/*.whl")
     return wheel
+
+
+@pytest.fixture(scope="module")
+def user(wheel, tmp_path_factory):
+    """Runs commands in a new environment with the wheel, and with no compiler on the path."""
+    folder = tmp_path_factory.mktemp("user")
+    run(sys.executable, "-m", "venv", folder, cwd=folder)
+
+    def user(*command, cwd=folder):
+        return run(*command, cwd=cwd, env=os.environ | {"PATH": str(folder / "bin")})
+
+    torch = "torch==" + metadata.version("torch").partition("+")[0]
+    user("pip", "install", "--no-compile", torch, wheel)
+    yield user
+    shutil.rmtree(folder)  # pytest would keep it, and it is large.
 
 
 @pytest.fixture
@@ -115,8 +142,8 @@ def library_that_decodes(venv, cwd):
 
 
 @pytest.mark.parametrize("way", ["folder", "sdist", "git"])
-def test_an_install_from_source_decodes_and_fetches_no_torch(way, checkout, dist, venv):
-    sources = {"folder": ".", "sdist": next(dist.glob("*.gz")), "git": f"git+{checkout.as_uri()}"}
+def test_an_install_from_source_decodes_and_fetches_no_torch(way, checkout, sdist, venv):
+    sources = {"folder": ".", "sdist": sdist, "git": f"git+{checkout.as_uri()}"}
     log = install(venv, sources[way], cwd=checkout)
     assert re.search(r"Collecting scikit.build.core", log)  # So the log would name torch too.
     assert library_that_decodes(venv, cwd=venv).is_relative_to(venv)
@@ -134,21 +161,41 @@ def test_an_editable_install_follows_moved_and_new_files(checkout, venv):
     assert run(venv / "bin/python", "-m", "flcva_torch._version.new", cwd=venv) == "found\n"
 
 
-def test_the_wheel_installs_with_no_compiler_on_the_path(wheel, venv, monkeypatch):
-    monkeypatch.setenv("PATH", str(venv / "bin"))
-    assert not any(map(shutil.which, ("c++", "g++", "clang++", "cmake")))
-    install(venv, wheel, cwd=venv)
-    assert library_that_decodes(venv, cwd=venv).is_relative_to(venv)
+def test_the_wheel_runs_the_demo_with_no_compiler_on_the_path(user):
+    assert user("flcva", "--version").split() == ["flcva", flcva_torch.__version__]
+    user("pip", "install", "wordfreq")
+    assert "proved the best for 7 of 7" in user("python", ROOT / "examples/demo.py")
 
 
-def test_the_wheel_is_manylinux_serves_every_python_and_holds_the_package_alone(wheel):
+def test_the_wheel_passes_the_workflows_tests_and_takes_ctrl_c(wheel, user, repository, tmp_path):
+    """Does what cibuildwheel does once it has a wheel."""
+    tomllib = pytest.importorskip("tomllib")
+    options = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["cibuildwheel"]
+    run("cp", "-r", *options["test-sources"], tmp_path, cwd=repository)
+    user("pip", "install", "--no-compile", f"{wheel}[{','.join(options['test-extras'])}]")
+    assert "site-packages" in user("python", "-c", DECODE, cwd=tmp_path)
+    user("/bin/sh", "-c", options["test-command"], cwd=tmp_path)
+    user("pytest", "tests/decoder/test_limits.py", "-k", "ctrl_c", cwd=tmp_path)
+
+
+def test_the_wheel_serves_glibc_2_28_and_every_python_and_holds_the_package_alone(wheel, tmp_path):
+    assert wheel.name == f"flcva_torch-{flcva_torch.__version__}-py3-none-manylinux_2_28_x86_64.whl"
     report = run(sys.executable, "-m", "auditwheel", "show", wheel, cwd=wheel.parent)
-    tag = re.search(r'platform\s+tag:\s+"(manylinux_\w+)"', report)[1]
-    assert "-py3-none-" in wheel.name and tag in wheel.name
+    assert int(re.search(r'platform\s+tag:\s+"manylinux_2_(\d+)', report)[1]) <= 28
     with zipfile.ZipFile(wheel) as archive:
         names = {name for name in archive.namelist() if ".dist-info/" not in name}
-    assert {"flcva_torch/_flcva.so", "flcva_torch/py.typed"} <= names
+        library = archive.extract("flcva_torch/_flcva.so", tmp_path)
+    assert "flcva_torch/py.typed" in names
     assert all(name.startswith("flcva_torch/") for name in names)
+    # Exceptions pass to torch, so both must use one libstdc++: the system's.
+    linked = run("readelf", "--dynamic", library, cwd=tmp_path)
+    assert "libstdc++.so.6" in linked and not re.search("RPATH|RUNPATH", linked)
+
+
+def test_make_wheel_says_what_it_needs(checkout):
+    command = ["make", "wheel", "CONDA=absent"]
+    result = subprocess.run(command, cwd=checkout, capture_output=True, text=True)
+    assert result.returncode != 0 and "needs micromamba" in result.stderr
 
 
 def test_a_compiler_without_vector_extensions_is_told_what_to_use(tmp_path):
@@ -157,6 +204,6 @@ def test_a_compiler_without_vector_extensions_is_told_what_to_use(tmp_path):
     assert result.returncode != 0 and "-TClangCL" in result.stderr
 
 
-def test_the_sdist_holds_nothing_built(dist):
-    with tarfile.open(next(dist.glob("*.gz"))) as sdist:
-        assert not [name for name in sdist.getnames() if name.endswith((".so", ".o", ".pyc"))]
+def test_the_sdist_holds_nothing_built(sdist):
+    with tarfile.open(sdist) as archive:
+        assert not [name for name in archive.getnames() if name.endswith((".so", ".o", ".pyc"))]
