@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import torch
 
-from flcva_torch import Hypothesis, LexiconDecoder
+from flcva_torch import Grammar, Hypothesis, LexiconDecoder
 
 from .data import EmissionSet
 from .peers import case_of
@@ -36,6 +36,7 @@ class Judge:
 
     def __init__(self, decoder: LexiconDecoder, data: EmissionSet) -> None:
         self._decoder, self._data = decoder, data
+        self._plain = LexiconDecoder(decoder.alphabet, mode="sequence")
         self._fold = case_of(decoder.lm.words)
         self._scores: list[dict[str, float]] = [{} for _ in data.items]
 
@@ -51,13 +52,21 @@ class Judge:
         unknown = [word for word in words if word not in decoder.lexicon]
         if decoder.free_tokens or (unknown and not decoder.allow_unknown):
             return -math.inf
-        [aligned] = decoder.align(item[None], [words])
         return (
-            (aligned.score if aligned else -math.inf)
+            self._frames_score(words, item)
             + decoder.lm_weight * decoder.lm.score(map(self._fold, words))
             - decoder.unknown_word_penalty * len(unknown)
             - decoder.unknown_token_penalty * sum(map(len, unknown))
         )
+
+    def _frames_score(self, words: list[str], item: torch.Tensor) -> float:
+        """A grammar holds the text as it is, where `align` may vary its case and its marks."""
+        if words:
+            only = Grammar("{text}", text=[" ".join(words)])
+            found = self._plain.decode(item[None], candidates=only)[0]
+        else:
+            found = self._plain.align(item[None], [""])
+        return found[0].score if found and found[0] else -math.inf
 
     def add(self, run: Run) -> Run:
         for index, text in run.texts.items():

@@ -9,7 +9,7 @@ import torch
 from references.cases import random_emissions
 from samples.utterances import said
 
-from flcva_torch import Alphabet, Lexicon, LexiconDecoder
+from flcva_torch import Alphabet, Grammar, Lexicon, LexiconDecoder
 
 SPEECH = Alphabet(["_", "|", *string.ascii_uppercase, "'", "-"], separator="|")
 
@@ -57,6 +57,15 @@ def test_each_spoken_word_gets_its_own_frames(tokens, text):
 def test_a_hyphen_may_be_read_as_itself_as_a_space_or_not_at_all():
     for tokens in "ICE-CREAM", "ICE|CREAM", "ICECREAM":
         assert spans(tokens, "ice-cream") == [(0, 2 * len(tokens) - 1)]
+
+
+def test_an_apostrophe_inside_a_word_is_aligned_even_where_the_network_missed_it():
+    frames = frames_of("FIVE|OCLOCK")
+    decoder = LexiconDecoder(SPEECH)
+    [aligned] = decoder.align(frames, ["five o'clock"])
+    [[read]] = decoder.decode(frames, candidates=Grammar("five o'clock"))
+    assert "".join(token.text for token in aligned.tokens) == "FIVE|O'CLOCK"
+    assert aligned.score == pytest.approx(read.score, abs=1e-3)
 
 
 def test_a_long_number_takes_more_words_than_a_short_one():

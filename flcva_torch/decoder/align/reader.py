@@ -3,7 +3,8 @@
 - A letter case or an accent that the alphabet lacks gives the letter that it has. Where the frames
   plainly show another letter case than the text, each word may be in any case.
 - Punctuation around a word, or an apostrophe, is passed over if the alphabet lacks it. It is
-  optional if the frames plainly have less of it than the text.
+  optional if a trained network's frames have less of it than the text, but for an apostrophe inside
+  a word, which is part of its spelling.
 - Inside a word, as in well-known, it parts pieces that may have a separator between them. Alone, it
   is a word that takes no frames and has confidence 1.
 - A word in brackets, such as [applause], takes frames only if it fits them better than leaving it
@@ -104,7 +105,7 @@ class Reader:
         if not set(word).isdisjoint(leeway.unread):
             before, bare, after = _without_punctuation(word)
             dropped = dict.fromkeys(map(ord, leeway.unread), "")
-            parted = {c: "" if chr(c) in APOSTROPHES else _BREAK for c in dropped}
+            parted = {c: _BREAK for c in dropped if chr(c) not in APOSTROPHES}
             choices = (
                 {before, before.translate(dropped)},
                 {bare, bare.translate(parted)},
