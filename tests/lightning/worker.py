@@ -7,6 +7,7 @@ from datetime import timedelta
 from pathlib import Path
 
 import lightning as L
+import torch
 from lightning.pytorch.callbacks import BasePredictionWriter, EarlyStopping
 from lightning.pytorch.strategies import DDPStrategy
 from samples.lightning_toys import DECODER, ITEMS, QUIET, Echo, collate, loader
@@ -104,3 +105,6 @@ if __name__ == "__main__":
     warnings.filterwarnings("error", ".* may count")
     rank = int(os.environ["LOCAL_RANK"])
     Path(f"{rank}.pickle").write_bytes(pickle.dumps(observe(rank)))
+    torch.distributed.barrier()
+    torch.distributed.destroy_process_group()
+    os._exit(0)  # A thread of gloo that frees a tensor while Python shuts down aborts the process.
